@@ -1,0 +1,33 @@
+"""Array types, and the one way per-sample loops are compiled."""
+
+from collections.abc import Callable
+from typing import TypeVar, cast
+
+import numba
+import numpy as np
+from numpy.typing import NDArray
+
+FloatArray = NDArray[np.float64]
+IntArray = NDArray[np.int64]
+BoolArray = NDArray[np.bool_]
+
+_Function = TypeVar("_Function", bound=Callable[..., object])
+
+
+def kernel(function: _Function) -> _Function:
+    """Compile on first use and cache on disk. Kernels release the GIL and divide as NumPy does."""
+    return cast(_Function, numba.njit(cache=True, nogil=True, error_model="numpy")(function))
+
+
+def true_spans(mask: BoolArray) -> list[tuple[int, int]]:
+    """The start and stop index of each unbroken span of True."""
+    edges = np.flatnonzero(np.diff(mask, prepend=False, append=False)).tolist()
+    return list(zip(edges[::2], edges[1::2], strict=True))
+
+
+def equal_spans(labels: IntArray) -> list[tuple[int, int]]:
+    """The start and stop index of each span of equal labels."""
+    if not len(labels):
+        return []
+    edges = [0, *(np.flatnonzero(np.diff(labels)) + 1).tolist(), len(labels)]
+    return [(edges[i], edges[i + 1]) for i in range(len(edges) - 1)]

@@ -1,0 +1,1 @@
+"""Pressure samples to beats: onsets, features and the abnormality index."""

@@ -1,0 +1,123 @@
+"""The signal abnormality index: nine criteria, any of which flags a beat (Sun 2006, table 3.2)."""
+
+import enum
+import math
+from dataclasses import astuple, dataclass, fields
+
+import numpy as np
+
+from analysis.arrays import FloatArray, IntArray, kernel
+from analysis.errors import InputError
+
+
+@dataclass(frozen=True, kw_only=True)
+class Thresholds:
+    """Limits of the abnormality index. Pressures are in mmHg and rates in beats a minute."""
+
+    max_systolic: float = 300.0
+    min_diastolic: float = 20.0
+    min_mean: float = 30.0
+    max_mean: float = 200.0
+    min_heart_rate: float = 20.0
+    max_heart_rate: float = 200.0
+    min_pulse_pressure: float = 20.0
+    min_noise: float = -40.0
+    """The mean of a beat's negative slopes, in mmHg per 100 ms."""
+    max_systolic_change: float = 20.0
+    max_diastolic_change: float = 20.0
+    max_period_change_s: float = 2 / 3
+
+    def __post_init__(self) -> None:
+        for field in fields(self):
+            if not math.isfinite(getattr(self, field.name)):
+                raise InputError(f"The threshold {field.name} must be a finite number.")
+
+
+class Flag(enum.IntFlag):
+    """Why a beat is abnormal. Runs store these bits, so their values never change."""
+
+    SYSTOLIC = 1
+    DIASTOLIC = 2
+    MEAN = 4
+    HEART_RATE = 8
+    PULSE_PRESSURE = 16
+    NOISE = 32
+    SYSTOLIC_CHANGE = 64
+    DIASTOLIC_CHANGE = 128
+    PERIOD_CHANGE = 256
+    UNCALIBRATED = 512
+    """Not part of the index: the channel is not in mmHg, so the criteria cannot be applied."""
+
+
+def criteria(limits: Thresholds) -> dict[Flag, str]:
+    """Each flag in plain words."""
+    return {
+        Flag.SYSTOLIC: f"systolic pressure above {limits.max_systolic:g} mmHg",
+        Flag.DIASTOLIC: f"diastolic pressure below {limits.min_diastolic:g} mmHg",
+        Flag.MEAN: f"mean pressure outside {limits.min_mean:g} to {limits.max_mean:g} mmHg",
+        Flag.HEART_RATE: (
+            f"heart rate outside {limits.min_heart_rate:g} to {limits.max_heart_rate:g} a minute"
+        ),
+        Flag.PULSE_PRESSURE: f"pulse pressure below {limits.min_pulse_pressure:g} mmHg",
+        Flag.NOISE: f"noise: pressure falls faster than {-limits.min_noise:g} mmHg in 100 ms",
+        Flag.SYSTOLIC_CHANGE: f"systolic pressure jumps over {limits.max_systolic_change:g} mmHg",
+        Flag.DIASTOLIC_CHANGE: (
+            f"diastolic pressure jumps over {limits.max_diastolic_change:g} mmHg"
+        ),
+        Flag.PERIOD_CHANGE: f"beat length jumps over {limits.max_period_change_s:.2g} s",
+        Flag.UNCALIBRATED: "the channel is not calibrated in mmHg",
+    }
+
+
+def reasons(flags: int, limits: Thresholds) -> list[str]:
+    return [words for flag, words in criteria(limits).items() if flags & flag]
+
+
+class AbnormalityIndex:
+    """Flags the beats of one stretch, remembering the last so that the next is compared with it."""
+
+    def __init__(self, limits: Thresholds) -> None:
+        self._limits = np.array(astuple(limits), dtype=np.float64)
+        self._before = np.full(3, np.nan)
+
+    def flag(
+        self,
+        *,
+        systolic: FloatArray,
+        diastolic: FloatArray,
+        mean: FloatArray,
+        period_s: FloatArray,
+        noise: FloatArray,
+    ) -> IntArray:
+        return _flag(systolic, diastolic, mean, period_s, noise, self._limits, self._before)
+
+
+@kernel
+def _flag(
+    systolic: FloatArray,
+    diastolic: FloatArray,
+    mean: FloatArray,
+    period_s: FloatArray,
+    noise: FloatArray,
+    limits: FloatArray,
+    before: FloatArray,
+) -> IntArray:
+    max_ps, min_pd, min_pm, max_pm, min_f, max_f, min_pp, min_w, max_dps, max_dpd, max_dt = limits
+    flags = np.zeros(len(period_s), dtype=np.int64)
+    for k in range(len(flags)):
+        ps, pd, t = systolic[k], diastolic[k], period_s[k]
+        failed = (  # in the order of Flag's bits
+            ps > max_ps,
+            pd < min_pd,
+            not min_pm <= mean[k] <= max_pm,
+            not min_f <= 60 / t <= max_f,
+            ps - pd < min_pp,
+            noise[k] < min_w,
+            abs(ps - before[0]) > max_dps,
+            abs(pd - before[1]) > max_dpd,
+            abs(t - before[2]) > max_dt,
+        )
+        for bit in range(len(failed)):
+            flags[k] |= int(failed[bit]) << bit
+        before[0], before[1], before[2] = ps, pd, t
+    return flags

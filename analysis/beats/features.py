@@ -1,0 +1,94 @@
+"""What is measured on each beat (Sun 2006, section 4.2.2). Lengths are in samples at 125 Hz."""
+
+import math
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from analysis.arrays import FloatArray, IntArray, kernel
+from analysis.beats.resample import FS
+
+EndOfSystole = Literal["sqrt", "zero_slope"]
+
+EXTREMUM_WINDOW = 40  # 320 ms
+
+# A step this small is rounding left by a change of rate, and not a falling slope. Counting such
+# steps would dilute the noise measure of a resampled signal. It is below any monitor's resolution.
+_LEVEL_MMHG = 0.02
+_OFF_THE_PEAK = 0.1  # of the rise: quantised pressure has level steps at the peak
+_LATEST_NOTCH = 0.85  # of the period: a zero slope after this is the next beat's foot
+
+
+class Features(NamedTuple):
+    systolic: FloatArray
+    diastolic: FloatArray
+    mean: FloatArray
+    pressure_sd: FloatArray
+    noise: FloatArray
+    systole_sqrt_s: FloatArray
+    systole_zero_slope_s: FloatArray
+    systole_s: FloatArray
+    systolic_area: FloatArray
+
+
+def measure(mmhg: FloatArray, onset: IntArray, end: IntArray, rule: EndOfSystole) -> Features:
+    return Features(*_measure(mmhg, onset, end, rule == "zero_slope"))
+
+
+@kernel
+def _measure(mmhg: FloatArray, onset: IntArray, end: IntArray, by_slope: bool) -> FloatArray:
+    out = np.empty((9, len(onset)))
+    for k in range(len(onset)):
+        beat = mmhg[onset[k] : end[k] + 1]
+        period = len(beat) - 1
+        peak = int(np.argmax(beat[: min(EXTREMUM_WINDOW + 1, period)]))
+        diastolic = mmhg[max(onset[k] - EXTREMUM_WINDOW, 0) : onset[k] + 1].min()
+        by_sqrt_s = 0.3 * math.sqrt(period / FS)
+        by_slope_s = _first_zero_slope(beat, peak) / FS
+        systole_s = by_slope_s if by_slope else by_sqrt_s
+        row = (
+            beat[peak],
+            diastolic,
+            beat[:period].mean(),
+            beat[:period].std(),
+            _mean_negative_slope(beat) * FS / 10,
+            by_sqrt_s,
+            by_slope_s,
+            systole_s,
+            _area(beat, systole_s * FS) / FS - diastolic * systole_s,
+        )
+        for column in range(len(row)):
+            out[column, k] = row[column]
+    return out
+
+
+@kernel
+def _mean_negative_slope(beat: FloatArray) -> float:
+    total, count = 0.0, 0
+    for i in range(1, len(beat)):
+        step = beat[i] - beat[i - 1]
+        if step < -_LEVEL_MMHG:
+            total += step
+            count += 1
+    return total / count if count else 0.0
+
+
+@kernel
+def _first_zero_slope(beat: FloatArray, peak: int) -> float:
+    """Where the fall from the peak first stops. NaN when it goes on until the next beat."""
+    below = beat[peak] - _OFF_THE_PEAK * (beat[peak] - beat[0])
+    for i in range(peak + 1, int(_LATEST_NOTCH * (len(beat) - 1))):
+        if beat[i] < below and beat[i + 1] - beat[i] >= -_LEVEL_MMHG:
+            return float(i)
+    return math.nan
+
+
+@kernel
+def _area(beat: FloatArray, length: float) -> float:
+    """Trapezoidal area of the first `length` samples, which need not be a whole number."""
+    if math.isnan(length):
+        return math.nan
+    whole = int(length)
+    part = length - whole
+    area = beat[: whole + 1].sum() - (beat[0] + beat[whole]) / 2
+    return area + part * (beat[whole] + part * (beat[whole + 1] - beat[whole]) / 2)

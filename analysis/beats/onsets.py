@@ -1,0 +1,167 @@
+"""Pulse onsets by the slope sum function (Zong, Heldt, Moody and Mark 2003).
+
+The slope sum is the pressure gained in the last 128 ms. A peak in it is a pulse when it passes a
+share of a level, which starts at three times the mean of the first 8 s and follows each pulse.
+
+That share is low, so that weak premature beats are found. Three checks then turn away what a low
+threshold lets in: a larger upstroke within the refractory time, a small wave soon after the
+last onset, and a rise that does not come down again, as in a flush.
+
+Lengths are in samples at 125 Hz.
+"""
+
+import math
+
+import numpy as np
+
+from analysis.arrays import FloatArray, IntArray, kernel
+from analysis.beats.resample import FS
+
+_SLOPE_WINDOW = 16  # 128 ms
+_REFRACTORY = 32  # 256 ms
+_LEARNING = 1000  # 8 s
+_SILENCE = 312  # after 2.5 s without a pulse the level is learned again
+_UPSTROKE = 24  # furthest a foot can lie before the steepest point
+_DOWNSTROKE = 75  # a pulse has begun to fall within 600 ms
+
+_THRESHOLD = 0.12  # of the level
+_SMALLEST_PULSE_MMHG = 4.0
+_SMALLEST_FALL = 0.2  # of the rise, and at least half the smallest pulse
+_FOOT_SLOPE = 0.1  # of the steepest slope
+_FULL = 0.6  # of the level: a pulse this large is not a dicrotic wave
+_DICROTIC = (0.46, 0.7)  # times sqrt(period in s): over this span a dicrotic wave grows unlikely
+_FOLLOW = 0.2  # how far each pulse moves the level and the usual period toward its own
+
+LOOK_BEHIND = 64
+"""Samples before the cursor that a search can still read."""
+
+# The search's state is an array, so that the kernel can update it in place.
+_CURSOR, _RELEARN_AT, _LAST_ONSET, _LAST_FULL, _LAST_HEIGHT, _LEVEL, _PERIOD = range(7)
+
+
+class OnsetSearch:
+    """Finds the onsets of one gapless stretch, resuming where the last call stopped."""
+
+    def __init__(self, start: int) -> None:
+        long_ago = start - _LEARNING
+        self._state = np.array([start + 1, start, long_ago, long_ago, 0, 0, 0.8 * FS])
+
+    @property
+    def cursor(self) -> int:
+        return int(self._state[_CURSOR])
+
+    def advance(self, mmhg: FloatArray, start: int, *, final: bool) -> IntArray:
+        """New onsets, as indices from the record's start. `mmhg` begins at index `start`.
+
+        Unless the stretch ends here, the last 8 s are left for the next call, so that no
+        decision depends on where a chunk ends.
+        """
+        stop = len(mmhg) - 1 if final else len(mmhg) - _LEARNING - _SLOPE_WINDOW
+        if start + stop <= self.cursor:
+            return np.empty(0, dtype=np.int64)
+        slope = _filtered_slope(mmhg)
+        return _search(mmhg, slope, _slope_sum(slope), start, stop, self._state)
+
+
+@kernel
+def _filtered_slope(mmhg: FloatArray) -> FloatArray:
+    """Rise into each sample after a (1, 2, 3, 2, 1) / 9 low-pass, centred to undo its delay."""
+    slope = np.zeros(len(mmhg))
+    for i in range(3, len(mmhg) - 2):
+        ahead = mmhg[i] + mmhg[i + 1] + mmhg[i + 2]
+        behind = mmhg[i - 3] + mmhg[i - 2] + mmhg[i - 1]
+        slope[i] = (ahead - behind) / 9
+    return slope
+
+
+@kernel
+def _slope_sum(slope: FloatArray) -> FloatArray:
+    # Whole micro-mmHg keep the running sum exact, and so independent of where it began.
+    rise = (np.minimum(np.maximum(slope, 0.0), 1e6) * 1e6).astype(np.int64)
+    sums = np.empty(len(slope))
+    total = 0
+    for i in range(len(slope)):
+        total += rise[i]
+        if i >= _SLOPE_WINDOW:
+            total -= rise[i - _SLOPE_WINDOW]
+        sums[i] = total * 1e-6
+    return sums
+
+
+@kernel
+def _search(
+    mmhg: FloatArray,
+    slope: FloatArray,
+    slope_sum: FloatArray,
+    start: int,
+    stop: int,
+    state: FloatArray,
+) -> IntArray:
+    cursor, relearn_at, last_onset, last_full = state[:_LAST_HEIGHT].astype(np.int64) - start
+    last_height, level, period = state[_LAST_HEIGHT:]
+    onsets = np.empty(len(mmhg) // _REFRACTORY + 1, dtype=np.int64)
+    found = 0
+
+    for i in range(cursor, stop):
+        if i >= relearn_at:
+            level = 3 * slope_sum[i : i + _LEARNING].mean()
+            relearn_at = i + _SILENCE
+        height = slope_sum[i]
+        if height <= max(_THRESHOLD * level, _SMALLEST_PULSE_MMHG):
+            continue
+        if not slope_sum[i - 1] < height >= slope_sum[i + 1]:
+            continue
+        if slope_sum[i : i + _REFRACTORY].max() > height:
+            continue
+        foot = _foot(slope, i)
+        since = foot - last_onset
+        if foot <= 2 or since < _REFRACTORY or not _falls(mmhg, i, height):
+            continue
+        if height < _dicrotic_share(since, period) * min(last_height, level):
+            continue
+
+        onsets[found] = start + foot
+        found += 1
+        # Only full pulses teach the period, so a dicrotic wave let in by mistake cannot halve it.
+        if height > _FULL * level:
+            if foot - last_full < _SILENCE:
+                period += _FOLLOW * (foot - last_full - period)
+            last_full = foot
+        # An artefact can be many times a pulse. The cap keeps the pulses after it in sight.
+        level += _FOLLOW * (min(height, 2 * level) - level)
+        last_onset, last_height, relearn_at = foot, height, i + _SILENCE
+
+    state[:_LAST_HEIGHT] = np.array([stop, relearn_at, last_onset, last_full]) + start
+    state[_LAST_HEIGHT:] = np.array([last_height, level, period])
+    return onsets[:found]
+
+
+@kernel
+def _dicrotic_share(since: int, period: float) -> float:
+    """How large a wave this long after an onset can be, and still belong to that beat."""
+    early, late = _DICROTIC
+    phase = since / math.sqrt(period * FS)
+    return _FULL * min(max((late - phase) / (late - early), 0.0), 1.0)
+
+
+@kernel
+def _falls(mmhg: FloatArray, top: int, rise: float) -> bool:
+    """Whether the pressure comes down soon after an upstroke, as far as can be seen."""
+    drop = max(_SMALLEST_FALL * rise, _SMALLEST_PULSE_MMHG / 2)
+    highest = -np.inf
+    for j in range(max(top - 4, 0), min(top + _DOWNSTROKE, len(mmhg))):
+        highest = max(highest, mmhg[j])
+        if highest - mmhg[j] >= drop:
+            return True
+    return top + _DOWNSTROKE > len(mmhg)
+
+
+@kernel
+def _foot(slope: FloatArray, top: int) -> int:
+    """Search back from the steepest point of an upstroke to where the rise begins."""
+    first = max(top - _SLOPE_WINDOW + 1, 0)
+    steepest = first + int(np.argmax(slope[first : top + 1]))
+    foot = steepest
+    while foot > max(steepest - _UPSTROKE, 0) and slope[foot] > _FOOT_SLOPE * slope[steepest]:
+        foot -= 1
+    return foot

@@ -1,0 +1,81 @@
+"""Beats from a signal of any length, a chunk at a time."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from analysis.arrays import IntArray
+from analysis.beats.abnormality import AbnormalityIndex, Flag, Thresholds
+from analysis.beats.features import EXTREMUM_WINDOW, EndOfSystole, measure
+from analysis.beats.onsets import LOOK_BEHIND, OnsetSearch
+from analysis.beats.resample import FS, resampled
+from analysis.beats.table import Beats, Pulses
+from analysis.signal import Chunk, Progress, Signal, stretches
+
+_LONGEST_BEAT = int(10 * FS)  # onsets further apart enclose a flat line, not a beat
+
+
+def find_pulses(
+    signal: Signal,
+    *,
+    thresholds: Thresholds,
+    end_of_systole: EndOfSystole,
+    progress: Progress | None = None,
+) -> Iterator[Pulses]:
+    """Batches of measured and flagged beats. Chunk size changes the batches, never the beats."""
+    for number, stretch in enumerate(stretches(signal.chunks(progress))):
+        index = AbnormalityIndex(thresholds)
+        for (start, mmhg), onset, end in _delimit(resampled(stretch, signal.fs)):
+            features = measure(mmhg, onset, end, end_of_systole)
+            period_s = (end - onset) / FS
+            flags = index.flag(
+                systolic=features.systolic,
+                diastolic=features.diastolic,
+                mean=features.mean,
+                period_s=period_s,
+                noise=features.noise,
+            )
+            beats = Beats(
+                onset_s=(start + onset) / FS,
+                period_s=period_s,
+                flags=flags,
+                stretch=np.full(len(onset), number, dtype=np.int64),
+                **features._asdict(),
+            )
+            yield Pulses(beats, mmhg, onset, end)
+
+
+def timing_only(beats: Beats) -> Beats:
+    """What can be known of beats on a channel whose values are not in mmHg."""
+    unknown = np.full(len(beats), np.nan)
+    return replace(
+        beats,
+        systolic=unknown,
+        diastolic=unknown,
+        mean=unknown,
+        pressure_sd=unknown,
+        noise=unknown,
+        systolic_area=unknown,
+        flags=np.full(len(beats), Flag.UNCALIBRATED, dtype=np.int64),
+    )
+
+
+def _delimit(stretch: Iterable[Chunk]) -> Iterator[tuple[Chunk, IntArray, IntArray]]:
+    """Samples, with the onset and end of each beat newly completed in them."""
+    chunks = iter(stretch)
+    if (held := next(chunks, None)) is None:
+        return
+    search = OnsetSearch(held.start)
+    onsets = np.empty(0, dtype=np.int64)
+    while True:
+        following = next(chunks, None)
+        found = search.advance(held.mmhg, held.start, final=following is None)
+        onsets = np.concatenate((onsets[-1:], found))
+        if (is_beat := np.diff(onsets) <= _LONGEST_BEAT).any():
+            yield held, onsets[:-1][is_beat] - held.start, onsets[1:][is_beat] - held.start
+        if following is None:
+            return
+        needed_from = search.cursor - LOOK_BEHIND - _LONGEST_BEAT - EXTREMUM_WINDOW
+        spent = max(needed_from - held.start, 0)
+        held = Chunk(held.start + spent, np.concatenate((held.mmhg[spent:], following.mmhg)))

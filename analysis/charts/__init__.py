@@ -1,0 +1,1 @@
+"""Results to Plotly figures, shared by the pages and the offline report."""

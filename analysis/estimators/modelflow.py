@@ -1,0 +1,122 @@
+"""Wesseling's Modelflow, with the aortic area law of Langewouters et al. 1984.
+
+Pressure P drives flow q = (P - Pw) / Z through the aortic impedance into a windkessel at pressure
+Pw, where C dPw/dt = q - Pw / R. Units are mmHg, mL and s.
+"""
+
+import math
+
+import numpy as np
+
+from analysis.arrays import BoolArray, FloatArray, IntArray, kernel
+from analysis.beats.resample import FS
+from analysis.beats.table import Pulses
+from analysis.estimators.estimator import Estimator, Source, describe
+from analysis.subject import Subject
+
+_AORTA_CM = 80.0
+_DENSITY = 1.05 / 1333.22  # 1.05 g/cm³, in mmHg s²/cm²
+_FOLLOW = 0.2  # how far each clean beat moves R toward its own pressure over flow
+_FIRST_BEAT_ROUNDS = 8
+
+
+class Modelflow:
+    """Flow simulated in a model of aortic impedance, compliance and peripheral resistance.
+    Impedance and compliance follow from the aorta's area at each pressure, given age and sex.
+    Resistance is mean pressure over flow in the clean beats before; after a gap it is solved on
+    the first beat. Each beat starts with no flow at its onset, and forward flow is summed over
+    systole. The result is in L/min without calibration. The area law was measured in adults.
+    """
+
+    def __init__(self, subject: Subject) -> None:
+        if subject.age is None or subject.sex is None:
+            raise ValueError("Modelflow needs an age and a sex.")
+        max_area_cm2, p0_at_birth = (5.62, 76) if subject.sex == "M" else (4.12, 72)
+        self._aorta = (max_area_cm2, p0_at_birth - 0.89 * subject.age, 57 - 0.44 * subject.age)
+        self._stretch, self._resistance = -1, math.nan
+
+    def __call__(self, pulses: Pulses) -> FloatArray:
+        beats = pulses.beats
+        if beats.stretch[0] != self._stretch:
+            self._stretch, self._resistance = beats.stretch[0], math.nan
+        stroke_volume_ml, self._resistance = _stroke_volumes(
+            pulses.mmhg,
+            pulses.onset,
+            pulses.end,
+            beats.systole_s,
+            beats.mean,
+            beats.abnormal,
+            self._aorta,
+            self._resistance,
+        )
+        return stroke_volume_ml * beats.heart_rate / 1000
+
+
+modelflow = Estimator(
+    id="modelflow",
+    name="Modelflow",
+    formula="f ∫ (P − Pw) / Z dt",
+    source=Source(
+        citation="Wesseling KH et al. J Appl Physiol 1993;74:2566-2573", thesis_section="2.3.2"
+    ),
+    colour="#AA4499",
+    description=describe(Modelflow),
+    start=Modelflow,
+    demographics=("age", "sex"),
+    youngest_years=18,
+    parameters=("end_of_systole",),
+    absolute=True,
+)
+
+
+@kernel
+def _stroke_volumes(
+    mmhg: FloatArray,
+    onset: IntArray,
+    end: IntArray,
+    systole_s: FloatArray,
+    mean: FloatArray,
+    abnormal: BoolArray,
+    aorta: tuple[float, float, float],
+    resistance: float,
+) -> tuple[FloatArray, float]:
+    volume_ml = np.full(len(onset), np.nan)
+    for k in range(len(onset)):
+        if math.isnan(systole_s[k]) or mean[k] <= 0:
+            continue
+        beat = mmhg[onset[k] : end[k] + 1]
+        pressure_time = mean[k] * (len(beat) - 1) / FS
+        assumed = resistance
+        if math.isnan(assumed):
+            assumed = math.inf
+            for _ in range(_FIRST_BEAT_ROUNDS):
+                assumed = pressure_time / _ejected(beat, systole_s[k], aorta, assumed)
+        volume_ml[k] = _ejected(beat, systole_s[k], aorta, assumed)
+        if volume_ml[k] > 0 and not abnormal[k]:
+            own = pressure_time / volume_ml[k]
+            resistance = own if math.isnan(resistance) else assumed + _FOLLOW * (own - assumed)
+    return volume_ml, resistance
+
+
+@kernel
+def _ejected(
+    beat: FloatArray, systole_s: float, aorta: tuple[float, float, float], resistance: float
+) -> float:
+    """Forward volume in one systole, by the trapezoidal rule, which is stable at any stiffness."""
+    max_area_cm2, p0, p1 = aorta
+    windkessel, volume_ml, dt = beat[0], 0.0, 1 / FS
+    for i in range(math.ceil(systole_s * FS)):
+        pressure = (beat[i] + beat[i + 1]) / 2
+        distension = (pressure - p0) / p1
+        area = max_area_cm2 * (0.5 + math.atan(distension) / math.pi)
+        area_slope = max_area_cm2 / (math.pi * p1 * (1 + distension**2))
+        admittance = math.sqrt(area * area_slope / _DENSITY)  # 1 / Z
+        if pressure < windkessel:  # the valve is shut
+            admittance = 0.0
+        storage = 2 * _AORTA_CM * area_slope / dt
+        midway = (storage * windkessel + admittance * pressure) / (
+            storage + admittance + 1 / resistance
+        )
+        volume_ml += admittance * (pressure - midway) * min(dt, systole_s - i * dt)
+        windkessel = 2 * midway - windkessel
+    return volume_ml

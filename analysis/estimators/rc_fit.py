@@ -1,0 +1,53 @@
+"""Mean pressure over a time constant fitted to diastole."""
+
+import math
+
+import numpy as np
+
+from analysis.arrays import FloatArray, IntArray, kernel
+from analysis.beats.resample import FS
+from analysis.beats.table import Pulses
+from analysis.estimators.estimator import pulse_estimator
+from analysis.estimators.formulas import BOURGEOIS_1974
+
+_FEWEST_SAMPLES = 4
+
+
+@pulse_estimator(
+    id="rc_fit",
+    name="RC fit",
+    formula="Pm / τ",
+    source=BOURGEOIS_1974,
+    colour="#44AA99",
+    parameters=("end_of_systole",),
+    by_stroke=False,
+)
+def rc_fit(pulses: Pulses) -> FloatArray:
+    """Mean pressure over the time constant τ of resistance and compliance (RC). τ comes from a
+    least-squares line through the logarithm of pressure, from the end of systole to the next
+    onset. A beat whose fit does not decay has no value.
+    """
+    beats = pulses.beats
+    return beats.mean * _decay_rate(pulses.mmhg, pulses.onset, pulses.end, beats.systole_s)
+
+
+@kernel
+def _decay_rate(
+    mmhg: FloatArray, onset: IntArray, end: IntArray, systole_s: FloatArray
+) -> FloatArray:
+    """1 / τ of each beat, per second."""
+    rate = np.full(len(onset), np.nan)
+    for k in range(len(onset)):
+        if math.isnan(systole_s[k]):
+            continue
+        diastole = mmhg[onset[k] + round(systole_s[k] * FS) : end[k] + 1]
+        n = len(diastole)
+        if n < _FEWEST_SAMPLES or diastole.min() <= 0:
+            continue
+        moment = 0.0
+        for i in range(n // 2):  # samples either side of the middle share one logarithm
+            moment += ((n - 1) / 2 - i) * math.log(diastole[n - 1 - i] / diastole[i])
+        slope = moment / (n * (n * n - 1) / 12)
+        if slope < 0:
+            rate[k] = -slope * FS
+    return rate

@@ -1,0 +1,1 @@
+"""Estimates against reference measurements: pairing, calibration and agreement."""

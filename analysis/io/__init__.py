@@ -1,0 +1,1 @@
+"""Files to recordings and reference points, and results to files."""

@@ -1,0 +1,73 @@
+"""The whole way from a recording to results."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from analysis.arrays import FloatArray
+from analysis.beats.abnormality import Thresholds
+from analysis.beats.features import EndOfSystole
+from analysis.beats.stream import find_pulses, timing_only
+from analysis.beats.table import Beats
+from analysis.estimators.estimator import Estimator
+from analysis.estimators.registry import select
+from analysis.recording import Recording
+from analysis.signal import Progress, rate_warnings
+from analysis.subject import Subject
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    thresholds: Thresholds = field(default_factory=Thresholds)
+    end_of_systole: EndOfSystole = "sqrt"
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Analysis:
+    beats: Beats
+    estimates: Mapping[str, FloatArray]
+    """By method id, one uncalibrated value a beat, flagged or not. NaN means no value."""
+    skipped: Mapping[str, str] = field(default_factory=dict)
+    """By method id, why it did not run."""
+    warnings: tuple[str, ...] = ()
+
+
+def analyze(
+    recording: Recording,
+    subject: Subject,
+    settings: Settings,
+    *,
+    methods: Iterable[str] | None = None,
+    progress: Progress | None = None,
+) -> Analysis:
+    """Find, measure and flag the beats, and give each method's estimate for each."""
+    warnings = [*recording.warnings, *rate_warnings(recording.name, recording.abp.fs)]
+    chosen = select(methods)
+    skipped = {m.id: why for m in chosen if (why := _obstacle(m, recording, subject))}
+    running = {m.id: m.start(subject) for m in chosen if m.id not in skipped}
+
+    batches: list[Beats] = []
+    values = {method: [np.empty(0)] for method in running}
+    for pulses in find_pulses(
+        recording.abp,
+        thresholds=settings.thresholds,
+        end_of_systole=settings.end_of_systole,
+        progress=progress,
+    ):
+        batches.append(pulses.beats if recording.calibrated else timing_only(pulses.beats))
+        with np.errstate(all="ignore"):  # artefact can have zero or negative pressures
+            for method, estimate in running.items():
+                co = estimate(pulses)
+                values[method].append(np.where(np.isfinite(co), co, np.nan))
+
+    beats = Beats.join(batches)
+    if beats.abnormal.all():
+        found = f"all {len(beats):,} found are flagged" if len(beats) else "no pulse was found"
+        warnings.append(f"{recording.name} has no usable beats: {found}.")
+    estimates = {method: np.concatenate(values.pop(method)) for method in running}
+    return Analysis(beats=beats, estimates=estimates, skipped=skipped, warnings=tuple(warnings))
+
+
+def _obstacle(method: Estimator, recording: Recording, subject: Subject) -> str | None:
+    return method.obstacle(subject) if recording.calibrated else "needs a pressure in mmHg"

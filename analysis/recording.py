@@ -1,0 +1,38 @@
+"""What a reader makes of a user's files."""
+
+from dataclasses import dataclass, field
+from datetime import datetime
+from pathlib import Path
+
+from analysis.signal import Signal
+from analysis.subject import Subject
+
+
+@dataclass(frozen=True, kw_only=True)
+class Recording:
+    name: str
+    abp: Signal
+    """The arterial pressure."""
+    calibrated: bool = True
+    """False when the file does not say how the values of `abp` convert to mmHg."""
+    channel: str = ""
+    """The name of the channel that `abp` was read from."""
+    channels: tuple[str, ...] = ()
+    started_at: datetime | None = None
+    """The monitor's clock at the first sample, without a time zone."""
+    subject: Subject = field(default_factory=Subject)
+    simulated: bool = False
+    sources: tuple[Path, ...] = ()
+    warnings: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Reference:
+    """One measurement of cardiac output."""
+
+    time_s: float
+    """Seconds from the record's start."""
+    co: float
+    """In L/min."""
+    excluded: str = ""
+    """Why the measurement must not be used, if it must not."""

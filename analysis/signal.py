@@ -1,0 +1,77 @@
+"""A pressure waveform as a stream of chunks."""
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from itertools import groupby
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from analysis.arrays import FloatArray, true_spans
+from analysis.errors import InputError
+
+CHUNK_SAMPLES = 2**19
+_LOWEST_HZ, _ADVISED_HZ, _HIGHEST_HZ = 50, 100, 10_000
+
+Progress = Callable[[float], None]
+"""Told the share of the work done so far. It may raise to stop the work."""
+
+
+class Chunk(NamedTuple):
+    start: int
+    """Index of the first sample, counted from the record's start."""
+    mmhg: FloatArray
+
+
+@dataclass(frozen=True)
+class Signal:
+    """One channel at its own rate. NaN, and any sample that no chunk covers, is a gap."""
+
+    fs: float
+    length: int
+    read: Callable[[], Iterable[Chunk]]
+
+    @classmethod
+    def from_array(cls, mmhg: FloatArray, fs: float, chunk_samples: int = CHUNK_SAMPLES) -> Self:
+        starts = range(0, len(mmhg), chunk_samples)
+        return cls(fs, len(mmhg), lambda: (Chunk(i, mmhg[i : i + chunk_samples]) for i in starts))
+
+    @property
+    def duration_s(self) -> float:
+        return self.length / self.fs
+
+    def chunks(self, progress: Progress | None = None) -> Iterator[Chunk]:
+        """The valid samples in time order. No chunk holds a gap."""
+        for start, mmhg in self.read():
+            for first, stop in true_spans(np.isfinite(mmhg)):
+                yield Chunk(start + first, mmhg[first:stop])
+            if progress:
+                progress((start + len(mmhg)) / self.length)
+
+
+def stretches(chunks: Iterable[Chunk]) -> Iterator[Iterator[Chunk]]:
+    """Group chunks into stretches, each of which has no gap in it."""
+    missing = stop = 0
+
+    def samples_missing_before(chunk: Chunk) -> int:
+        nonlocal missing, stop
+        missing += chunk.start - stop
+        stop = chunk.start + len(chunk.mmhg)
+        return missing
+
+    return (stretch for _, stretch in groupby(chunks, samples_missing_before))
+
+
+def rate_warnings(name: str, fs: float) -> list[str]:
+    """Refuse a sampling rate that cannot show a pulse's shape, and warn of one that barely can."""
+    if not _LOWEST_HZ <= fs <= _HIGHEST_HZ:
+        raise InputError(
+            f"{name} is sampled at {fs:g} Hz. A pressure waveform of {_LOWEST_HZ} to "
+            f"{_HIGHEST_HZ:,} Hz is needed."
+        )
+    if fs < _ADVISED_HZ:
+        return [
+            f"{name} is sampled at {fs:g} Hz. Under {_ADVISED_HZ} Hz, peaks are blunted and "
+            "noise may go unflagged."
+        ]
+    return []

@@ -1,0 +1,1 @@
+"""A simulated circulation with known flow, for the demo and for tests."""
