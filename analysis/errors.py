@@ -1,5 +1,18 @@
-"""The error users are meant to read."""
+"""The errors users are meant to read."""
+
+from collections.abc import Mapping
 
 
 class InputError(ValueError):
     """The input cannot be used. The message names the file, the cause and the way out."""
+
+
+class AmbiguityError(InputError):
+    """The input can be read in more than one way, and only the user knows which is right."""
+
+    def __init__(self, message: str, choice: str, options: Mapping[str, str] | None = None) -> None:
+        super().__init__(message)
+        self.choice = choice
+        """The field of `Choices` that settles it."""
+        self.options = dict(options or {})
+        """The possible answers, each with its meaning in words."""

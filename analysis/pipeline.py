@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
+from typing import Any, Self, get_args
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from analysis.beats.abnormality import Thresholds
 from analysis.beats.features import EndOfSystole
 from analysis.beats.stream import find_pulses, timing_only
 from analysis.beats.table import Beats
+from analysis.errors import InputError
 from analysis.estimators.estimator import Estimator
 from analysis.estimators.registry import select
 from analysis.recording import Recording
@@ -21,6 +23,17 @@ from analysis.subject import Subject
 class Settings:
     thresholds: Thresholds = field(default_factory=Thresholds)
     end_of_systole: EndOfSystole = "sqrt"
+
+    def __post_init__(self) -> None:
+        if self.end_of_systole not in get_args(EndOfSystole):
+            raise InputError(
+                f"The end of systole is sqrt or zero_slope, not {self.end_of_systole!r}."
+            )
+
+    @classmethod
+    def from_dict(cls, stored: Mapping[str, Any]) -> Self:
+        """The inverse of `dataclasses.asdict`. Whatever is missing takes its default."""
+        return cls(**{**stored, "thresholds": Thresholds(**stored.get("thresholds", {}))})
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

@@ -1,9 +1,8 @@
 """What a reader makes of a user's files."""
 
 from dataclasses import dataclass, field
-from datetime import datetime
-from pathlib import Path
 
+from analysis.clock import Moment
 from analysis.signal import Signal
 from analysis.subject import Subject
 
@@ -15,14 +14,9 @@ class Recording:
     """The arterial pressure."""
     calibrated: bool = True
     """False when the file does not say how the values of `abp` convert to mmHg."""
-    channel: str = ""
-    """The name of the channel that `abp` was read from."""
-    channels: tuple[str, ...] = ()
-    started_at: datetime | None = None
-    """The monitor's clock at the first sample, without a time zone."""
+    started_at: Moment | None = None
     subject: Subject = field(default_factory=Subject)
     simulated: bool = False
-    sources: tuple[Path, ...] = ()
     warnings: tuple[str, ...] = ()
 
 

@@ -11,7 +11,8 @@ from analysis.arrays import FloatArray, true_spans
 from analysis.errors import InputError
 
 CHUNK_SAMPLES = 2**19
-_LOWEST_HZ, _ADVISED_HZ, _HIGHEST_HZ = 50, 100, 10_000
+LOWEST_HZ = 50
+_ADVISED_HZ = 100
 
 Progress = Callable[[float], None]
 """Told the share of the work done so far. It may raise to stop the work."""
@@ -64,10 +65,9 @@ def stretches(chunks: Iterable[Chunk]) -> Iterator[Iterator[Chunk]]:
 
 def rate_warnings(name: str, fs: float) -> list[str]:
     """Refuse a sampling rate that cannot show a pulse's shape, and warn of one that barely can."""
-    if not _LOWEST_HZ <= fs <= _HIGHEST_HZ:
+    if not fs >= LOWEST_HZ:
         raise InputError(
-            f"{name} is sampled at {fs:g} Hz. A pressure waveform of {_LOWEST_HZ} to "
-            f"{_HIGHEST_HZ:,} Hz is needed."
+            f"{name} is sampled at {fs:g} Hz. A waveform of at least {LOWEST_HZ} Hz is needed."
         )
     if fs < _ADVISED_HZ:
         return [

@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from analysis.arrays import FloatArray, IntArray, kernel
-from analysis.beats.resample import FS
+from analysis.resample import FS
 
 EndOfSystole = Literal["sqrt", "zero_slope"]
 

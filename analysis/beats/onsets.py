@@ -15,7 +15,7 @@ import math
 import numpy as np
 
 from analysis.arrays import FloatArray, IntArray, kernel
-from analysis.beats.resample import FS
+from analysis.resample import FS
 
 _SLOPE_WINDOW = 16  # 128 ms
 _REFRACTORY = 32  # 256 ms

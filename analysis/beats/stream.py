@@ -9,8 +9,8 @@ from analysis.arrays import IntArray
 from analysis.beats.abnormality import AbnormalityIndex, Flag, Thresholds
 from analysis.beats.features import EXTREMUM_WINDOW, EndOfSystole, measure
 from analysis.beats.onsets import LOOK_BEHIND, OnsetSearch
-from analysis.beats.resample import FS, resampled
 from analysis.beats.table import Beats, Pulses
+from analysis.resample import FS, resampled
 from analysis.signal import Chunk, Progress, Signal, stretches
 
 _LONGEST_BEAT = int(10 * FS)  # onsets further apart enclose a flat line, not a beat

@@ -16,8 +16,8 @@ Estimate = Callable[[Pulses], FloatArray]
 @dataclass(frozen=True, kw_only=True)
 class Source:
     citation: str
-    thesis_section: str
-    """Where Sun 2006 describes the method."""
+    thesis_section: str = ""
+    """Where Sun 2006 describes the method, if it does."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -45,7 +45,7 @@ class Estimator:
         if missing := [name for name in self.demographics if getattr(subject, name) is None]:
             return f"needs the patient's {' and '.join(missing)}"
         if subject.age is not None and subject.age < self.youngest_years:
-            return f"its constants do not hold under {self.youngest_years:g} years of age"
+            return f"has no constants for ages under {self.youngest_years:g}"
         return None
 
 

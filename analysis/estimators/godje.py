@@ -3,9 +3,9 @@
 import numpy as np
 
 from analysis.arrays import FloatArray
-from analysis.beats.resample import FS
 from analysis.beats.table import Pulses
 from analysis.estimators.estimator import Source, pulse_estimator
+from analysis.resample import FS
 
 
 @pulse_estimator(

@@ -9,9 +9,9 @@ import math
 import numpy as np
 
 from analysis.arrays import BoolArray, FloatArray, IntArray, kernel
-from analysis.beats.resample import FS
 from analysis.beats.table import Pulses
 from analysis.estimators.estimator import Estimator, Source, describe
+from analysis.resample import FS
 from analysis.subject import Subject
 
 _AORTA_CM = 80.0

@@ -5,10 +5,10 @@ import math
 import numpy as np
 
 from analysis.arrays import FloatArray, IntArray, kernel
-from analysis.beats.resample import FS
 from analysis.beats.table import Pulses
 from analysis.estimators.estimator import pulse_estimator
 from analysis.estimators.formulas import BOURGEOIS_1974
+from analysis.resample import FS
 
 _FEWEST_SAMPLES = 4
 

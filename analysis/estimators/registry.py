@@ -1,9 +1,13 @@
-"""Every method, found by looking through this package."""
+"""Every method: those in this package, and those that installed packages offer."""
 
 import importlib
+import logging
 import pkgutil
-from collections.abc import Iterable, Mapping
+import re
+import zlib
+from collections.abc import Iterable, Iterator, Mapping
 from functools import cache
+from importlib.metadata import entry_points
 from types import MappingProxyType
 
 from analysis import estimators
@@ -12,19 +16,37 @@ from analysis.estimators.estimator import Estimator
 
 DEFAULT_METHOD = "liljestrand"
 CONTROL = "constant"
+ENTRY_POINTS = "pulsebench.estimators"
+
+_COLUMN_NAMES = (
+    *("onset_s", "period_s", "systolic", "diastolic", "mean", "pulse_pressure", "heart_rate"),
+    *("abnormal", "flags", "noise", "patient", "time_s", "reference", "csai", "measurement"),
+    *("unused_reason", "age", "sex", "all"),
+)
+_GUEST_COLOURS = ("#000000", "#EE3377", "#994F00", "#6699CC", "#997700", "#663333")
+
+logger = logging.getLogger(__name__)
 
 
 @cache
 def registry() -> Mapping[str, Estimator]:
-    """Methods by id, in the thesis's order."""
-    found = [
+    """Methods by id, the thesis's first and in its order."""
+    own = [
         member
         for module in pkgutil.iter_modules(estimators.__path__, f"{estimators.__name__}.")
         for member in vars(importlib.import_module(module.name)).values()
         if isinstance(member, Estimator)
     ]
-    found.sort(key=lambda method: (method.source.thesis_section, method.id))
-    return MappingProxyType({method.id: method for method in found})
+    own.sort(key=lambda method: (method.source.thesis_section or "after", method.id))
+    methods = {method.id: method for method in own}
+    for method in _installed():
+        if method.id in {*methods, *_COLUMN_NAMES} or not re.fullmatch(
+            r"[a-z][a-z0-9_]*", method.id
+        ):
+            logger.warning("The method %r is left out: its id is taken or malformed.", method.id)
+        else:
+            methods[method.id] = method
+    return MappingProxyType(methods)
 
 
 def select(ids: Iterable[str] | None) -> list[Estimator]:
@@ -34,3 +56,45 @@ def select(ids: Iterable[str] | None) -> list[Estimator]:
     if unknown := sorted(wanted - set(known)):
         raise InputError(f"There is no method {unknown[0]!r}. Choose from {', '.join(known)}.")
     return [method for method in known.values() if method.id in wanted]
+
+
+def is_taken(name: str) -> bool:
+    """Whether a user's own series under this name would be mistaken for one of our columns."""
+    return name.casefold() in {*registry(), *_COLUMN_NAMES}
+
+
+def in_order(ids: Iterable[str]) -> list[str]:
+    """The registry's order, then users' own columns by name, then the control."""
+    known = list(registry())
+    return sorted(
+        ids, key=lambda id: (id == CONTROL, known.index(id) if id in known else len(known), id)
+    )
+
+
+def name_of(method: str) -> str:
+    """Users' own columns go by their headings."""
+    return registry()[method].name if method in registry() else method
+
+
+def colour_of(method: str) -> str:
+    if method in registry():
+        return registry()[method].colour
+    return _GUEST_COLOURS[zlib.crc32(method.encode()) % len(_GUEST_COLOURS)]
+
+
+def may_be_absolute(method: str) -> bool:
+    """Whether the values can be in L/min as they stand. Only its author knows of a user's own."""
+    return method not in registry() or registry()[method].absolute
+
+
+def _installed() -> Iterator[Estimator]:
+    for entry in sorted(entry_points(group=ENTRY_POINTS), key=lambda entry: entry.name):
+        try:
+            method = entry.load()
+        except Exception as error:  # one broken package must not take the other methods with it
+            logger.warning("The method %r could not be loaded: %r", entry.name, error)
+            continue
+        if isinstance(method, Estimator):
+            yield method
+        else:
+            logger.warning("The entry point %r is not made by beat_estimator.", entry.name)

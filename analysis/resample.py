@@ -20,15 +20,15 @@ _KAISER_BETA = 6.0
 _PHASES = 512
 
 
-def resampled(stretch: Iterable[Chunk], fs: float) -> Iterator[Chunk]:
-    """Interpolate one gapless stretch onto the record's 125 Hz grid with a windowed sinc.
+def resampled(stretch: Iterable[Chunk], fs: float, to: float = FS) -> Iterator[Chunk]:
+    """Interpolate one gapless stretch onto the record's grid at another rate, with a windowed sinc.
 
     The filter is symmetric, so it adds no delay. At either end the edge sample is repeated.
     """
-    if fs == FS:
+    if fs == to:
         yield from stretch
         return
-    step = fs / FS
+    step = fs / to
     taps = _polyphase_taps(step)
     reach = taps.shape[1] // 2
     held, held_start, done = np.empty(0), 0, -1

@@ -1,0 +1,297 @@
+"""One patient on one time axis (after Sun 2006, figure 5-10), from the whole stay to one beat."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from analysis.arrays import FloatArray
+from analysis.beats.abnormality import Thresholds, reasons
+from analysis.beats.table import Beats
+from analysis.charts.lines import visible
+from analysis.charts.style import (
+    FAINT,
+    FLAGGED,
+    INK,
+    SIGNAL,
+    Figure,
+    axis,
+    figure,
+    literal,
+    numbers,
+    rule,
+)
+from analysis.clock import elapsed
+from analysis.estimators.registry import colour_of, name_of
+from analysis.evaluation.course import Course, Track
+from analysis.evaluation.pairs import Pairs, has_values
+
+BEAT_VIEW_S = 120.0
+"""Views up to this long show single beats."""
+
+_PANELS = {
+    "pulse_pressure": "Pulse pressure<br>(mmHg)",
+    "mean": "Mean pressure<br>(mmHg)",
+    "heart_rate": "Heart rate<br>(/min)",
+    "csai": "Flagged beats<br>(%)",
+}
+_MAIN_PX, _PANEL_PX, _WAVE_PX, _SPACE_PX = 250, 84, 150, 16
+
+Trace = dict[str, Any]
+
+
+@dataclass(frozen=True, eq=False)
+class Waveform:
+    """Samples, or the lowest and highest in each slice of time. NaN marks each gap."""
+
+    time_s: FloatArray
+    low: FloatArray
+    high: FloatArray | None = None
+    calibrated: bool = True
+
+
+@dataclass(frozen=True, eq=False)
+class BeatView:
+    beats: Beats
+    estimates: Mapping[str, FloatArray]
+    thresholds: Thresholds
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class CaseView:
+    start_s: float
+    end_s: float
+    course: Course
+    context: Mapping[str, Track]
+    """Pressures, heart rate and "csai", by name."""
+    pairs: Pairs
+    reasons: np.ndarray
+    """Why each pair is not used. Blank if it is."""
+    max_csai: float
+    waveform: Waveform | None = None
+    beat_view: BeatView | None = None
+    timed: bool = True
+    """False when the pairs have no times, and their positions stand in."""
+    marked_s: float | None = None
+    simulated: bool = False
+
+    @property
+    def unit_s(self) -> int:
+        span = self.end_s - self.start_s
+        return 1 if span <= 300 or not self.timed else 60 if span <= 3 * 86_400 else 3600
+
+    def x(self, time_s: FloatArray) -> list[float | None]:
+        return numbers(time_s / self.unit_s, 3 if self.unit_s == 1 else 4)
+
+
+def case_figure(view: CaseView) -> Figure:
+    output = (
+        "Change from baseline<br>(%, not L/min)"
+        if view.course.relative
+        else "Cardiac output<br>(L/min)"
+    )
+    panels = [(axis(output), _MAIN_PX, [*_estimates(view), *_references(view)])]
+    for name, title in _PANELS.items():
+        if name in view.context and has_values(view.context[name].values):
+            scale = {"range": [-5, 105]} if name == "csai" else {}
+            panels.append((axis(title, nticks=4, **scale), _PANEL_PX, list(_context(view, name))))
+    if view.waveform:
+        unit = "mmHg" if view.waveform.calibrated else "no unit"
+        wave_axis = axis(f"Arterial pressure<br>({unit})", showticklabels=view.waveform.calibrated)
+        panels.append((wave_axis, _WAVE_PX, list(_waveform(view, view.waveform))))
+
+    total = sum(px for _, px, _ in panels) + _SPACE_PX * (len(panels) - 1)
+    traces, axes, shapes, top = [], {}, [], total
+    for i, (y_axis, px, drawn) in enumerate(panels, 1):
+        y = f"y{i}" if i > 1 else "y"
+        domain = [(top - px) / total, top / total]
+        axes[y.replace("y", "yaxis")] = y_axis | {
+            "domain": domain,
+            "fixedrange": True,
+            "automargin": False,
+        }
+        traces += [trace | {"yaxis": y} for trace in drawn]
+        top -= px + _SPACE_PX
+        if y_axis["title"]["text"] == _PANELS["csai"]:
+            limit = min(100 * view.max_csai, 100)
+            shapes.append(rule(dash="dot", xref="paper", x0=0, x1=1, yref=y, y0=limit, y1=limit))
+    if view.marked_s is not None:
+        at = view.marked_s / view.unit_s
+        shapes.append(rule(dash="dash", colour=INK, x0=at, x1=at, yref="paper", y0=0, y1=1))
+
+    unit = {1: "s", 60: "min", 3600: "h"}[view.unit_s]
+    title = f"Time from the start ({unit})" if view.timed else "Measurement (in the table's order)"
+    return figure(
+        traces,
+        height=total + 96,
+        margin={"l": 84, "r": 16, "t": 40, "b": 56},
+        showlegend=True,
+        dragmode="zoom",
+        xaxis=axis(
+            title + (" · simulated data" if view.simulated else ""),
+            range=[view.start_s / view.unit_s, view.end_s / view.unit_s],
+            anchor=y,
+            exponentformat="none",
+            hoverformat=",.2f",
+            showspikes=True,
+            spikemode="across",
+            spikethickness=1,
+            spikecolor=FAINT,
+        ),
+        shapes=shapes,
+        meta={"unit_s": view.unit_s},
+        **axes,
+    )
+
+
+def _line(view: CaseView, track: Track, colour: str, label: str, **extra: Any) -> Trace:
+    time_s, values = visible(track, view.start_s, view.end_s)
+    drawn = np.pad(~np.isnan(values), 1)
+    alone = drawn[1:-1] & ~drawn[:-2] & ~drawn[2:]  # a line of one point would not show
+    return {
+        "type": "scatter",
+        "mode": "lines+markers" if alone.any() else "lines",
+        "x": view.x(time_s),
+        "y": numbers(values),
+        "line": {"color": colour, "width": 1.5},
+        "marker": {
+            "color": colour,
+            "size": np.where(alone, 3, 0).tolist() if track.continuous and alone.any() else 8,
+            "opacity": 1,
+            "line": {"width": 0},
+        },
+        "name": label,
+        "showlegend": False,
+        "hovertemplate": f"%{{y:.2f}} at %{{x}}<extra>{label}</extra>",
+    } | extra
+
+
+def _beat_dots(view: CaseView, beats: Beats, values: FloatArray, colour: str, label: str) -> Trace:
+    clean = ~beats.abnormal
+    return {
+        "type": "scatter",
+        "mode": "markers",
+        "x": view.x(beats.onset_s[clean]),
+        "y": numbers(values[clean]),
+        "marker": {"color": colour, "size": 4, "opacity": 0.55},
+        "name": f"{label}, one beat",
+        "showlegend": False,
+        "hovertemplate": f"%{{y:.2f}}<extra>{label}, one beat</extra>",
+    }
+
+
+def _estimates(view: CaseView) -> Iterator[Trace]:
+    explained = False
+    for method, shown in view.course.methods.items():
+        colour, name = colour_of(method), literal(name_of(method))
+        yield _line(view, shown.raw.scaled(shown.scale), colour, name, showlegend=True, meta=method)
+        if shown.hindsight and shown.raw.continuous:
+            label = "Before the first measurement, in hindsight"
+            early = _line(view, shown.raw.scaled(shown.hindsight), colour, label, opacity=0.35)
+            if early["y"]:
+                yield early | {"showlegend": not explained, "legendrank": 2000}
+                explained = True
+        if view.beat_view and method in view.beat_view.estimates:
+            beats = view.beat_view.beats
+            values = shown.scale(beats.onset_s, view.beat_view.estimates[method])
+            yield _beat_dots(view, beats, values, colour, name)
+
+
+def _references(view: CaseView) -> Iterator[Trace]:
+    pairs = view.pairs
+    within = (pairs.time_s >= view.start_s) & (pairs.time_s <= view.end_s)
+    if view.course.relative and view.course.methods:
+        return
+    used = view.reasons == ""
+    for rows, name, symbol in (
+        (used, "Reference", "diamond"),
+        (~used, "Reference, not used", "diamond-open"),
+    ):
+        if (rows := rows & within).any():
+            notes = zip(pairs.time_s[rows], view.reasons[rows], strict=True)
+            yield {
+                "type": "scatter",
+                "mode": "markers",
+                "x": view.x(pairs.time_s[rows]),
+                "y": numbers(pairs.reference[rows]),
+                "text": [f"{elapsed(t) if view.timed else ''} {literal(why)}" for t, why in notes],
+                "marker": {"color": INK, "size": 9, "symbol": symbol},
+                "name": name,
+                "cliponaxis": False,
+                "hovertemplate": f"%{{y:.2f}} L/min<br>%{{text}}<extra>{name}</extra>",
+            }
+
+
+def _context(view: CaseView, name: str) -> Iterator[Trace]:
+    label = _PANELS[name].replace("<br>", " ")
+    if name == "csai":
+        yield _line(view, view.context[name].scaled(lambda _, share: 100 * share), FLAGGED, label)
+        return
+    yield _line(view, view.context[name], SIGNAL, label)
+    if view.beat_view:
+        beats = view.beat_view.beats
+        yield _beat_dots(view, beats, getattr(beats, name), SIGNAL, label)
+
+
+def _waveform(view: CaseView, wave: Waveform) -> Iterator[Trace]:
+    plain = {"type": "scatter", "mode": "lines", "name": "Arterial pressure", "showlegend": False}
+    if wave.high is not None:
+        # One upright stroke a slice: nothing joins two slices, so nothing can cross a gap.
+        gaps = np.full(len(wave.time_s), np.nan)
+        yield plain | {
+            "x": view.x(np.column_stack((wave.time_s, wave.time_s, gaps)).ravel()),
+            "y": numbers(np.column_stack((wave.low, wave.high, gaps)).ravel(), 0),
+            "line": {"color": FAINT, "width": 2},
+            "hoverinfo": "skip",
+        }
+        return
+    yield plain | {
+        "x": view.x(wave.time_s),
+        "y": numbers(wave.low, 1),
+        "line": {"color": SIGNAL, "width": 1.2},
+        "hoverinfo": "skip" if view.beat_view else "y",
+    }
+    if view.beat_view and (known := ~np.isnan(wave.low)).any():
+        yield from _beat_marks(view, view.beat_view, wave.time_s[known], wave.low[known])
+
+
+def _beat_marks(
+    view: CaseView, shown: BeatView, time_s: FloatArray, mmhg: FloatArray
+) -> Iterator[Trace]:
+    beats = shown.beats
+    flagged = beats[beats.abnormal]
+
+    def marks(name: str, at_s: FloatArray, **marker: Any) -> Trace:
+        return {
+            "type": "scatter",
+            "mode": "markers",
+            "name": name,
+            "x": view.x(at_s),
+            "y": numbers(np.interp(at_s, time_s, mmhg, left=np.nan, right=np.nan), 1),
+            "marker": marker,
+            "hovertemplate": f"%{{x}} s<extra>{name}</extra>",
+        }
+
+    yield marks("Onset", beats.onset_s[~beats.abnormal], color=INK, size=7, symbol="triangle-up")
+    yield marks(
+        "End of systole", beats.onset_s + beats.systole_s, color=INK, size=6, symbol="circle-open"
+    )
+    if len(flagged):
+        beat = np.searchsorted(flagged.onset_s, time_s, side="right") - 1
+        inside = (beat >= 0) & (time_s < flagged.end_s[beat])
+        rows = np.flatnonzero(inside | np.roll(inside, 1))
+        yield {
+            "type": "scatter",
+            "mode": "lines",
+            "name": "Flagged pressure",
+            "x": view.x(time_s[rows]),
+            "y": numbers(np.where(inside[rows], mmhg[rows], np.nan), 1),
+            "line": {"color": FLAGGED, "width": 1.8},
+            "hoverinfo": "skip",
+            "showlegend": False,
+        }
+        yield marks("Flagged beat", flagged.onset_s, color=FLAGGED, size=9, symbol="x") | {
+            "text": ["<br>".join(reasons(int(flags), shown.thresholds)) for flags in flagged.flags],
+            "hovertemplate": "%{text}<extra>Flagged beat</extra>",
+        }

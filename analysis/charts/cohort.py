@@ -1,0 +1,315 @@
+"""Figures of a whole cohort. Each point carries the address of its case at that moment."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from analysis.arrays import FloatArray
+from analysis.charts.style import (
+    FAINT,
+    GRID,
+    INK,
+    MUTED,
+    Figure,
+    axis,
+    figure,
+    literal,
+    numbers,
+    rule,
+)
+from analysis.clock import elapsed
+from analysis.estimators.registry import CONTROL, colour_of, name_of
+from analysis.evaluation.agreement import Agreement
+from analysis.evaluation.cohort import Scored
+from analysis.evaluation.pairs import Pairs
+from analysis.evaluation.ranking import Standing
+from analysis.evaluation.trending import POLAR_LIMIT_DEGREES, POLAR_ZONE, QUADRANT_ZONE, Changes
+
+Link = Callable[[str, float], str]
+"""The address of a patient's page at a time, which is NaN when the pair has none."""
+
+MOST_POINTS = 5000
+"""A browser draws more than this too slowly. An even sample of them is drawn instead."""
+
+
+def bland_altman(
+    scored: Scored, method: str, found: Agreement, link: Link | None, marked: str | None = None
+) -> Figure:
+    """With the error's histogram beside it, and lines at 1 SD and the 95% limits."""
+    pairs, error = scored.pairs, scored.error(method)
+    level, own = pairs.reference + error / 2, pairs.patient == marked
+    colour = colour_of(method)
+
+    def points(rows: np.ndarray, name: str, **marker: Any) -> dict[str, Any]:
+        return _points(pairs, rows, level[rows], error[rows], link, marker) | {"name": name}
+
+    if marked is None:
+        traces = [points(np.arange(len(pairs)), "Pairs", color=colour, size=6, opacity=0.55)]
+    else:
+        traces = [
+            points(np.flatnonzero(~own), "Other patients", color=FAINT, size=5, opacity=0.6),
+            points(
+                np.flatnonzero(own),
+                "This patient",
+                color=colour,
+                size=9,
+                line={"width": 1, "color": INK},
+            ),
+        ]
+    counts, edges = _bins(error)
+    traces.append(
+        {
+            "type": "bar",
+            "orientation": "h",
+            "x": counts.tolist(),
+            "y": numbers((edges[1:] + edges[:-1]) / 2),
+            "xaxis": "x2",
+            "marker": {"color": FAINT},
+            "showlegend": False,
+            "hovertemplate": "%{x} pairs<extra></extra>",
+        }
+    )
+    lines = [
+        ("Bias", found.bias, "solid"),
+        ("95%", found.loa_low, "dash"),
+        ("95%", found.loa_high, "dash"),
+    ]
+    if found.sd is not None and found.bias is not None:
+        lines += [("1 SD", found.bias + side * found.sd, "dot") for side in (-1, 1)]
+    drawn = [(label, y, dash) for label, y, dash in lines if y is not None]
+    return figure(
+        traces,
+        height=440,
+        margin={"l": 64, "r": 88, "t": 32, "b": 48},
+        showlegend=marked is not None,
+        bargap=0.08,
+        xaxis=axis("Mean of estimate and reference (L/min)", domain=[0, 0.84]),
+        xaxis2=axis("Pairs", domain=[0.87, 1], showgrid=False, nticks=3),
+        yaxis=axis("Estimate minus reference (L/min)"),
+        shapes=[rule(dash=dash, xref="paper", x0=0, x1=1, y0=y, y1=y) for _, y, dash in drawn],
+        annotations=[
+            {
+                "text": f"{label} {y:+.2f}",
+                "xref": "paper",
+                "x": 1,
+                "xanchor": "left",
+                "y": y,
+                "showarrow": False,
+            }
+            for label, y, _ in drawn
+        ],
+    )
+
+
+def ranking_chart(standings: Sequence[Standing]) -> Figure:
+    ranked = [standing for standing in standings if standing.agreement.sd is not None]
+    control = [s.agreement.sd for s in ranked if s.method == CONTROL]
+    traces = []
+    for place, standing in enumerate(ranked):
+        sd, bounds = standing.agreement.sd or 0.0, standing.sd_interval
+        trace = {
+            "type": "scatter",
+            "mode": "markers",
+            "x": [sd],
+            "y": [place],
+            "marker": {"color": colour_of(standing.method), "size": 10},
+            "hovertemplate": f"%{{x:.3f}} L/min, n = {standing.agreement.n:,}<extra></extra>",
+        }
+        if bounds:
+            trace["error_x"] = {
+                "array": [bounds.high - sd],
+                "arrayminus": [sd - bounds.low],
+                "width": 0,
+                "color": colour_of(standing.method),
+            }
+        traces.append(trace)
+    return figure(
+        traces,
+        height=90 + 27 * len(ranked),
+        xaxis=axis(
+            "Standard deviation of the error (L/min), with its 95% confidence interval",
+            rangemode="tozero",
+        ),
+        yaxis=_categories([name_of(standing.method) for standing in ranked]),
+        shapes=[rule(dash="dash", x0=sd, x1=sd, yref="paper", y0=0, y1=1) for sd in control],
+    )
+
+
+def change_chart(
+    pairs: Pairs, changes: Changes, method: str, link: Link | None, *, zone: bool
+) -> Figure:
+    """Estimated against reference change. With `zone`, the four-quadrant plot."""
+    reach = 1.08 * max(np.abs([*changes.reference, *changes.estimate, QUADRANT_ZONE]))
+    low = -min(reach, 100)
+    shaded = {"type": "rect", "line": {"width": 0}, "layer": "below"}
+    shapes = [
+        shaded | {"x0": 0, "y0": 0, "x1": end, "y1": end, "fillcolor": "#f1f6f9"}
+        for end in (low, reach)
+    ]
+    if zone:
+        corner = dict.fromkeys(("x0", "y0"), -QUADRANT_ZONE) | dict.fromkeys(
+            ("x1", "y1"), QUADRANT_ZONE
+        )
+        shapes.append(shaded | corner | {"fillcolor": "#d5dbe1"})
+    marker = {"color": colour_of(method), "size": 6, "opacity": 0.6}
+    return figure(
+        [_points(pairs, changes.rows, changes.reference, changes.estimate, link, marker)],
+        height=420,
+        xaxis=axis("Change in the reference (%)", range=[low, reach]),
+        yaxis=axis("Change in the estimate (%)", range=[low, reach]),
+        shapes=[*shapes, rule(dash="dash", x0=low, y0=low, x1=reach, y1=reach)],
+    )
+
+
+def polar_chart(pairs: Pairs, changes: Changes, method: str, link: Link | None) -> Figure:
+    counted = changes.radius >= POLAR_ZONE
+    marker = {"color": colour_of(method), "size": 6, "opacity": 0.6}
+    points = _points(
+        pairs, changes.rows[counted], changes.radius[counted], changes.angle[counted], link, marker
+    )
+    points |= {"type": "scatterpolar", "r": points.pop("x"), "theta": points.pop("y")}
+    points["hovertemplate"] = "%{text}<br>%{r:.0f}% at %{theta}<extra></extra>"
+    reach = 1.05 * max(changes.radius.max(initial=0), POLAR_ZONE)
+    limits = {
+        "type": "scatterpolar",
+        "mode": "lines",
+        "r": [reach, 0, reach],
+        "theta": [-POLAR_LIMIT_DEGREES, 0, POLAR_LIMIT_DEGREES],
+        "line": {"color": MUTED, "width": 1, "dash": "dash"},
+        "hoverinfo": "skip",
+    }
+    return figure(
+        [limits, points],
+        height=420,
+        margin={"l": 48, "r": 48, "t": 32, "b": 32},
+        polar={
+            "sector": [-90, 90],
+            "angularaxis": {
+                "gridcolor": GRID,
+                "tickvals": list(range(-90, 91, 30)),
+                "linecolor": FAINT,
+            },
+            "radialaxis": {
+                "range": [0, reach],
+                "gridcolor": GRID,
+                "ticksuffix": "%",
+                "linecolor": FAINT,
+            },
+        },
+    )
+
+
+def group_chart(groups: Sequence[tuple[str, Agreement]], method: str) -> Figure:
+    """Each group's bias, with a bar over the middle 95% of its errors."""
+    known = [(label, a, a.bias) for label, a in groups if a.bias is not None and a.sd is not None]
+    trace = {
+        "type": "scatter",
+        "mode": "markers",
+        "x": [bias for _, _, bias in known],
+        "y": list(range(len(known))),
+        "error_x": {
+            "array": [(a.p97_5 or 0) - bias for _, a, bias in known],
+            "arrayminus": [bias - (a.p2_5 or 0) for _, a, bias in known],
+            "color": colour_of(method),
+        },
+        "marker": {"color": colour_of(method), "size": 9},
+        "hovertemplate": "Bias %{x:.2f} L/min<extra></extra>",
+    }
+    return figure(
+        [trace],
+        height=80 + 34 * len(known),
+        xaxis=axis("Error (L/min): bias and middle 95%", zeroline=True, zerolinecolor=FAINT),
+        yaxis=_categories([f"{label} (n = {a.n:,})" for label, a, _ in known]),
+    )
+
+
+def quality_chart(
+    limits: Sequence[float],
+    sd: Mapping[str, Sequence[float | None]],
+    kept: Sequence[float],
+    chosen: float,
+) -> Figure:
+    line: dict[str, Any] = {"type": "scatter", "mode": "lines+markers", "x": list(limits)}
+    traces = [
+        line
+        | {
+            "y": list(values),
+            "name": literal(name_of(method)),
+            "line": {"color": colour_of(method)},
+        }
+        for method, values in sd.items()
+    ]
+    traces.append(
+        line
+        | {
+            "y": list(kept),
+            "yaxis": "y2",
+            "name": "Kept",
+            "showlegend": False,
+            "line": {"color": INK},
+        }
+    )
+    return figure(
+        traces,
+        height=480,
+        margin={"l": 64, "r": 16, "t": 40, "b": 48},
+        showlegend=True,
+        xaxis=axis("Limit on the share of flagged beats (cSAI)", anchor="y2"),
+        yaxis=axis("SD of the error (L/min)", domain=[0.38, 1]),
+        yaxis2=axis("Pairs kept (%)", domain=[0, 0.3]),
+        shapes=[rule(dash="dash", x0=min(chosen, 1), x1=min(chosen, 1), yref="paper", y0=0, y1=1)],
+    )
+
+
+def histogram(values: FloatArray, title: str, counts_of: str) -> Figure:
+    counts, edges = _bins(values)
+    trace = {
+        "type": "bar",
+        "x": numbers((edges[1:] + edges[:-1]) / 2, 5),
+        "y": counts.tolist(),
+        "marker": {"color": FAINT},
+        "hovertemplate": "%{y} near %{x}<extra></extra>",
+    }
+    return figure(
+        [trace], height=220, bargap=0.08, xaxis=axis(title), yaxis=axis(counts_of.capitalize())
+    )
+
+
+def _bins(values: FloatArray) -> tuple[np.ndarray, FloatArray]:
+    return np.histogram(values.round(9), bins=int(np.clip(np.sqrt(len(values)), 5, 40)))
+
+
+def _categories(labels: Sequence[str]) -> dict[str, Any]:
+    """Top to bottom. They sit at numbers, so that two equal labels stay two rows."""
+    places = list(range(len(labels)))
+    return axis(
+        "", tickvals=places, ticktext=[literal(t) for t in labels], range=[len(labels) - 0.5, -0.5]
+    )
+
+
+def _points(
+    pairs: Pairs,
+    rows: np.ndarray,
+    x: FloatArray,
+    y: FloatArray,
+    link: Link | None,
+    marker: Mapping[str, Any],
+) -> dict[str, Any]:
+    if len(rows) > MOST_POINTS:
+        sample = np.linspace(0, len(rows) - 1, MOST_POINTS).astype(np.int64)
+        rows, x, y = rows[sample], x[sample], y[sample]
+    moments = list(zip(pairs.patient[rows], pairs.time_s[rows].tolist(), strict=True))
+    trace = {
+        "type": "scatter",
+        "mode": "markers",
+        "x": numbers(x),
+        "y": numbers(y),
+        "text": [
+            f"Patient {literal(p)}" + ("" if np.isnan(t) else f" at {elapsed(t)}")
+            for p, t in moments
+        ],
+        "marker": dict(marker),
+        "hovertemplate": "%{text}<br>%{x:.2f}, %{y:.2f}<extra></extra>",
+    }
+    return trace | ({"customdata": [link(*moment) for moment in moments]} if link else {})

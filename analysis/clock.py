@@ -1,0 +1,53 @@
+"""Times as people and monitors write them."""
+
+from dataclasses import dataclass
+from datetime import date, datetime, time, timedelta
+from typing import Self
+
+DAY_S = 86_400
+
+
+@dataclass(frozen=True)
+class Moment:
+    """A reading of the bedside clock, which has no time zone and may have no date."""
+
+    day: date | None
+    second: float
+    """Since midnight."""
+
+    @classmethod
+    def of(cls, when: datetime | time) -> Self:
+        second = when.hour * 3600 + when.minute * 60 + when.second + when.microsecond / 1e6
+        return cls(when.date() if isinstance(when, datetime) else None, second)
+
+    @classmethod
+    def from_text(cls, text: str) -> Self:
+        """The inverse of `str`."""
+        return cls.of(datetime.fromisoformat(text) if " " in text else time.fromisoformat(text))
+
+    def __str__(self) -> str:
+        when = datetime.combine(self.day or date.min, time()) + timedelta(seconds=self.second)
+        text = when.isoformat(" ", "milliseconds").removesuffix(".000")
+        return text if self.day else text.split()[1]
+
+    def since(self, start: "Moment") -> float:
+        """Seconds after `start`. Without both dates, the next time the clock shows this."""
+        if self.day and start.day:
+            return (self.day - start.day).days * DAY_S + self.second - start.second
+        return (self.second - start.second) % DAY_S
+
+
+def elapsed(seconds: float) -> str:
+    """As h:mm:ss. The hours go on past 24."""
+    minutes, second = divmod(round(abs(seconds)), 60)
+    return f"{'-' if seconds <= -0.5 else ''}{minutes // 60}:{minutes % 60:02}:{second:02}"
+
+
+def duration(seconds: float) -> str:
+    """In the two largest units that fit, as in "2 h 13 min"."""
+    minutes, second = divmod(round(seconds), 60)
+    hours, minute = divmod(minutes, 60)
+    days, hour = divmod(hours, 24)
+    parts = [(days, "d"), (hour, "h"), (minute, "min"), (second, "s")]
+    first = next((i for i, (count, _) in enumerate(parts) if count), 3)
+    return " ".join(f"{n:,} {unit}" for n, unit in parts[first : first + 2] if n) or "0 s"

@@ -1,0 +1,148 @@
+"""How far estimates lie from their references. Error is estimate minus reference, in L/min."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from analysis.arrays import FloatArray, IntArray
+from analysis.evaluation.resampling import FEWEST_PATIENTS, Interval, interval
+from analysis.wording import counted
+
+Z_95 = 1.96
+ACCEPTABLE_PERCENTAGE_ERROR = 30
+
+_FEW_FOR_PERCENTILES = 40  # with fewer, a 2.5th percentile is no more than the smallest value
+
+
+@dataclass(frozen=True, kw_only=True)
+class Agreement:
+    """None where there is not enough data. `note` says why."""
+
+    n: int
+    patients: int
+    bias: float | None = None
+    sd: float | None = None
+    """Pooled over all pairs, as the papers give it."""
+    repeated_sd: float | None = None
+    loa_low: float | None = None
+    loa_high: float | None = None
+    p2_5: float | None = None
+    p97_5: float | None = None
+    percentage_error: float | None = None
+    rmse: float | None = None
+    rmsne: float | None = None
+    """Root-mean-square of the error over its reference, in percent (Lu 2006, section 3.3.3)."""
+    precision: float | None = None
+    """Half the 95% range over the mean reference, in percent (Kamoi et al. 2017)."""
+    note: str = ""
+
+
+def agreement(estimate: FloatArray, reference: FloatArray, patient: IntArray) -> Agreement:
+    error, n, patients = estimate - reference, len(estimate), len(np.unique(patient))
+    if n < 2:
+        bias = float(error[0]) if n else None
+        note = f"not enough data: {counted(n, 'pair')} to score"
+        return Agreement(n=n, patients=patients, bias=bias, note=note)
+
+    bias, sd, level = float(error.mean()), float(error.std(ddof=1)), float(reference.mean())
+    low, high = np.percentile(error, [2.5, 97.5]).tolist()
+    repeated = repeated_measures_sd(error, patient) if patients > 1 else None
+    notes = {
+        "not enough data for limits of agreement: one patient": patients == 1,
+        f"not enough data for confidence intervals: under {FEWEST_PATIENTS} patients": (
+            1 < patients < FEWEST_PATIENTS
+        ),
+        f"percentiles of under {_FEW_FOR_PERCENTILES} pairs are rough": n < _FEW_FOR_PERCENTILES,
+    }
+    return Agreement(
+        n=n,
+        patients=patients,
+        bias=bias,
+        sd=sd,
+        repeated_sd=repeated,
+        loa_low=None if repeated is None else bias - Z_95 * repeated,
+        loa_high=None if repeated is None else bias + Z_95 * repeated,
+        p2_5=low,
+        p97_5=high,
+        percentage_error=100 * Z_95 * sd / level,
+        rmse=math.sqrt(np.mean(error**2)),
+        rmsne=100 * math.sqrt(np.mean((error / reference) ** 2)),
+        precision=100 * (high - low) / 2 / level,
+        note="; ".join(note for note, applies in notes.items() if applies),
+    )
+
+
+def repeated_measures_sd(error: FloatArray, patient: IntArray) -> float:
+    """The SD of one difference when the true value varies (Bland and Altman 2007).
+
+    A one-way analysis of variance splits it between and within patients. The part between
+    patients cannot be negative, so an estimate of it below zero is taken as zero.
+    """
+    _, group, sizes = np.unique(patient, return_inverse=True, return_counts=True)
+    n, patients = len(error), len(sizes)
+    means = np.bincount(group, error) / sizes
+    between = np.sum(sizes * (means - error.mean()) ** 2) / (patients - 1)
+    within = np.sum((error - means[group]) ** 2) / (n - patients) if n > patients else 0.0
+    usual_size = (n**2 - np.sum(sizes**2)) / ((patients - 1) * n)
+    return math.sqrt(max(between - within, 0) / usual_size + within)
+
+
+def bias_interval(error: FloatArray, patient: IntArray, seed: int) -> Interval | None:
+    return interval(lambda n, e: e / n, [error], patient, seed)
+
+
+def sd_interval(error: FloatArray, patient: IntArray, seed: int) -> Interval | None:
+    log = interval(_log_sd, [error, error**2], patient, seed)
+    return log and log.mapped(np.exp)
+
+
+def sd_ratio_interval(
+    error: FloatArray, control: FloatArray, patient: IntArray, seed: int
+) -> Interval | None:
+    """For one SD over another on the same pairs. Its p is against a ratio of one."""
+    log = interval(
+        lambda n, e, ee, c, cc: _log_sd(n, e, ee) - _log_sd(n, c, cc),
+        [error, error**2, control, control**2],
+        patient,
+        seed,
+    )
+    return log and log.mapped(np.exp)
+
+
+def proportional_bias(
+    estimate: FloatArray, reference: FloatArray, patient: IntArray, seed: int
+) -> tuple[float | None, Interval | None]:
+    """The slope of the error on the mean of estimate and reference, and its interval."""
+    level, error = (estimate + reference) / 2, estimate - reference
+    if len(level) < 3 or not _varies(level):
+        return None, None
+    level = level - level.mean()
+
+    def slope(
+        n: np.ndarray, x: np.ndarray, y: np.ndarray, xx: np.ndarray, xy: np.ndarray
+    ) -> np.ndarray:
+        return (xy - x * y / n) / (xx - x * x / n)
+
+    terms = [level, error, level**2, level * error]
+    return float(level @ error / (level @ level)), interval(slope, terms, patient, seed)
+
+
+def correlation(a: FloatArray, b: FloatArray) -> float | None:
+    known = ~np.isnan(a) & ~np.isnan(b)
+    if known.sum() < 3 or not (_varies(a[known]) and _varies(b[known])):
+        return None
+    return float(np.corrcoef(a[known], b[known])[0, 1])
+
+
+def sd_of(values: FloatArray) -> float | None:
+    return float(values.std(ddof=1)) if len(values) > 1 else None
+
+
+def _varies(values: FloatArray) -> bool:
+    return bool(np.ptp(values) > 1e-9)
+
+
+def _log_sd(n: np.ndarray, total: np.ndarray, squares: np.ndarray) -> np.ndarray:
+    # Dividing by n, not n - 1, keeps it a function of means, as the delta method needs.
+    return np.log(squares / n - (total / n) ** 2) / 2

@@ -1,0 +1,135 @@
+"""The factor k that turns a patient's estimates x into L/min, given references r.
+
+The thesis and the trial both have a "C2" and mean different things, so rules have ids of their own.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from analysis.arrays import FloatArray, IntArray, kernel
+from analysis.errors import InputError
+
+DEFAULT_CALIBRATION = "previous"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Calibration:
+    id: str
+    name: str
+    formula: str
+    papers: str
+    description: str
+    factor: Callable[[FloatArray, FloatArray, IntArray], FloatArray]
+    """k once each pair is known, from x, r and each pair's patient. Pairs are in time order."""
+    causal: bool = False
+    """Whether an estimate uses only earlier measurements."""
+
+    @property
+    def label(self) -> str:
+        return f"{self.name} ({self.papers})" if self.papers else self.name
+
+    def estimates(self, x: FloatArray, r: FloatArray, patient: IntArray) -> FloatArray:
+        """In L/min. NaN for a pair that is not scored, because it could only agree with itself."""
+        k = self.factor(x, r, patient)
+        if self.causal:
+            return np.where(np.diff(patient, prepend=-1) == 0, np.roll(k, 1) * x, np.nan)
+        if self.id == "none":
+            return k * x
+        return np.where(_total(np.ones(len(x)), patient) > 1, k * x, np.nan)
+
+    def factor_at(
+        self, times_s: FloatArray, pair_times_s: FloatArray, x: FloatArray, r: FloatArray
+    ) -> FloatArray:
+        """One patient's k at any time. NaN while the rule has nothing to go on."""
+        if self.id == "none" or not len(x):
+            return np.full(len(times_s), 1.0 if self.id == "none" else np.nan)
+        k = self.factor(x, r, np.zeros(len(x), dtype=np.int64))
+        if not self.causal:
+            return np.full(len(times_s), k[0])
+        return np.append(np.nan, k)[np.searchsorted(pair_times_s, times_s)]
+
+
+def _total(values: FloatArray, patient: IntArray) -> FloatArray:
+    return np.bincount(patient, values).astype(np.float64)[patient]
+
+
+@kernel
+def _so_far(values: FloatArray, patient: IntArray) -> FloatArray:
+    sums = values.copy()
+    for i in range(1, len(sums)):
+        if patient[i] == patient[i - 1]:
+            sums[i] += sums[i - 1]
+    return sums
+
+
+CALIBRATIONS = {
+    calibration.id: calibration
+    for calibration in (
+        Calibration(
+            id="previous",
+            name="All earlier measurements",
+            formula="r·x / x·x over the earlier pairs",
+            papers="thesis C2",
+            description="The least-squares fit to every measurement so far.",
+            factor=lambda x, r, patient: _so_far(r * x, patient) / _so_far(x * x, patient),
+            causal=True,
+        ),
+        Calibration(
+            id="latest",
+            name="Latest measurement",
+            formula="r / x of the pair before",
+            papers="",
+            description="Recalibrated at each measurement, as bedside monitors are.",
+            factor=lambda x, r, _patient: r / x,
+            causal=True,
+        ),
+        Calibration(
+            id="first",
+            name="First measurement",
+            formula="r₁ / x₁",
+            papers="thesis C3, trial C2",
+            description="Calibrated once. An error in the first pair is carried to all the rest.",
+            factor=lambda x, r, patient: (r / x)[np.searchsorted(patient, patient)],
+            causal=True,
+        ),
+        Calibration(
+            id="best_fit",
+            name="Best fit, a lower bound",
+            formula="r·x / x·x over all pairs",
+            papers="C1",
+            description=(
+                "The least-squares fit to all of a patient's measurements. It sees the answers, "
+                "so its error is a lower bound and not what a bedside monitor would achieve."
+            ),
+            factor=lambda x, r, patient: _total(r * x, patient) / _total(x * x, patient),
+        ),
+        Calibration(
+            id="mean_match",
+            name="Matched means",
+            formula="mean r / mean x",
+            papers="Lu 2006",
+            description=(
+                "Scaled to the mean of all of a patient's measurements. It too sees the answers."
+            ),
+            factor=lambda x, r, patient: _total(r, patient) / _total(x, patient),
+        ),
+        Calibration(
+            id="none",
+            name="None",
+            formula="1",
+            papers="",
+            description="For values that are already in L/min.",
+            factor=lambda x, _r, _patient: np.ones(len(x)),
+        ),
+    )
+}
+
+
+def calibration_named(rule: str) -> Calibration:
+    if rule not in CALIBRATIONS:
+        raise InputError(
+            f"There is no calibration {rule!r}. Choose from {', '.join(CALIBRATIONS)}."
+        )
+    return CALIBRATIONS[rule]

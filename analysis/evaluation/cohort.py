@@ -1,0 +1,157 @@
+"""From all pairs to the ones that are scored, with the reason for each that is left out."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from analysis.arrays import BoolArray, FloatArray, IntArray
+from analysis.errors import InputError
+from analysis.estimators.registry import CONTROL
+from analysis.evaluation.calibration import CALIBRATIONS, DEFAULT_CALIBRATION, calibration_named
+from analysis.evaluation.conditions import Condition
+from analysis.evaluation.pairs import Pairs, has_values
+from analysis.wording import listed
+
+MAX_CSAI = 0.4
+
+BOLUS = "averaged with the other boluses of its measurement"
+NOT_SHARED = "a method being compared has no value"
+ALONE = "the patient's only usable pair"
+CALIBRATES = "the patient's first pair, used to calibrate"
+OUTSIDE = "outside the chosen subset"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Comparison:
+    """The choices that decide what is compared with what."""
+
+    calibration: str = DEFAULT_CALIBRATION
+    max_csai: float = MAX_CSAI
+    """A pair counts when its share of flagged beats is under this."""
+    methods: tuple[str, ...] = ()
+    """Empty for all that have values."""
+    where: tuple[Condition, ...] = ()
+    average_boluses: bool = True
+    seed: int = 2006
+
+    def __post_init__(self) -> None:
+        calibration_named(self.calibration)
+        if not 0 < self.max_csai < np.inf:
+            raise InputError(f"The cSAI limit must be above 0, not {self.max_csai:g}.")
+
+
+@dataclass(frozen=True, eq=False)
+class Scored:
+    """The pairs that count under one calibration, and each method's estimate in L/min."""
+
+    pairs: Pairs
+    estimates: Mapping[str, FloatArray]
+
+    def error(self, method: str) -> FloatArray:
+        return self.estimates[method] - self.pairs.reference
+
+
+class Cohort:
+    """Filters on quality, keeps the pairs that every method has, and only then calibrates."""
+
+    def __init__(self, everything: Pairs, comparison: Comparison) -> None:
+        self.everything, self.comparison = everything, comparison
+        if unknown := [m for m in comparison.methods if m not in everything.estimates]:
+            known = listed(everything.estimates, most=40)
+            raise InputError(f"The pairs have no method {unknown[0]!r}, only {known}.")
+        self.requested = [
+            m for m in everything.estimates if m in (*(comparison.methods or [m]), CONTROL)
+        ]
+        self._reasons = everything.unused.copy()
+        self._leave_out(everything.csai >= comparison.max_csai, self.poor_quality)
+        usable = self._reasons == ""
+        self.methods = [m for m in self.requested if has_values(everything.estimates[m][usable])]
+        """Those compared. A method with no value at all would leave no pair for the others."""
+        for method in self.methods:
+            self._leave_out(np.isnan(everything.estimates[method]), NOT_SHARED)
+
+        rows = np.flatnonzero(self._reasons == "")
+        self.pairs, self._rows = _measurements(everything[rows], rows, comparison.average_boluses)
+        self._leave_out(~np.isin(np.arange(len(everything)), self._rows), BOLUS)
+        self.in_subset: BoolArray = np.ones(len(self.pairs), dtype=bool)
+        for condition in comparison.where:
+            self.in_subset &= condition.holds(self.pairs)
+
+    @property
+    def poor_quality(self) -> str:
+        return f"poor signal: {self.comparison.max_csai:.0%} or more of the beats are flagged"
+
+    def varied(self, **changes: object) -> "Cohort":
+        return Cohort(self.everything, replace(self.comparison, **changes))  # type: ignore[arg-type]
+
+    @cached_property
+    def scored(self) -> Scored:
+        return self.under(self.comparison.calibration)
+
+    def under(self, calibration: str) -> Scored:
+        """A subset picks what is scored. Calibration still sees all of a patient's usable pairs."""
+        pairs, rule = self.pairs, CALIBRATIONS[calibration]
+        counts = self._scorable(calibration) & self.in_subset
+        return Scored(
+            pairs[counts],
+            {
+                method: rule.estimates(pairs.estimates[method], pairs.reference, pairs.group)[
+                    counts
+                ]
+                for method in self.methods
+            },
+        )
+
+    def available(self, method: str, calibration: str) -> int:
+        """The pairs that this method would be scored on if it were compared with no other."""
+        alone = self.varied(methods=(method,)) if self._is_held_back else self
+        return int((alone._scorable(calibration) & alone.in_subset).sum())
+
+    def reasons(self) -> np.ndarray:
+        """For each row of the whole table, why it is not scored. Blank if it is."""
+        late = np.where(self.in_subset, "", OUTSIDE).astype(object)
+        late[~self._scorable(self.comparison.calibration)] = CALIBRATES
+        if self.comparison.calibration != "none":
+            late[~self._scorable("best_fit")] = ALONE
+        reasons = self._reasons.copy()
+        reasons[self._rows] = late
+        return reasons
+
+    def steps(self) -> Iterable[str]:
+        """The reasons for leaving out a pair that was usable at all, in the order they apply."""
+        return self.poor_quality, NOT_SHARED, BOLUS, ALONE, CALIBRATES, OUTSIDE
+
+    @cached_property
+    def _is_held_back(self) -> bool:
+        return bool((self._reasons == NOT_SHARED).any())
+
+    def _scorable(self, calibration: str) -> BoolArray:
+        ones = np.ones(len(self.pairs))
+        return ~np.isnan(CALIBRATIONS[calibration].estimates(ones, ones, self.pairs.group))
+
+    def _leave_out(self, rows: BoolArray, reason: str) -> None:
+        self._reasons[rows & (self._reasons == "")] = reason
+
+
+def _measurements(pairs: Pairs, rows: IntArray, average: bool) -> tuple[Pairs, IntArray]:
+    """Each set of boluses as one pair, the mean of its own, at the time of the last."""
+    continues = (np.diff(pairs.measurement) == 0) & (np.diff(pairs.group) == 0)
+    if not average or not continues.any():
+        return pairs, rows
+    starts, is_last = np.flatnonzero(np.append(True, ~continues)), np.append(~continues, True)
+    sizes = np.diff(starts, append=len(pairs))
+
+    def mean(values: FloatArray) -> FloatArray:
+        return np.add.reduceat(values, starts) / sizes
+
+    averaged = replace(
+        pairs[is_last],
+        reference=mean(pairs.reference),
+        csai=mean(pairs.csai),
+        context={name: mean(values) for name, values in pairs.context.items()},
+        estimates={name: mean(values) for name, values in pairs.estimates.items()},
+        variability={name: mean(values) for name, values in pairs.variability.items()},
+    )
+    return averaged, rows[is_last]

@@ -1,0 +1,125 @@
+"""One patient's estimates over time: in L/min where they can be calibrated, else as a change."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from analysis.arrays import FloatArray, IntArray
+from analysis.estimators.registry import may_be_absolute, name_of
+from analysis.evaluation.calibration import CALIBRATIONS
+from analysis.evaluation.cohort import Cohort, Comparison
+from analysis.evaluation.pairs import Pairs, has_values
+from analysis.evaluation.trend import Trend
+from analysis.wording import listed
+
+_BASELINE_S = 300
+
+Scale = Callable[[FloatArray, FloatArray], FloatArray]
+"""From times and a method's uncalibrated values to what is shown."""
+
+
+@dataclass(frozen=True, eq=False)
+class Track:
+    """Values over time. A line joins two only if neither is NaN and they share a stretch."""
+
+    time_s: FloatArray
+    values: FloatArray
+    stretch: IntArray
+    continuous: bool = True
+    """False for values known only at the moments of the references."""
+
+    @classmethod
+    def of_trend(cls, trend: Trend, name: str, max_csai: float) -> "Track":
+        return cls(trend.time_s, trend.usable(name, max_csai), trend.stretch)
+
+    @classmethod
+    def of_series(cls, time_s: FloatArray, values: FloatArray) -> "Track":
+        steps = np.diff(time_s, prepend=time_s[0])
+        return cls(time_s, values, np.cumsum(steps > 3 * np.median(steps)))
+
+    @classmethod
+    def of_pairs(cls, pairs: Pairs, values: FloatArray) -> "Track":
+        return cls(pairs.time_s, values, np.arange(len(pairs)), continuous=False)
+
+    def scaled(self, scale: Scale) -> "Track":
+        return replace(self, values=scale(self.time_s, self.values))
+
+
+@dataclass(frozen=True, eq=False)
+class MethodCourse:
+    raw: Track
+    scale: Scale
+    hindsight: Scale | None = None
+    """For the time before the first measurement, which a causal calibration leaves blank."""
+
+
+@dataclass(frozen=True)
+class Course:
+    relative: bool
+    """True when the values are percent change from a baseline, and not L/min."""
+    methods: Mapping[str, MethodCourse]
+    notes: Sequence[str]
+
+
+def course(tracks: Mapping[str, Track], pairs: Pairs, comparison: Comparison) -> Course:
+    """Each method is calibrated on its own usable pairs, so adding one moves no other."""
+    rule = CALIBRATIONS[comparison.calibration]
+    notes = []
+    if empty := [method for method, track in tracks.items() if not has_values(track.values)]:
+        notes.append(f"{_names(empty)}: no usable value.")
+    tracks = {method: track for method, track in tracks.items() if method not in empty}
+    usable = {method: _usable_pairs(pairs, method, comparison) for method in tracks}
+    if rule.id == "none":
+        shown = [method for method in tracks if may_be_absolute(method)]
+        why_not = "not in L/min without calibration"
+    else:
+        shown = [method for method in tracks if len(usable[method])]
+        why_not = "no usable reference measurement to calibrate on"
+
+    if not shown:
+        if tracks:
+            notes.append(
+                f"This is relative change, not L/min: {why_not}. Each line is the percent change "
+                "from its first five minutes of usable signal."
+            )
+        return Course(True, {m: MethodCourse(t, _relative(t)) for m, t in tracks.items()}, notes)
+    if hidden := [method for method in tracks if method not in shown]:
+        notes.append(f"{_names(hidden)}: not shown, {why_not}.")
+    if rule.id == "none":
+        notes.append("Uncalibrated values can be far from the true output. See the methods page.")
+    elif not rule.causal:
+        notes.append("This calibration uses later measurements too, so it flatters every method.")
+
+    def calibrated(method: str) -> MethodCourse:
+        known = usable[method]
+        x, r = known.estimates.get(method, np.empty(0)), known.reference
+
+        def scale(time_s: FloatArray, values: FloatArray) -> FloatArray:
+            return rule.factor_at(time_s, known.time_s, x, r) * values
+
+        def hindsight(time_s: FloatArray, values: FloatArray) -> FloatArray:
+            return np.where(time_s <= known.time_s[0], r[0] / x[0] * values, np.nan)
+
+        return MethodCourse(tracks[method], scale, hindsight if rule.causal else None)
+
+    return Course(False, {method: calibrated(method) for method in shown}, notes)
+
+
+def _usable_pairs(pairs: Pairs, method: str, comparison: Comparison) -> Pairs:
+    if method in pairs.estimates:
+        cohort = Cohort(pairs, replace(comparison, methods=(method,), where=()))
+        if method in cohort.methods:
+            return cohort.pairs
+    return pairs[np.zeros(len(pairs), dtype=bool)]
+
+
+def _relative(track: Track) -> Scale:
+    known = ~np.isnan(track.values)
+    early = track.time_s <= track.time_s[known][0] + _BASELINE_S
+    baseline = np.median(track.values[known & early])
+    return lambda _time_s, values: 100 * (values / baseline - 1)
+
+
+def _names(methods: Sequence[str]) -> str:
+    return listed(map(name_of, methods))

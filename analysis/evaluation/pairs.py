@@ -1,0 +1,174 @@
+"""The table of pairs: one row a reference measurement, with what each method said at the time."""
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from analysis.arrays import BoolArray, FloatArray, IntArray, equal_spans
+from analysis.estimators.registry import CONTROL, in_order
+from analysis.evaluation.windows import CONTEXT, Window
+from analysis.recording import Reference
+
+EXCLUDED = "excluded"
+
+Attributes = Mapping[str, Mapping[str, str]]
+"""By patient, then by name: age, sex and whatever else is known, as text."""
+
+_BOLUS_GAP_S, _BOLUS_SPAN_S, _MOST_BOLUSES = 180, 300, 5
+
+
+class Pair(NamedTuple):
+    patient: str
+    time_s: float | None
+    reference: float
+    window: Window
+    unused: str = ""
+    """Why the pair cannot be used at any quality limit."""
+    measurement: int | None = None
+    """Boluses of one measurement share this number."""
+    key: int = 0
+    """For the caller to know the row by, once it is sorted."""
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Pairs:
+    """Columns, sorted by patient and then by time. NaN means no value."""
+
+    patient: np.ndarray
+    time_s: FloatArray
+    reference: FloatArray
+    csai: FloatArray
+    measurement: FloatArray
+    unused: np.ndarray
+    key: IntArray
+    context: Mapping[str, FloatArray]
+    estimates: Mapping[str, FloatArray]
+    variability: Mapping[str, FloatArray]
+    attributes: Attributes = field(default_factory=dict)
+
+    @classmethod
+    def of(
+        cls, rows: Iterable[Pair], methods: Iterable[str] = (), attributes: Attributes | None = None
+    ) -> "Pairs":
+        """Rows may come in any order, except that rows with no time keep theirs."""
+        pairs = sorted(rows, key=_order)
+        windows = [pair.window for pair in pairs]
+        ids = in_order({*methods, *(m for window in windows for m in window.estimates), CONTROL})
+
+        def column(values: Iterable[float | None]) -> FloatArray:
+            return np.array(list(values), dtype=np.float64)
+
+        unused = np.array([pair.unused for pair in pairs], dtype=object)
+        estimates = {m: column(window.estimates.get(m) for window in windows) for m in ids}
+        estimates[CONTROL] = np.ones(len(pairs))
+        variability = {m: column(window.variability.get(m) for window in windows) for m in ids}
+        return cls(
+            patient=np.array([pair.patient for pair in pairs], dtype=object),
+            time_s=column(pair.time_s for pair in pairs),
+            reference=column(pair.reference for pair in pairs),
+            csai=column(window.csai for window in windows),
+            measurement=column(pair.measurement for pair in pairs),
+            unused=unused,
+            key=np.array([pair.key for pair in pairs], dtype=np.int64),
+            context={name: column(w.context.get(name) for w in windows) for name in CONTEXT},
+            estimates={
+                m: np.where(unused == "", values, np.nan) for m, values in estimates.items()
+            },
+            variability={
+                m: values
+                for m, values in variability.items()
+                if m != CONTROL and has_values(values)
+            },
+            attributes=attributes or {},
+        )
+
+    def __len__(self) -> int:
+        return len(self.reference)
+
+    def __getitem__(self, rows: BoolArray | IntArray) -> "Pairs":
+        return Pairs(
+            patient=self.patient[rows],
+            time_s=self.time_s[rows],
+            reference=self.reference[rows],
+            csai=self.csai[rows],
+            measurement=self.measurement[rows],
+            unused=self.unused[rows],
+            key=self.key[rows],
+            context={name: values[rows] for name, values in self.context.items()},
+            estimates={name: values[rows] for name, values in self.estimates.items()},
+            variability={name: values[rows] for name, values in self.variability.items()},
+            attributes=self.attributes,
+        )
+
+    @cached_property
+    def group(self) -> IntArray:
+        """Each row's patient as a number, from 0 up."""
+        changes = self.patient[1:] != self.patient[:-1]
+        return np.concatenate(([0], np.cumsum(changes)))[: len(self)].astype(np.int64)
+
+    @property
+    def patients(self) -> int:
+        return int(self.group[-1]) + 1 if len(self) else 0
+
+    def by_patient(self) -> list[slice]:
+        return [slice(first, stop) for first, stop in equal_spans(self.group)]
+
+    @property
+    def resistance(self) -> FloatArray:
+        """Mean pressure over reference flow, in mmHg s/mL."""
+        return self.context["mean"] / (
+            np.where(self.reference > 0, self.reference, np.nan) * 1000 / 60
+        )
+
+
+def paired(patient: str, references: Sequence[Reference], windows: Sequence[Window]) -> list[Pair]:
+    """One patient's references, each with the window that ends at it."""
+    usable = [reference.time_s for reference in references if not reference.excluded]
+    numbers = bolus_sets(usable)
+    return [
+        Pair(
+            patient,
+            reference.time_s,
+            reference.co,
+            window,
+            unused_reason(reference.excluded, window),
+            None if reference.excluded else numbers[reference.time_s],
+        )
+        for reference, window in zip(references, windows, strict=True)
+    ]
+
+
+def unused_reason(excluded: str, window: Window) -> str:
+    return f"{EXCLUDED}: {excluded}" if excluded else window.unusable
+
+
+def bolus_sets(times_s: Iterable[float]) -> dict[float, int]:
+    """Number the measurements by time. A few boluses within minutes share a number.
+
+    A set is at most five values in under five minutes, with no other within three minutes of it.
+    A longer run is a monitor's series or a protocol's steps, and each value stands alone.
+    """
+    times = np.sort(np.array(list(times_s), dtype=np.float64))
+    numbers: dict[float, int] = {}
+    count = 0
+    for first, stop in equal_spans(np.cumsum(np.diff(times, prepend=times[:1]) > _BOLUS_GAP_S)):
+        is_set = stop - first <= _MOST_BOLUSES and times[stop - 1] - times[first] < _BOLUS_SPAN_S
+        for i in range(first, stop):
+            count += i == first or not is_set
+            numbers[float(times[i])] = count
+    return numbers
+
+
+def has_values(values: FloatArray) -> bool:
+    return not np.isnan(values).all()
+
+
+def _order(pair: Pair) -> tuple[object, ...]:
+    if pair.time_s is None:
+        return pair.patient, math.inf
+    reference = math.inf if math.isnan(pair.reference) else pair.reference
+    return pair.patient, pair.time_s, reference, sorted(pair.window.estimates.items())

@@ -1,0 +1,73 @@
+"""Which method errs least, and whether it does better than assuming no change."""
+
+from dataclasses import dataclass
+
+from analysis.estimators.registry import CONTROL
+from analysis.evaluation.agreement import (
+    Agreement,
+    agreement,
+    bias_interval,
+    sd_interval,
+    sd_ratio_interval,
+)
+from analysis.evaluation.cohort import Cohort
+from analysis.evaluation.resampling import Interval
+from analysis.evaluation.significance import ALPHA, holm
+
+
+@dataclass(frozen=True, kw_only=True)
+class Standing:
+    method: str
+    agreement: Agreement
+    available: int
+    """The pairs that it could have been scored on, had no other method lacked a value."""
+    bias_interval: Interval | None = None
+    sd_interval: Interval | None = None
+    ratio: float | None = None
+    """Its SD over the control's."""
+    ratio_interval: Interval | None = None
+    p: float | None = None
+    """For that ratio, after Holm's correction across the methods."""
+
+    @property
+    def verdict(self) -> str:
+        """ "better" or "worse" than the control, "unclear", or blank when it was not tested."""
+        if self.p is None or self.ratio is None:
+            return ""
+        return "unclear" if self.p >= ALPHA else "better" if self.ratio < 1 else "worse"
+
+
+def ranking(cohort: Cohort, calibration: str) -> list[Standing]:
+    """Every method asked for, smallest SD first. Those with none come last."""
+    scored, seed = cohort.under(calibration), cohort.comparison.seed
+    reference, patient = scored.pairs.reference, scored.pairs.group
+    agreements = {m: agreement(scored.estimates[m], reference, patient) for m in cohort.methods}
+    # Without calibration the control is 1 L/min, which is not an assumption of no change.
+    control_sd = agreements[CONTROL].sd if agreements and calibration != "none" else None
+    ratios = {
+        method: sd_ratio_interval(scored.error(method), scored.error(CONTROL), patient, seed)
+        for method in cohort.methods
+        if method != CONTROL and control_sd
+    }
+    corrected = holm({method: found.p if found else None for method, found in ratios.items()})
+
+    standings = [
+        Standing(
+            method=method,
+            agreement=found,
+            available=cohort.available(method, calibration),
+            bias_interval=bias_interval(scored.error(method), patient, seed),
+            sd_interval=sd_interval(scored.error(method), patient, seed),
+            ratio=found.sd / control_sd if control_sd and found.sd is not None else None,
+            ratio_interval=ratios.get(method),
+            p=corrected.get(method),
+        )
+        for method, found in agreements.items()
+    ]
+    standings.sort(key=lambda standing: round(standing.agreement.sd or 0, 9))
+    nothing = Agreement(n=0, patients=0, note="not enough data: no value for any usable pair")
+    return standings + [
+        Standing(method=method, agreement=nothing, available=0)
+        for method in cohort.requested
+        if method not in agreements
+    ]

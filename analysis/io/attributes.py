@@ -1,0 +1,63 @@
+"""A table of patient attributes: age, sex, and any other column."""
+
+import math
+
+from analysis.errors import InputError
+from analysis.evaluation.pairs import Attributes
+from analysis.io import numbers
+from analysis.io.cells import Row
+from analysis.io.table import Table
+from analysis.io.vocabulary import bare
+from analysis.subject import OLDEST_YEARS
+from analysis.wording import quoted
+
+_SEXES = dict.fromkeys(("m", "male", "man", "mannlich"), "M")
+_SEXES |= dict.fromkeys(("f", "female", "woman", "w", "weiblich"), "F")
+_SEXES |= dict.fromkeys(("u", "unknown", "x", "other", "d"), "")
+
+
+def read_attributes(table: Table) -> Attributes:
+    patient = table.required_column("patient", "patient_column", "the patient")
+    columns = sorted(set(range(len(table.columns))) - {patient} - table.unnamed)
+    found: dict[str, dict[str, str]] = {}
+    for row in table.limited_rows():
+        label = table.label(row, patient)
+        known = found.setdefault(label, {})
+        for column in columns:
+            value = read_attribute(table, row, column)
+            if value and known.setdefault(attribute_name(table, column), value) != value:
+                raise table.fault(row, column, f"differs from what {quoted(label)} already has.")
+    if not found or not columns:
+        raise InputError(
+            f"{table.file.name} needs a row for each patient, and columns such as age."
+        )
+    return found
+
+
+def attribute_name(table: Table, column: int) -> str:
+    """Conditions name attributes, so a name holds none of their operators."""
+    meaning = table.headings[column].meaning
+    plain = table.columns[column].lower().translate(str.maketrans("<>=!", "    "))
+    return (
+        meaning if meaning in ("age", "sex") else " ".join(plain.split()) or f"column {column + 1}"
+    )
+
+
+def read_attribute(table: Table, row: Row, column: int) -> str:
+    """As text, with numbers and sexes in one spelling. Blank when it is not known."""
+    cell, heading = row.cells[column], table.headings[column]
+    if numbers.is_blank(cell) and cell.lower() != "none":
+        return ""
+    if heading.meaning == "sex":
+        if bare(cell) not in _SEXES:
+            raise table.fault(row, column, "is not a sex. Write M or F, or leave it blank.")
+        return _SEXES[bare(cell)]
+    if heading.meaning == "age":
+        if heading.unit not in ("", "y", "a", "yr", "yrs", "year", "years", "jahre"):
+            raise table.fault(row, column, "is not in years. Give ages in years.")
+        age = table.number(row, column)
+        if math.isnan(age) or not 0 <= age <= OLDEST_YEARS:
+            raise table.fault(row, column, "is not an age in years. Correct it or leave it blank.")
+        return f"{age:g}"
+    is_code = cell[0] == "0" and cell.isdecimal()
+    return f"{table.number(row, column):.15g}" if numbers.is_number(cell) and not is_code else cell

@@ -1,0 +1,38 @@
+"""What a user can tell a reader. Each field is a flag of the command line and a form field."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from analysis.io.limits import Limits
+
+TIME_UNITS = {
+    "ms": "milliseconds from the start",
+    "s": "seconds from the start",
+    "min": "minutes from the start",
+    "h": "hours from the start",
+    "elapsed": "hours and minutes from the start",
+    "clock": "times of day, in order from the record's first day",
+}
+DATE_ORDERS = {"dmy": "day first", "mdy": "month first"}
+DECIMAL_MARKS = {"point": "1.234 is just over one", "comma": "1,234 is just over one"}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Choices:
+    """A blank field leaves the matter to the file."""
+
+    channel: Mapping[str, str] = field(default_factory=dict)
+    """Channel names by role."""
+    unit: str = ""
+    """Of the arterial pressure."""
+    fs: float | None = None
+    sheet: str = ""
+    patient_column: str = ""
+    time_column: str = ""
+    co_column: str = ""
+    time_unit: str = ""
+    date_order: str = ""
+    decimal: str = ""
+    offset: float | None = None
+    """Seconds added to every time in a table, or to the start of a record."""
+    limits: Limits = field(default_factory=Limits.from_environment)

@@ -1,0 +1,367 @@
+"""Works out who is who in a bundle of files, so that it can be shown before anything is stored."""
+
+import math
+from collections import Counter
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+
+from analysis.clock import Moment, duration
+from analysis.errors import AmbiguityError, InputError
+from analysis.evaluation.pairs import Pair
+from analysis.io.attributes import read_attributes
+from analysis.io.choices import Choices
+from analysis.io.contents import Item, Kind, contents, open_source, waveform_of
+from analysis.io.files import Bundle, File
+from analysis.io.matching import match_labels, named_for, patient_of
+from analysis.io.measurements import embedded_references, read_references
+from analysis.io.pair_table import PairTable
+from analysis.io.references import References, ReferenceTable
+from analysis.io.roles import cast
+from analysis.io.series import Series, SeriesTable
+from analysis.io.source import Source
+from analysis.io.survey import Survey, survey
+from analysis.io.table import Table
+from analysis.io.times import Timeline
+from analysis.recording import Reference
+from analysis.signal import Progress
+from analysis.wording import counted, listed, quoted
+
+
+@dataclass(frozen=True)
+class Answers:
+    """What the user has said about one file."""
+
+    choices: Choices = field(default_factory=Choices)
+    kind: Kind | None = None
+    patient: str = ""
+
+
+@dataclass(frozen=True)
+class Span:
+    """Where a record lies on its patient's time line."""
+
+    name: str
+    offset_s: float
+    duration_s: float
+
+
+@dataclass(eq=False)
+class Entry:
+    """What became of one file."""
+
+    file: File
+    kind: Kind
+    problem: InputError | None = None
+    warnings: list[str] = field(default_factory=list)
+    columns: Sequence[str] = ()
+    patients: list[str] = field(default_factory=list)
+    source: Source | None = None
+    survey: Survey | None = None
+    offset_s: float = 0.0
+
+
+@dataclass
+class PlannedPatient:
+    label: str
+    started_at: Moment | None = None
+    """The clock at time zero."""
+    spans: list[Span] = field(default_factory=list)
+    records: list[Entry] = field(default_factory=list)
+    references: list[Reference] = field(default_factory=list)
+    pairs: list[Pair] = field(default_factory=list)
+    series: dict[str, Series] = field(default_factory=dict)
+    attributes: dict[str, str] = field(default_factory=dict)
+    header_attributes: dict[str, str] = field(default_factory=dict)
+    """Age and sex as a record's header gives them. They only fill in what is not known."""
+
+    @property
+    def timeline(self) -> Timeline:
+        ends_s = (span.offset_s + span.duration_s for span in self.spans)
+        return Timeline(self.started_at, max(ends_s, default=math.inf))
+
+    @property
+    def has_news(self) -> bool:
+        return any((self.records, self.references, self.pairs, self.series, self.attributes))
+
+
+@dataclass(frozen=True)
+class Plan:
+    entries: Sequence[Entry]
+    patients: Sequence[PlannedPatient]
+
+
+def plan_import(
+    bundle: Bundle,
+    answers: Callable[[File], Answers],
+    known: Sequence[PlannedPatient] = (),
+    *,
+    duplicate_of: Callable[[Source], str] = lambda _source: "",
+    progress: Progress = lambda _share: None,
+) -> Plan:
+    """A fault in one file is kept with its entry, and stops nothing else.
+
+    `known` are the patients already in the study. `duplicate_of` names the patient who already has
+    a record, if any does.
+    """
+    choices = {file.name: answers(file).choices for file in bundle.files}
+    entries = [_entry(item, answers(item.file)) for item in contents(bundle, choices)]
+    planner = _Planner(bundle, answers, {patient.label: patient for patient in known})
+
+    records = [entry for entry in entries if entry.kind == "record" and not entry.problem]
+    for done, entry in enumerate(records):
+        progress(done / len(records))
+        with _kept_with(entry):
+            source = open_source(entry.file, bundle, choices[entry.file.name])
+            entry.survey = survey(source, cast(source, choices[entry.file.name]))
+            entry.warnings += entry.survey.warnings
+            if owner := duplicate_of(source):
+                entry.warnings.append(
+                    f"{entry.file.name} is already in the study, for patient {owner}. "
+                    "It is not added again."
+                )
+                entry.patients = [owner]
+                planner.copies.append(entry)
+            entry.source = source
+    planner.place([entry for entry in records if entry.source and not entry.patients])
+
+    planner.unread = any(entry.kind == "record" and entry.problem for entry in entries)
+    readers = {
+        "record": planner.add_own_track,
+        "numerics": planner.add_numerics,
+        "pairs": planner.add_pairs,
+        "series": planner.add_series,
+        "reference": planner.add_references,
+        "attributes": planner.add_attributes,
+    }
+    for kind, read in readers.items():
+        for entry in entries:
+            if entry.kind == kind and not entry.problem:
+                with _kept_with(entry):
+                    read(entry)
+    planner.drop_faulty_records()
+    for entry in entries:
+        entry.warnings = list(dict.fromkeys(entry.warnings))
+    return Plan(entries, [patient for patient in planner.patients.values() if patient.has_news])
+
+
+def _entry(item: Item, answers: Answers) -> Entry:
+    if answers.kind == "ignore":
+        return Entry(item.file, "ignore")
+    return Entry(item.file, answers.kind or item.kind, item.problem)
+
+
+@contextmanager
+def _kept_with(entry: Entry) -> Iterator[None]:
+    try:
+        yield
+    except InputError as problem:
+        entry.problem = problem
+
+
+@dataclass
+class _Planner:
+    """Each reader takes a whole file before it adds anything, so a fault adds nothing."""
+
+    bundle: Bundle
+    answers: Callable[[File], Answers]
+    patients: dict[str, PlannedPatient]
+    copies: list[Entry] = field(default_factory=list)
+    """Records that the study already has."""
+    unread: bool = False
+    """Whether a record could not be opened. A table beside it may be that record's."""
+
+    def place(self, records: Sequence[Entry]) -> None:
+        """Give each record a patient, and a place on that patient's time line."""
+        sources = {id(entry): entry.source for entry in records if entry.source}
+        names = Counter(source.name for source in sources.values())
+
+        def start(entry: Entry) -> tuple[bool, str]:
+            moment = sources[id(entry)].started_at
+            return not (moment and moment.day), str(moment)
+
+        for entry in sorted(records, key=start):
+            source, said = sources[id(entry)], self.answers(entry.file)
+            folder = entry.file.folder.rpartition("/")[2]
+            unique = source.name if names[source.name] == 1 else folder or source.name
+            label = said.patient or patient_of(unique, entry.file)
+            patient = self.patients.get(label) or PlannedPatient(label)
+            with _kept_with(entry):
+                entry.offset_s = _offset(source, patient, said.choices.offset)
+                span = Span(source.name, entry.offset_s, source.duration_s)
+                entry.warnings += overlaps(span, patient.spans)
+                if not patient.spans and not patient.started_at and not entry.offset_s:
+                    patient.started_at = source.started_at
+                patient.spans.append(span)
+                patient.records.append(entry)
+                for name, value in (("age", source.subject.age), ("sex", source.subject.sex)):
+                    if value is not None:
+                        patient.header_attributes[name] = (
+                            value if isinstance(value, str) else f"{value:g}"
+                        )
+                self.patients[label], entry.patients = patient, [label]
+
+    def drop_faulty_records(self) -> None:
+        for patient in self.patients.values():
+            patient.records = [entry for entry in patient.records if not entry.problem]
+
+    def add_own_track(self, entry: Entry) -> None:
+        if entry.source and entry not in self.copies:
+            choices = replace(self.answers(entry.file).choices, offset=None)
+            self._add_from_record(entry, entry, embedded_references(entry.source, choices))
+
+    def add_numerics(self, entry: Entry) -> None:
+        waveform, said = waveform_of(entry.file, self.bundle), self.answers(entry.file)
+        records = self._records()
+        own = [record for record in records if record.file is waveform]
+        if not own and (said.patient or waveform is None):
+            label = self._owner(entry)
+            own = [record for record in records if record.patients == [label]][:1]
+        if not own or not own[0].source:
+            raise InputError(f"{entry.file.name} needs its waveform record. Upload them together.")
+        found = read_references(entry.file, self.bundle, own[0].source, said.choices, "")
+        self._add_from_record(entry, own[0], found)
+
+    def add_references(self, entry: Entry) -> None:
+        table = ReferenceTable(self._table(entry))
+        found = [
+            (p, table.read(label, p.timeline)) for label, p in self._match(entry, table.patients)
+        ]
+        for patient, references in found:
+            patient.references += references.points
+            entry.warnings += references.warnings
+
+    def add_pairs(self, entry: Entry) -> None:
+        table = PairTable(self._table(entry))
+        owners = match_labels(table.patients, self._other_names())
+        found = []
+        for label, owner in owners.items():
+            patient = self.patients[owner] if owner else PlannedPatient(label)
+            found.append((label, patient, table.read(label, patient.timeline if owner else None)))
+        attributes = table.attributes
+        for label, patient, read in found:
+            self.patients[patient.label] = patient
+            patient.pairs += read.pairs
+            patient.attributes |= attributes.get(label, {})
+            entry.warnings += read.warnings
+            entry.patients.append(patient.label)
+
+    def add_series(self, entry: Entry) -> None:
+        table = SeriesTable(self._table(entry))
+        if not self.patients:  # a study of monitors' outputs needs no waveform
+            self.patients |= {label: PlannedPatient(label) for label in table.patients if label}
+        found = [
+            (p, table.read(label, p.timeline)) for label, p in self._match(entry, table.patients)
+        ]
+        for patient, series in found:
+            patient.series |= series
+
+    def add_attributes(self, entry: Entry) -> None:
+        attributes = read_attributes(self._table(entry))
+        for label, patient in self._match(entry, list(attributes)):
+            patient.attributes |= attributes[label]
+
+    def _table(self, entry: Entry) -> Table:
+        table = Table(entry.file, self.answers(entry.file).choices)
+        entry.columns = table.columns
+        return table
+
+    def _records(self) -> list[Entry]:
+        return [*(record for p in self.patients.values() for record in p.records), *self.copies]
+
+    def _other_names(self) -> Mapping[str, list[str]]:
+        """A table may name a patient by their record, if they have only the one."""
+        return {
+            label: [patient.spans[0].name] if len(patient.spans) == 1 else []
+            for label, patient in self.patients.items()
+        }
+
+    def _add_from_record(self, entry: Entry, record: Entry, found: References) -> None:
+        patient = self.patients[record.patients[0]]
+        name = record.source.name if record.source else ""
+        offset_s = next((s.offset_s for s in patient.spans if s.name == name), record.offset_s)
+        offset_s = offset_s if record in self.copies else record.offset_s
+        patient.references += [replace(p, time_s=p.time_s + offset_s) for p in found.points]
+        entry.warnings += found.warnings
+        entry.patients = record.patients
+
+    def _match(self, entry: Entry, labels: list[str]) -> list[tuple[str, PlannedPatient]]:
+        chosen = self.answers(entry.file).patient
+        if labels == [""] or (chosen and len(labels) == 1):
+            owners: Mapping[str, str | None] = {labels[0]: self._owner(entry)}
+            if labels[0] not in ("", chosen):
+                entry.warnings.append(
+                    f"{entry.file.name} names the patient {quoted(labels[0])}, but is "
+                    f"added to {chosen}."
+                )
+        else:
+            owners = match_labels(labels, self._other_names())
+        if strangers := [quoted(label) for label, owner in owners.items() if owner is None]:
+            entry.warnings.append(
+                f"{entry.file.name} names {counted(len(strangers), 'patient')} with no record "
+                f"here: {listed(strangers)}. Their rows are left out."
+            )
+        entry.patients = list(filter(None, owners.values()))
+        return [(label, self.patients[owner]) for label, owner in owners.items() if owner]
+
+    def _owner(self, entry: Entry) -> str:
+        """Whose a table with no patient column is: by the user's word, its name, or its company."""
+        if (chosen := self.answers(entry.file).patient) in self.patients:
+            return chosen
+        names = self._other_names()
+        fitting = [
+            (len(name), label)
+            for label in names
+            for name in (label, *names[label])
+            if named_for(entry.file, name)
+        ]
+        records = self._records()
+        alone = not self.unread
+        for candidates in (
+            {label for length, label in fitting if length == max(fitting)[0]},
+            {r.patients[0] for r in records if alone and r.file.folder == entry.file.folder},
+            {r.patients[0] for r in records if alone},
+        ):
+            if len(candidates) == 1 and not chosen:
+                return candidates.pop()
+        if not self.patients:
+            raise InputError(f"{entry.file.name} needs a record to go with it. Add one.")
+        raise AmbiguityError(
+            f"{entry.file.name} does not say whose it is. Choose the patient, or add a column "
+            '"patient".',
+            "patient",
+            {label: label for label in self.patients},
+        )
+
+
+def _offset(source: Source, patient: PlannedPatient, given: float | None) -> float:
+    if given is not None:
+        return given
+    start, zero = source.started_at, patient.started_at
+    if start and start.day and zero and zero.day:
+        return start.since(zero)
+    if not patient.spans:
+        return 0.0
+    raise AmbiguityError(
+        f"{source.file.name} is another record of patient {patient.label}, but the two do not both "
+        "have a date. Give the offset: the seconds from the first record's start to this one's. "
+        "Or give it to another patient.",
+        "offset",
+    )
+
+
+def overlaps(span: Span, others: Sequence[Span]) -> list[str]:
+    shared = (
+        (
+            o,
+            min(span.offset_s + span.duration_s, o.offset_s + o.duration_s)
+            - max(span.offset_s, o.offset_s),
+        )
+        for o in others
+    )
+    return [
+        f"{span.name} and {other.name} overlap by {duration(seconds)}. "
+        "There, the one that began first is used."
+        for other, seconds in shared
+        if seconds >= 1
+    ]

@@ -1,0 +1,114 @@
+"""Tables out, as CSV and xlsx. A blank cell means no value, and users' text stays text."""
+
+import csv
+import io
+import math
+import re
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.csv
+
+from analysis.arrays import FloatArray
+from analysis.beats.abnormality import Flag
+from analysis.beats.table import Beats
+
+Columns = Mapping[str, np.ndarray]
+
+_BATCH_ROWS = 2**16
+
+
+def csv_bytes(names: Sequence[str], rows: Iterable[Sequence[object]]) -> bytes:
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(map(_csv_cell, names))
+    writer.writerows(map(_csv_cell, row) for row in rows)
+    return text.getvalue().encode()
+
+
+def columns_csv(columns: Columns) -> bytes:
+    return csv_bytes(
+        list(columns), zip(*(column.tolist() for column in columns.values()), strict=True)
+    )
+
+
+def long_csv(columns: Columns, *, heading: bool = True) -> Iterator[bytes]:
+    """For millions of rows of our own numbers and words. Values keep seven significant digits."""
+    if heading:
+        yield csv_bytes(list(columns), [])
+    options = pyarrow.csv.WriteOptions(include_header=False, quoting_style="none")
+    for first in range(0, len(next(iter(columns.values()))), _BATCH_ROWS):
+        batch = {
+            name: pa.array(_shortened(name, values[first : first + _BATCH_ROWS]), from_pandas=True)
+            for name, values in columns.items()
+        }
+        sink = pa.BufferOutputStream()
+        pyarrow.csv.write_csv(pa.table(batch), sink, options)
+        yield sink.getvalue().to_pybytes()
+
+
+def beat_columns(beats: Beats, estimates: Mapping[str, FloatArray]) -> dict[str, np.ndarray]:
+    """The columns of beats.csv."""
+    patterns, which = np.unique(beats.flags, return_inverse=True)
+    names = [" ".join(str(flag.name).lower() for flag in Flag(int(bits))) for bits in patterns]
+    return {
+        "onset_s": beats.onset_s,
+        "period_s": beats.period_s,
+        "systolic": beats.systolic,
+        "diastolic": beats.diastolic,
+        "mean": beats.mean,
+        "pulse_pressure": beats.pulse_pressure,
+        "heart_rate": beats.heart_rate,
+        "abnormal": beats.abnormal.astype(np.int8),
+        **estimates,
+        "systole_sqrt_s": beats.systole_sqrt_s,
+        "systole_zero_slope_s": beats.systole_zero_slope_s,
+        "noise": beats.noise,
+        "flags": np.array(names, dtype=object)[which],
+    }
+
+
+def xlsx_bytes(sheets: Mapping[str, tuple[Sequence[str], Iterable[Sequence[object]]]]) -> bytes:
+    """A workbook with each table's names and rows on a sheet of its own."""
+    import openpyxl  # slow to import, and seldom needed
+    from openpyxl.cell import WriteOnlyCell
+
+    book = openpyxl.Workbook(write_only=True)
+    for title, (names, rows) in sheets.items():
+        sheet = book.create_sheet(title[:31])
+
+        def cell(value: object, sheet: object = sheet) -> object:
+            if not isinstance(value, str):
+                return None if _is_missing(value) else value
+            text = WriteOnlyCell(sheet, re.sub(r"[\x00-\x08\x0b\x0c\x0e-\x1f]", " ", value))  # type: ignore[arg-type]
+            text.data_type = "s"  # even when it begins with =
+            return text
+
+        for row in (names, *rows):
+            sheet.append([cell(value) for value in row])
+    content = io.BytesIO()
+    book.save(content)
+    return content.getvalue()
+
+
+def _csv_cell(value: object) -> object:
+    if isinstance(value, str):
+        # A spreadsheet would run these as formulas. Our readers drop the apostrophe again.
+        return f"'{value}" if value.lstrip().startswith(("=", "+", "-", "@")) else value
+    if _is_missing(value):
+        return ""
+    return repr(float(value)).removesuffix(".0") if isinstance(value, float) else value
+
+
+def _is_missing(value: object) -> bool:
+    return value is None or (isinstance(value, float) and not math.isfinite(value))
+
+
+def _shortened(name: str, values: np.ndarray) -> np.ndarray:
+    if values.dtype != np.float64:
+        return values
+    if name in ("onset_s", "time_s"):  # days into a record, these need all their digits
+        return values.round(6)
+    with np.errstate(over="ignore"):
+        return values.astype(np.float32)

@@ -1,0 +1,80 @@
+"""Thermodilution values from a MIMIC numerics record, which samples the monitor's display."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from analysis.clock import DAY_S
+from analysis.errors import AmbiguityError
+from analysis.io.choices import Choices
+from analysis.io.references import References, held_values, overlap_warnings
+from analysis.io.source import Channel, Source
+from analysis.io.times import Timeline
+from analysis.io.vocabulary import bare, heading
+from analysis.wording import listed
+
+
+def is_cardiac_output(channel: str) -> bool:
+    return heading(channel).meaning == "co"
+
+
+def read_numerics(numerics: Source, timeline: Timeline, choices: Choices) -> References:
+    """The measurements on the waveform's time line, aligned by the two records' clocks."""
+    name = numerics.file.name
+    if (channel := _output_channel(numerics, choices.co_column)) is None:
+        names = listed((channel.name for channel in numerics.channels), most=40)
+        return References(warnings=[f"{name} has no cardiac output among its signals: {names}."])
+    if not channel.has_gain:
+        return References(warnings=[f"{name} gives no gain for {channel.name}, so it is not read."])
+
+    start_s, undated = 0.0, True
+    if numerics.started_at and timeline.start:
+        start_s = numerics.started_at.since(timeline.start)
+        undated = not (numerics.started_at.day and timeline.start.day)
+        if undated and start_s > DAY_S / 2:
+            start_s -= DAY_S
+    start_s += choices.offset or 0
+    litres = 0.001 if bare(channel.unit).startswith("ml") else 1
+    shown = (
+        (start_s + (chunk.start + i) / channel.signal.fs, round(chunk.mmhg[i] * litres, 6))
+        for chunk in channel.signal.chunks()
+        for i in np.flatnonzero(chunk.mmhg > 0)
+    )
+    points = [
+        replace(point, time_s=round(float(point.time_s), 3), co=float(point.co))
+        for point in held_values(shown, start_s)
+    ]
+
+    warnings = list(numerics.warnings)
+    if undated and points and choices.offset is None:
+        lined_up = "by time of day" if numerics.started_at and timeline.start else "at their starts"
+        reason = f"{name} or the waveform has no date, so its time is not known"
+        points = [replace(point, excluded=point.excluded or reason) for point in points]
+        warnings.append(
+            f"{name} and the waveform may not overlap: one of them has no date. They are lined up "
+            f"{lined_up}, and the measurements are not used until you set a time offset. "
+            "An offset of 0 accepts these times."
+        )
+    if not points:
+        warnings.append(f"{name} shows no cardiac output measurement.")
+    return References(points, warnings + overlap_warnings(name, points, timeline))
+
+
+def _output_channel(numerics: Source, chosen: str) -> Channel | None:
+    found = [
+        channel
+        for channel in numerics.channels
+        if (
+            channel.name.casefold() == chosen.casefold()
+            if chosen
+            else is_cardiac_output(channel.name)
+        )
+    ]
+    if len(found) > 1 or (chosen and not found):
+        names = [channel.name for channel in found or numerics.channels]
+        raise AmbiguityError(
+            f"{numerics.file.name} has the signals {listed(names)}. Say which is cardiac output.",
+            "co_column",
+            {name: name for name in names},
+        )
+    return found[0] if found else None

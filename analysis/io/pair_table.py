@@ -1,0 +1,194 @@
+"""Tables of pairs, in and out: pairs.csv, or any table with its columns."""
+
+import math
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from analysis.errors import InputError
+from analysis.estimators.registry import CONTROL, registry
+from analysis.evaluation.pairs import EXCLUDED, Attributes, Pair, Pairs
+from analysis.evaluation.windows import CONTEXT, Window
+from analysis.io import numbers
+from analysis.io.attributes import attribute_name, read_attribute
+from analysis.io.cells import Row
+from analysis.io.references import implausible
+from analysis.io.table import Table
+from analysis.io.times import TimeColumn, Timeline
+from analysis.io.vocabulary import bare
+from analysis.wording import counted, listed, quoted
+
+_VARIABILITY = "_variability"
+_BOOKKEEPING = ("csai", "measurement", "unused_reason", *CONTEXT)
+
+
+@dataclass(frozen=True)
+class PatientPairs:
+    pairs: Sequence[Pair]
+    warnings: Sequence[str]
+
+
+class PairTable:
+    """Every numeric column with no other meaning is a method. Columns of text are attributes."""
+
+    def __init__(self, table: Table) -> None:
+        self._table = table
+        self._patient = table.required_column("patient", "patient_column", "the patient")
+        named = [i for i, h in enumerate(table.headings) if h.quantity == "reference"]
+        if len(named) == 1 and not table.choices.co_column:
+            self._reference = named[0]
+        else:
+            self._reference = table.required_column("co", "co_column", "the reference")
+        timed = table.meaning("time") or table.meaning("date") or table.choices.time_column
+        self._time = TimeColumn(table) if timed else None
+        self._rows: dict[str, list[Row]] = defaultdict(list)
+        for row in table.limited_rows():
+            self._rows[table.label(row, self._patient)].append(row)
+        if not self._rows:
+            raise InputError(f"{table.file.name} has a heading but no pairs under it.")
+
+        self._own: dict[str, int] = {}
+        self._methods: dict[str, int] = {}
+        self._variability: dict[str, int] = {}
+        self._attributes: dict[str, int] = {}
+        taken = {self._patient, self._reference, *(self._time.columns if self._time else [])}
+        for column in sorted(set(range(len(table.columns))) - taken - table.unnamed):
+            self._classify(column)
+        if not self._methods:
+            raise InputError(
+                f"{table.file.name} has no column of estimates beside "
+                f"{listed(map(quoted, table.columns))}. Add one for each method."
+            )
+
+    @property
+    def patients(self) -> list[str]:
+        return list(self._rows)
+
+    @property
+    def methods(self) -> list[str]:
+        return list(self._methods)
+
+    @property
+    def attributes(self) -> Attributes:
+        """Columns such as age and sex, where all of a patient's rows that have a value agree."""
+        found: dict[str, dict[str, str]] = defaultdict(dict)
+        for patient, rows in self._rows.items():
+            for name, column in self._attributes.items():
+                values = {read_attribute(self._table, row, column) for row in rows} - {""}
+                if len(values) == 1:
+                    found[patient][name] = values.pop()
+        return found
+
+    def read(self, patient: str, timeline: Timeline | None = None) -> PatientPairs:
+        rows, warnings = self._rows[patient], []
+        times: Sequence[float | None] = [None] * len(rows)
+        if self._time and not all(numbers.is_blank(row.cells[self._time.index]) for row in rows):
+            times = self._time.seconds(rows, timeline)
+            warnings += self._time.warnings
+        else:
+            name = self._table.file.name
+            warnings.append(f"{name} gives no times. Each patient's rows are taken to be in order.")
+        pairs = [self._pair(patient, t, row, warnings) for t, row in zip(times, rows, strict=True)]
+        return PatientPairs(pairs, warnings)
+
+    def _classify(self, column: int) -> None:
+        table = self._table
+        name, heading = table.columns[column], table.headings[column]
+        known = {bare(id): id for id in (*_BOOKKEEPING, *registry())}
+        id = known.get(bare(name)) or known.get(heading.quantity) or name
+        cells = (row.cells[column] for rows in self._rows.values() for row in rows)
+        filled = [cell for cell in cells if not numbers.is_blank(cell)]
+        is_text = filled and id not in registry() and not any(map(numbers.is_number, filled))
+        if id in _BOOKKEEPING:
+            into = self._own
+        elif name.lower().endswith(_VARIABILITY):
+            into, id = self._variability, name[: -len(_VARIABILITY)]
+            id = known.get(bare(id), id)
+        elif heading.meaning in ("age", "sex", "bsa", "patient") or is_text:
+            into, id = self._attributes, attribute_name(table, column)
+        else:
+            into = self._methods
+        if id in into:
+            raise InputError(f"{table.file.name} has two columns {quoted(name)}. Rename one.")
+        into[id] = column
+
+    def _pair(self, patient: str, time_s: float | None, row: Row, warnings: list[str]) -> Pair:
+        table, own = self._table, self._own
+
+        def values(columns: dict[str, int]) -> dict[str, float]:
+            read = {name: table.number(row, column) for name, column in columns.items()}
+            return {name: value for name, value in read.items() if not math.isnan(value)}
+
+        reference = table.number(row, self._reference)
+        unused = row.cells[own["unused_reason"]] if "unused_reason" in own else ""
+        if not unused and (fault := implausible(reference)):
+            problem = (
+                "gives no reference." if math.isnan(reference) else "is not a plausible L/min."
+            )
+            warnings.append(f"{table.fault(row, self._reference, problem)} The row is not used.")
+            unused = f"{EXCLUDED}: {'no reference value' if math.isnan(reference) else fault}"
+        estimates = values(self._methods)
+        for method in [method for method, value in estimates.items() if not 1e-30 < value < 1e30]:
+            problem = "cannot be in proportion to a flow. It is taken as no value."
+            warnings.append(str(table.fault(row, self._methods[method], problem)))
+            del estimates[method]
+        context = values({name: column for name, column in own.items() if name != "unused_reason"})
+        csai, measurement = context.pop("csai", None), context.pop("measurement", None)
+        if csai is not None and not 0 <= csai <= 1:
+            raise table.fault(row, own["csai"], "is not a share between 0 and 1. Correct it.")
+        window = Window(
+            csai=csai, context=context, estimates=estimates, variability=values(self._variability)
+        )
+        number = None if measurement is None else int(measurement)
+        return Pair(patient, time_s, reference, window, unused, number)
+
+
+def read_pairs(tables: Sequence[Table], attributes: Attributes) -> tuple[Pairs, list[str]]:
+    """Several tables as one, with warnings. A patient in two of them is one patient."""
+    rows: list[Pair] = []
+    methods: list[str] = []
+    warnings: list[str] = []
+    known: dict[str, dict[str, str]] = defaultdict(dict)
+    seen: dict[str, str] = {}
+    for table in tables:
+        source, name = PairTable(table), table.file.name
+        if again := [patient for patient in source.patients if patient in seen]:
+            warnings.append(
+                f"{name} and {seen[again[0]]} share {counted(len(again), 'patient')} "
+                f"({listed(again)}). Their rows are joined on one time line."
+            )
+        seen |= dict.fromkeys(source.patients, name)
+        methods += source.methods
+        for patient in source.patients:
+            found = source.read(patient)
+            rows += found.pairs
+            warnings += found.warnings
+        for patient, values in source.attributes.items():
+            known[patient] |= values
+    for patient, values in attributes.items():
+        known[patient] |= values
+    pairs = Pairs.of(rows, methods, {p: values for p, values in known.items() if p in seen})
+    repeated = (np.diff(pairs.group) == 0) & (np.diff(pairs.time_s) == 0)
+    if repeats := int((repeated & (np.diff(pairs.reference) == 0)).sum()):
+        warnings.append(
+            f"{counted(repeats, 'row')} of {listed(t.file.name for t in tables)} repeat another's "
+            "patient, time and reference. All are counted. Remove any that are copies."
+        )
+    return pairs, list(dict.fromkeys(warnings))
+
+
+def pair_columns(pairs: Pairs) -> dict[str, np.ndarray]:
+    """The columns of pairs.csv, which `read_pairs` reads back to the same table."""
+    return {
+        "patient": pairs.patient,
+        "time_s": pairs.time_s,
+        "reference": pairs.reference,
+        "csai": pairs.csai,
+        **pairs.context,
+        **pairs.estimates,
+        "measurement": pairs.measurement,
+        "unused_reason": pairs.unused,
+        **{f"{m}{_VARIABILITY}": values for m, values in pairs.variability.items() if m != CONTROL},
+    }

@@ -1,0 +1,135 @@
+"""Reference measurements from a table: typed by a person, or exported from a monitor."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+
+from analysis.clock import duration, elapsed
+from analysis.errors import InputError
+from analysis.io import numbers
+from analysis.io.cells import Row
+from analysis.io.table import Table
+from analysis.io.times import TimeColumn, Timeline
+from analysis.recording import Reference
+from analysis.wording import quoted
+
+PLAUSIBLE_CO = (0.1, 25.0)  # L/min, from a newborn to severe sepsis
+ALREADY_SHOWING = "already on the monitor when the record began, so its time is not known"
+
+_DROPOUT_S = 125.0  # a monitor that blanks this briefly and shows the same value has not remeasured
+_LITRES_A_MINUTE = {"ml": 0.001, "mlmin": 0.001, "mlpermin": 0.001, "mlmin1": 0.001, "mls": 0.06}
+_IN_LITRES = ("", "l", "lmin", "lpermin", "lmin1", "lpm", "td", "thermodilution", "bolus")
+
+
+@dataclass(frozen=True)
+class References:
+    """One patient's measurements, in time order."""
+
+    points: Sequence[Reference] = ()
+    warnings: Sequence[str] = ()
+
+
+def implausible(co: float) -> str:
+    """Why this cannot be a cardiac output in L/min, or nothing if it can."""
+    low, high = PLAUSIBLE_CO
+    return "" if low <= co <= high else f"{co:g} L/min is outside {low:g} to {high:g}"
+
+
+class ReferenceTable:
+    """Holds the rows by patient. Their times are read once each patient's time line is known."""
+
+    def __init__(self, table: Table, *, from_monitor: bool = False) -> None:
+        self._table = table
+        self._time = TimeColumn(table)
+        self._co = table.column("co", "co_column", "cardiac output")
+        if self._co is None:
+            self._co = table.required_column("ci", "co_column", "cardiac output")
+        patient = table.column("patient", "patient_column", "the patient")
+        # rdsamp prints every sample, under these names and a row of units.
+        sampled = table.headings[self._time.index].quantity
+        self._from_monitor = from_monitor or (
+            table.has_units_row and sampled in ("elapsedtime", "timeanddate", "sampleinterval")
+        )
+        self._first_row: Row | None = None
+        self._rows: dict[str, list[Row]] = defaultdict(list)
+        for row in table.rows() if self._from_monitor else table.limited_rows():
+            self._first_row = self._first_row or row
+            if not numbers.is_blank(row.cells[self._co]):
+                self._rows["" if patient is None else table.label(row, patient)].append(row)
+        if not self._rows and not self._from_monitor:
+            raise InputError(f"{table.file.name} has a heading but no measurement under it.")
+
+    @property
+    def patients(self) -> list[str]:
+        """As the table names them. A table with no such column has the one patient ""."""
+        return list(self._rows) or [""]
+
+    def read(self, patient: str, timeline: Timeline | None) -> References:
+        name, rows = self._table.file.name, self._rows.get(patient, [])
+        warnings: list[str] = []
+        if self._from_monitor and self._first_row:
+            first_s, *times = self._time.seconds([self._first_row, *rows], timeline)
+            values = (self._value(row)[0] for row in rows)
+            points = held_values(zip(times, values, strict=True), first_s)
+        else:
+            points = []
+            for row, time_s in zip(rows, self._time.seconds(rows, timeline), strict=True):
+                co, fault = self._value(row)
+                points.append(Reference(time_s, co, fault and f"{name}, row {row.number}: {fault}"))
+                if fault:
+                    warnings.append(f"{points[-1].excluded}. It is kept, but not used.")
+        points.sort(key=lambda point: (point.time_s, point.co))
+        warnings += [*self._time.warnings, *overlap_warnings(name, points, timeline)]
+        return References(points, warnings)
+
+    def _value(self, row: Row) -> tuple[float, str]:
+        """In L/min, and why it cannot be used."""
+        assert self._co is not None
+        value, heading = self._table.number(row, self._co), self._table.headings[self._co]
+        unit = heading.unit
+        if heading.meaning == "ci" or unit.endswith("m2"):
+            areas = [self._table.number(row, i) for i in self._table.meaning("bsa")]
+            if not areas or not 0.1 < areas[0] < 4:
+                return value, f"{value:g} is a cardiac index, and needs a column BSA in m²"
+            value, unit = value * areas[0], unit.removesuffix("m2")
+        if unit not in _IN_LITRES and unit not in _LITRES_A_MINUTE:
+            raise InputError(
+                f"{self._table.file.name}: the unit of {quoted(self._table.columns[self._co])} "
+                'is not known. Head the column "CO (L/min)" or "CO (mL/min)".'
+            )
+        value = round(value * _LITRES_A_MINUTE.get(unit, 1), 9)
+        return value, implausible(value)
+
+
+def held_values(samples: Iterable[tuple[float, float]], first_s: float) -> list[Reference]:
+    """Measurements from a monitor's display, which holds each until the next and shows 0 for none.
+
+    `samples` are times and values in order. `first_s` is when the display was first sampled.
+    """
+    points: list[Reference] = []
+    shown, shown_at = math.nan, -math.inf
+    for time_s, co in samples:
+        if not co > 0:
+            continue
+        if co != shown or time_s - shown_at > _DROPOUT_S:
+            points.append(Reference(time_s, co, implausible(co)))
+        shown, shown_at = co, time_s
+    if points and points[0].time_s <= first_s:
+        points[0] = replace(points[0], excluded=ALREADY_SHOWING)
+    return points
+
+
+def overlap_warnings(
+    name: str, points: Sequence[Reference], timeline: Timeline | None
+) -> list[str]:
+    times = [point.time_s for point in points]
+    if not times or not timeline or timeline.holds(times):
+        return []
+    side = "before" if times[0] < 0 else "after"
+    return [
+        f"{name} and the waveform do not overlap. Its first measurement is "
+        f"{duration(abs(times[0]))} {side} the start of a record that ends at "
+        f"{elapsed(timeline.duration_s)}. If a clock is wrong, set a time offset; "
+        f"{-times[0]:.0f} s would move that measurement to the start."
+    ]

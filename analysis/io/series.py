@@ -1,0 +1,59 @@
+"""A user's own estimates over time: an algorithm's output, or a monitor's."""
+
+from collections import defaultdict
+from typing import NamedTuple
+
+import numpy as np
+
+from analysis.arrays import FloatArray
+from analysis.errors import InputError
+from analysis.estimators.registry import is_taken
+from analysis.io.cells import Row
+from analysis.io.table import Table
+from analysis.io.times import TimeColumn, Timeline
+from analysis.wording import quoted
+
+
+class Series(NamedTuple):
+    time_s: FloatArray
+    values: FloatArray
+    """Above zero, and in proportion to cardiac output."""
+
+
+class SeriesTable:
+    """Every column but the time and the patient is a method, named by its heading."""
+
+    def __init__(self, table: Table) -> None:
+        self._table, self._time = table, TimeColumn(table)
+        patient = table.column("patient", "patient_column", "the patient")
+        columns = sorted(set(range(len(table.columns))) - {patient, *self._time.columns})
+        # A bare "co", as in methods/ID.csv, says nothing about whose it is. The file's name does.
+        self._columns = {
+            table.file.stem if table.headings[i].meaning == "co" else table.columns[i]: i
+            for i in columns
+        }
+        if not columns or len(self._columns) < len(columns):
+            raise InputError(f"{table.file.name} needs one column, with its own name, a method.")
+        for name in filter(is_taken, self._columns):
+            raise InputError(
+                f"{table.file.name}: the name {quoted(name)} is taken. Choose another."
+            )
+        self._rows: dict[str, list[Row]] = defaultdict(list)
+        for row in table.limited_rows():
+            self._rows["" if patient is None else table.label(row, patient)].append(row)
+
+    @property
+    def patients(self) -> list[str]:
+        return list(self._rows)
+
+    def read(self, patient: str, timeline: Timeline | None) -> dict[str, Series]:
+        """By method. A blank, zero or negative value means that there was none at that time."""
+        rows = self._rows[patient]
+        time_s = np.array(self._time.seconds(rows, timeline))
+        order = np.argsort(time_s, kind="stable")
+        found = {}
+        for name, column in self._columns.items():
+            values = np.array([self._table.number(row, column) for row in rows])[order]
+            if (given := values > 0).any():
+                found[name] = Series(time_s[order][given], values[given])
+        return found

@@ -1,0 +1,222 @@
+"""Derived files: Parquet, compressed in row groups, and read by range.
+
+A signal is kept as its valid samples, then as the lowest and highest of every 32, 1,024 and 32,768
+of them, so that any view reads about the same amount. A gap is rows that are not there.
+"""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import IO
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from analysis.arrays import FloatArray, IntArray, equal_spans
+from analysis.beats.table import Beats
+from analysis.errors import InputError
+from analysis.evaluation.trend import Trend
+from analysis.io.series import Series
+from analysis.signal import Chunk, Progress, Signal
+
+FORMAT = 1
+
+Opener = Callable[[str], IO[bytes]]
+"""Opens a file of one record's or one run's folder by name."""
+
+Columns = dict[str, np.ndarray]
+
+_LEVELS = (1, 32, 1024, 32768)
+_SAMPLE_GROUP, _BEAT_GROUP = 2**17, 2**13
+_VALUE = "value:"  # before the name of each column that a method or a trend adds
+
+
+def write_signal(signal: Signal, folder: Path, progress: Progress | None = None) -> None:
+    with ExitStack() as stack:
+        writers = {n: stack.enter_context(_writing(folder / _level_file(n), n)) for n in _LEVELS}
+        for start, mmhg in signal.chunks(progress):
+            index = np.arange(start, start + len(mmhg))
+            writers[1]({"sample": index, "mmhg": mmhg})
+            low = high = mmhg
+            for size in _LEVELS[1:]:
+                index, low, high = _merged(index // size * size, low, high)
+                writers[size]({"sample": index, "low": low, "high": high})
+
+
+def read_signal(opener: Opener, fs: float, length: int) -> Signal:
+    def read() -> Iterator[Chunk]:
+        with _reading(opener, _level_file(1)) as file:
+            for group in range(file.num_row_groups):
+                columns = _as_arrays(file.read_row_group(group, use_threads=False))
+                index, mmhg = columns["sample"], columns["mmhg"]
+                for first, stop in equal_spans(index - np.arange(len(index))):
+                    yield Chunk(int(index[first]), mmhg[first:stop])
+
+    return Signal(fs, length, read)
+
+
+def read_samples(opener: Opener, first: float, last: float) -> tuple[IntArray, FloatArray]:
+    columns = _read_range(opener, _level_file(1), first, last)
+    return columns["sample"], columns["mmhg"]
+
+
+def read_envelope(
+    opener: Opener, first: float, last: float, slice_samples: float
+) -> tuple[FloatArray, FloatArray, FloatArray]:
+    """The middle, lowest and highest of each slice that has any sample."""
+    size = max(size for size in _LEVELS if size <= max(slice_samples, 1))
+    columns = _read_range(opener, _level_file(size), first, last)
+    low, high = (columns["mmhg" if size == 1 else name] for name in ("low", "high"))
+    slices, low, high = _merged(
+        ((columns["sample"] - first) // slice_samples).astype(np.int64), low, high
+    )
+    return first + (slices + 0.5) * slice_samples, low, high
+
+
+def write_results(
+    folder: Path, beats: Beats, estimates: Mapping[str, FloatArray], trend: Trend
+) -> None:
+    _write(folder / "beats.parquet", beats.columns(), estimates)
+    _write(
+        folder / "trend.parquet",
+        {"time_s": trend.time_s, "stretch": trend.stretch, "csai": trend.csai},
+        trend.values,
+    )
+
+
+def read_beats(
+    opener: Opener, start_s: float = -np.inf, end_s: float = np.inf
+) -> tuple[Beats, dict[str, FloatArray]]:
+    """The beats whose onsets lie in a range, and each method's values for them."""
+    own, values = _split(_read_range(opener, "beats.parquet", start_s, end_s))
+    return Beats(**own), values
+
+
+def read_flagged_onsets(opener: Opener) -> FloatArray:
+    columns = _read_range(opener, "beats.parquet", columns=["onset_s", "flags"])
+    return columns["onset_s"][columns["flags"] != 0]
+
+
+def read_trend(opener: Opener, names: Sequence[str] | None = None) -> Trend:
+    wanted = (
+        None if names is None else ["time_s", "stretch", "csai", *(_VALUE + name for name in names)]
+    )
+    own, values = _split(_read_range(opener, "trend.parquet", columns=wanted))
+    return Trend(**own, values=values)
+
+
+def write_series(folder: Path, series: Series) -> None:
+    _write(folder / "series.parquet", series._asdict(), {})
+
+
+def read_series(opener: Opener) -> Series:
+    return Series(**_read_range(opener, "series.parquet"))
+
+
+def _level_file(size: int) -> str:
+    return "samples.parquet" if size == 1 else f"envelope-{size}.parquet"
+
+
+def _merged(
+    keys: IntArray, low: FloatArray, high: FloatArray
+) -> tuple[IntArray, FloatArray, FloatArray]:
+    starts = np.flatnonzero(np.diff(keys, prepend=keys[:1] - 1))
+    return keys[starts], np.minimum.reduceat(low, starts), np.maximum.reduceat(high, starts)
+
+
+def _versioned(table: pa.Table) -> pa.Table:
+    return table.replace_schema_metadata({"pulsebench_format": str(FORMAT)})
+
+
+def _write(path: Path, own: Mapping[str, np.ndarray], values: Mapping[str, FloatArray]) -> None:
+    table = pa.table({**own, **{_VALUE + name: column for name, column in values.items()}})
+    pq.write_table(
+        _versioned(table),
+        path,
+        row_group_size=_BEAT_GROUP,
+        use_dictionary=False,
+        write_page_checksum=True,
+    )
+
+
+@contextmanager
+def _writing(path: Path, size: int) -> Iterator[Callable[[Columns], None]]:
+    """Gathers chunks of any length into row groups."""
+    pressures = ["mmhg"] if size == 1 else ["low", "high"]
+    schema = pa.schema([("sample", pa.int64()), *((name, pa.float64()) for name in pressures)])
+    held: list[pa.Table] = []
+    count = 0
+    with pq.ParquetWriter(
+        path,
+        _versioned(schema.empty_table()).schema,
+        compression="zstd",
+        use_dictionary=pressures,
+        column_encoding={"sample": "DELTA_BINARY_PACKED"},
+        write_statistics=["sample"],
+        write_page_checksum=True,
+    ) as writer:
+
+        def add(columns: Columns) -> None:
+            nonlocal count
+            held.append(pa.table(columns, schema))
+            count += len(held[-1])
+            if count >= _SAMPLE_GROUP:
+                writer.write_table(pa.concat_tables(held), _SAMPLE_GROUP)
+                held.clear()
+                count = 0
+
+        yield add
+        if held:
+            writer.write_table(pa.concat_tables(held))
+
+
+@contextmanager
+def _reading(opener: Opener, name: str) -> Iterator[pq.ParquetFile]:
+    try:
+        with opener(name) as content:
+            file = pq.ParquetFile(content, page_checksum_verification=True)
+            if int((file.metadata.metadata or {}).get(b"pulsebench_format", 0)) != FORMAT:
+                raise InputError(
+                    f"The stored file {name} is from a newer Pulsebench. Upgrade to read it."
+                )
+            yield file
+    except (pa.ArrowException, OSError):
+        raise InputError(
+            f"The stored file {name} is missing or damaged. Restore it from a backup, or remove "
+            "the record and upload it again."
+        ) from None
+
+
+def _read_range(
+    opener: Opener,
+    name: str,
+    low: float = -np.inf,
+    high: float = np.inf,
+    columns: Sequence[str] | None = None,
+) -> Columns:
+    """The rows whose first column, which is sorted, lies in a range."""
+    with _reading(opener, name) as file:
+        groups = (
+            file.metadata.row_group(i).column(0).statistics for i in range(file.num_row_groups)
+        )
+        wanted = [
+            i
+            for i, s in enumerate(groups)
+            if s and s.has_min_max and s.min <= high and s.max >= low
+        ]
+        found = _as_arrays(file.read_row_groups(wanted, columns, use_threads=False))
+    key = next(iter(found.values()))
+    rows = slice(np.searchsorted(key, low), np.searchsorted(key, high, side="right"))
+    return {name: column[rows] for name, column in found.items()}
+
+
+def _as_arrays(table: pa.Table) -> Columns:
+    return {name: table[name].to_numpy() for name in table.column_names}
+
+
+def _split(columns: Columns) -> tuple[Columns, Columns]:
+    own = {name: column for name, column in columns.items() if not name.startswith(_VALUE)}
+    return own, {
+        name.removeprefix(_VALUE): column for name, column in columns.items() if name not in own
+    }

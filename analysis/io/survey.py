@@ -1,0 +1,86 @@
+"""What a record holds, for the user to check before it is analysed."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from analysis.arrays import FloatArray
+from analysis.io.roles import Casting
+from analysis.io.source import Source
+from analysis.signal import Progress, Signal
+
+_GLIMPSE_S = 6.0
+_GLIMPSE_HZ = 60
+_MOST_GAPS = 200
+
+
+@dataclass(frozen=True)
+class ChannelSummary:
+    name: str
+    unit: str
+    fs: float
+    role: str
+
+
+@dataclass(frozen=True, kw_only=True)
+class Survey:
+    name: str
+    channels: Sequence[ChannelSummary]
+    calibrated: bool
+    duration_s: float
+    started_at: str
+    signal_s: float
+    """How much of the duration has arterial pressure."""
+    gap_count: int
+    gaps_s: Sequence[tuple[float, float]]
+    """The start and end of the longest gaps in the arterial pressure, in time order."""
+    glimpse_s: Sequence[float]
+    glimpse: Sequence[float]
+    """A few seconds of the arterial pressure."""
+    warnings: Sequence[str]
+
+
+def survey(source: Source, casting: Casting, progress: Progress | None = None) -> Survey:
+    recording, role_by_name = casting.recording, {name: r for r, name in casting.roles.items()}
+    gaps, glimpse_s, glimpse = _scan(recording.abp, progress)
+    return Survey(
+        name=source.name,
+        channels=[
+            ChannelSummary(c.name, c.unit, c.signal.fs, role_by_name.get(c.name, ""))
+            for c in source.channels
+        ],
+        calibrated=recording.calibrated,
+        duration_s=recording.abp.duration_s,
+        started_at=str(source.started_at or ""),
+        signal_s=max(recording.abp.duration_s - sum(end - start for start, end in gaps), 0),
+        gap_count=len(gaps),
+        gaps_s=sorted(sorted(gaps, key=lambda gap: gap[0] - gap[1])[:_MOST_GAPS]),
+        glimpse_s=glimpse_s,
+        glimpse=glimpse,
+        warnings=recording.warnings,
+    )
+
+
+def _scan(
+    signal: Signal, progress: Progress | None
+) -> tuple[list[tuple[float, float]], list[float], list[float]]:
+    """The gaps, and the times and values of a typical few seconds."""
+    gaps, stop, length = [], 0, round(_GLIMPSE_S * signal.fs)
+    step = max(int(signal.fs / _GLIMPSE_HZ), 1)
+    candidates: list[tuple[int, FloatArray]] = []
+    for start, mmhg in signal.chunks(progress):
+        if start > stop:
+            gaps.append((stop / signal.fs, start / signal.fs))
+        stop = start + len(mmhg)
+        if len(mmhg) >= length or not candidates:
+            for first in np.unique(np.linspace(0, max(len(mmhg) - length, 0), 5, dtype=int)):
+                candidates.append((start + first, mmhg[first : first + length : step].copy()))
+            candidates = candidates[:: 1 + len(candidates) // 500]
+    if signal.length > stop + 1:
+        gaps.append((stop / signal.fs, signal.duration_s))
+    if not candidates:
+        return gaps, [], []
+    first, values = sorted(candidates, key=lambda found: np.ptp(found[1]))[len(candidates) // 2]
+    times = (first + step * np.arange(len(values))) / signal.fs
+    return gaps, times.round(3).tolist(), values.round(1).tolist()

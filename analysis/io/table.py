@@ -1,0 +1,178 @@
+"""A table as a person saves it: finds the heading among title rows, and reads cells."""
+
+import re
+from collections import Counter
+from collections.abc import Iterator
+from itertools import islice
+
+from analysis.errors import AmbiguityError, InputError
+from analysis.io import numbers
+from analysis.io.cells import Row, rows_of
+from analysis.io.choices import Choices
+from analysis.io.files import File
+from analysis.io.text import blocks
+from analysis.io.vocabulary import heading, is_unit, role_of
+from analysis.wording import listed, quoted
+
+_TITLE_ROWS = 40
+_SAMPLE_ROWS = 2000
+
+
+class Table:
+    def __init__(self, file: File, choices: Choices) -> None:
+        self.file, self.choices = file, choices
+        head = list(islice(rows_of(file, choices), _SAMPLE_ROWS))
+        if not head:
+            raise InputError(f"{file.name} is empty.")
+        names, self._first_row, self.has_units_row = _find_heading(head)
+        self.has_heading = bool(names)
+        self.sample = [row for row in head if row.number >= self._first_row]
+        """The first rows under the heading, for telling what the table holds."""
+        width = len(names) or _usual_width(self.sample)
+        self.columns = [
+            name or f"column {i}" for i, name in enumerate(names or [""] * width, start=1)
+        ]
+        self.headings = [heading(name) for name in self.columns]
+        self.unnamed = {i for i in range(width) if not (names and names[i])}
+        self._decimal = choices.decimal or numbers.decimal_mark(
+            cell for row in self.sample for cell in row.cells
+        )
+
+    def rows(self) -> Iterator[Row]:
+        """The rows under the heading, each as wide as it. Skips comments and repeats of it."""
+        width, repeat = len(self.columns), None
+        for row in rows_of(self.file, self.choices):
+            cells = row.cells
+            if row.number < self._first_row:
+                repeat = cells if cells[0] == self.columns[0] else repeat
+            elif len(cells) > width:
+                raise InputError(
+                    f"{self.file.name}, row {row.number}: {len(cells)} cells under {width} "
+                    "columns. Name every column, and if commas are both the decimal mark and the "
+                    "separator, save it with semicolons."
+                )
+            elif cells != repeat and not (len(cells) == 1 and cells[0].startswith("#")):
+                yield (
+                    row
+                    if len(cells) == width
+                    else Row(row.number, cells + [""] * (width - len(cells)))
+                )
+
+    def limited_rows(self) -> Iterator[Row]:
+        """The rows of a table that is to be held in memory."""
+        limits, subject = self.choices.limits, f"{self.file.name} has"
+        if self.file.size > limits.table_rows and not self.file.suffix.startswith(".xls"):
+            lines = 0
+            for block in blocks(self.file):  # counting is far quicker than parsing
+                lines += block.count(b"\n")
+                limits.check("table_rows", lines - self._first_row, subject)
+        for count, row in enumerate(self.rows(), 1):
+            limits.check("table_rows", count, subject)
+            yield row
+
+    def meaning(self, meaning: str) -> list[int]:
+        return [i for i, found in enumerate(self.headings) if found.meaning == meaning]
+
+    def column(self, meaning: str, choice: str, holds: str) -> int | None:
+        """The column the user chose, else the one whose name has this meaning, if there is one."""
+        if chosen := getattr(self.choices, choice):
+            names = [name.casefold() for name in self.columns]
+            if chosen.casefold() in names:
+                return names.index(chosen.casefold())
+            if chosen.isdecimal() and 1 <= int(chosen) <= len(names):
+                return int(chosen) - 1
+            raise self.ask_column(choice, holds)
+        if len(found := self.meaning(meaning)) > 1:
+            raise self.ask_column(choice, holds)
+        return found[0] if found else None
+
+    def required_column(self, meaning: str, choice: str, holds: str) -> int:
+        if (column := self.column(meaning, choice, holds)) is None:
+            raise self.ask_column(choice, holds)
+        return column
+
+    def ask_column(self, choice: str, holds: str) -> AmbiguityError:
+        return AmbiguityError(
+            f"{self.file.name} has the columns {listed(map(quoted, self.columns))}. "
+            f"Say which one holds {holds}.",
+            choice,
+            {name: name for name in self.columns},
+        )
+
+    def number(self, row: Row, column: int) -> float:
+        """NaN for a blank cell."""
+        try:
+            return numbers.number(row.cells[column], self._decimal)
+        except numbers.UnclearMarkError as unclear:
+            problem = self.fault(row, column, "may have a decimal mark or a thousands mark.")
+            raise AmbiguityError(f"{problem} Say which.", "decimal", unclear.options) from None
+        except ValueError:
+            raise self.fault(
+                row, column, "is not a number. Correct it or leave it blank."
+            ) from None
+
+    def label(self, row: Row, column: int) -> str:
+        if not row.cells[column]:
+            raise self.fault(row, column, "is empty. Fill it in on every row.")
+        return " ".join(row.cells[column].split())
+
+    def fault(self, row: Row, column: int, problem: str) -> InputError:
+        cell = quoted(row.cells[column]) if row.cells[column] else "the cell"
+        return InputError(
+            f"{self.file.name}, row {row.number}, column {quoted(self.columns[column])}: "
+            f"{cell} {problem}"
+        )
+
+    @property
+    def uses_decimal_point(self) -> bool:
+        return self._decimal in ("", "point")
+
+
+def _find_heading(head: list[Row]) -> tuple[list[str], int, bool]:
+    """The column names, the number of the first row of data, and whether units had a row."""
+    width = _usual_width(head)
+    best, best_score = None, 0.0
+    for i, row in enumerate(head[:_TITLE_ROWS]):
+        filled = [cell for cell in row.cells if cell]
+        if any(map(_is_value, filled)) or (len(filled) == 1 and width > 1):
+            continue
+        if best == i - 1 and all(map(is_unit, filled)):
+            continue
+        known = sum(bool(heading(cell).meaning or role_of(cell)) for cell in filled)
+        before_values = not any(_is_data(earlier, width) for earlier in head[:i])
+        score = known + (0.5 if len(row.cells) >= width and before_values else 0)
+        if score > best_score or (
+            score == best_score > 0 and (known or _holds_values(head, i + 1))
+        ):
+            best, best_score = i, score
+    if best is None:
+        first = next((row for row in head if _is_data(row, width)), head[0])
+        return [], first.number, False
+
+    names = [head[best].cells[0].lstrip("# "), *head[best].cells[1:]]
+    units = head[best + 1].cells if best + 1 < len(head) else []
+    if units and not any(map(_is_value, units)) and 2 * sum(map(is_unit, units)) >= len(units):
+        units += [""] * len(names)
+        names = [
+            f"{name} ({unit.strip('()[]')})" if unit else name
+            for name, unit in zip(names, units, strict=False)
+        ]
+        return names, head[best + 1].number + 1, True
+    return names, head[best].number + 1, False
+
+
+def _usual_width(rows: list[Row]) -> int:
+    widths = Counter(len(row.cells) for row in rows)
+    return max(widths, key=lambda width: (widths[width], width), default=0)
+
+
+def _is_value(cell: str) -> bool:
+    return numbers.is_number(cell) or bool(re.match(r"\[?\d+[:/.-]\d", cell))
+
+
+def _is_data(row: Row, width: int) -> bool:
+    return len(row.cells) >= width and 2 * sum(map(_is_value, row.cells)) > len(row.cells)
+
+
+def _holds_values(head: list[Row], i: int) -> bool:
+    return i < len(head) and any(map(_is_value, head[i].cells))

@@ -1,0 +1,69 @@
+"""Bytes to text, whichever way the file was saved."""
+
+import codecs
+import gzip
+import io
+import zlib
+from collections.abc import Iterator
+from typing import BinaryIO, TextIO, cast
+
+from analysis.errors import InputError
+from analysis.io.files import File
+from analysis.io.limits import Limits
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_BLOCK = 2**20
+
+
+def open_text(file: File) -> TextIO:
+    """Unicode when the file marks or proves it, else Windows-1252. Any line ending is accepted."""
+    head = next(blocks(file), b"")
+    return io.TextIOWrapper(_open(file), encoding=_encoding(file, head), errors="replace")
+
+
+def blocks(file: File) -> Iterator[bytes]:
+    """The file's bytes, unpacked if it is gzip."""
+    try:
+        with _open(file) as content:
+            while block := content.read(_BLOCK):
+                yield block
+    except (gzip.BadGzipFile, zlib.error, EOFError):
+        raise InputError(f"{file.name} is damaged or cut short. Copy it again.") from None
+
+
+def check_unpacked_size(file: File, limits: Limits, limit: str) -> None:
+    size = 0
+    for block in blocks(file):
+        size += len(block)
+        limits.check(limit, size / 1e9, f"{file.name} unpacks to")
+
+
+def is_gzip(file: File) -> bool:
+    with file.fetch().open("rb") as content:
+        return content.read(2) == b"\x1f\x8b"
+
+
+def _open(file: File) -> BinaryIO:
+    return cast(BinaryIO, gzip.open(file.fetch()) if is_gzip(file) else file.fetch().open("rb"))
+
+
+def _encoding(file: File, head: bytes) -> str:
+    for mark, encoding in _MARKS:
+        if head.startswith(mark):
+            return encoding
+    for encoding, high, low in (("utf-16-le", 1, 0), ("utf-16-be", 0, 1)):
+        if head[high::2].count(0) > len(head) / 4 and 0 not in head[low::2]:
+            return encoding
+    if b"\0" in head.rstrip(b"\0"):
+        raise InputError(f"{file.name} is not a text file. Check that it is the file you meant.")
+    try:
+        codecs.getincrementaldecoder("utf-8")().decode(head)
+    except UnicodeDecodeError:
+        return "cp1252"
+    return "utf-8"

@@ -1,0 +1,92 @@
+"""VitalDB's .vital files, read by vitaldb."""
+
+import math
+from collections.abc import Iterator
+from datetime import datetime, timedelta
+from typing import Any
+
+import numpy as np
+import vitaldb
+
+from analysis.clock import Moment
+from analysis.errors import AmbiguityError, InputError
+from analysis.io.files import File
+from analysis.io.limits import Limits
+from analysis.io.references import held_values
+from analysis.io.source import Channel, Source
+from analysis.io.text import check_unpacked_size, is_gzip
+from analysis.io.vocabulary import heading
+from analysis.recording import Reference
+from analysis.signal import Chunk, Signal
+from analysis.wording import listed
+
+_WAVE, _NUMERIC = 1, 2
+_FLOAT_FORMATS = (1, 2)  # stored in physical units; the others are counts
+_JITTER_S = 0.1  # packets are stamped on arrival, a little off the sample clock
+
+
+def open_vital(file: File, limits: Limits) -> Source:
+    check_unpacked_size(file, limits, "in_memory_gb")
+    vital = vitaldb.VitalFile()
+    try:
+        if not is_gzip(file) or not vital.load_vital(str(file.fetch().resolve())):
+            raise ValueError(file.name)
+        # dgmt is the minutes by which local time is behind UTC.
+        start = datetime(1970, 1, 1) + timedelta(seconds=vital.dtstart, minutes=-vital.dgmt)
+    except Exception:  # vitaldb passes on whatever a damaged packet makes Python raise
+        raise InputError(f"{file.name} is not a whole .vital file. Copy it again.") from None
+
+    duration_s = vital.dtend - vital.dtstart
+    waves = {name: t for name, t in vital.trks.items() if t.type == _WAVE and t.srate > 0}
+    for track in waves.values():
+        limits.check_signal(file.name, fs=track.srate, duration_s=duration_s)
+    outputs = [
+        name
+        for name, track in vital.trks.items()
+        if track.type == _NUMERIC and track.recs and heading(track.name).meaning == "co"
+    ]
+
+    def references(chosen: str) -> tuple[list[Reference], list[str]]:
+        if chosen not in outputs and (chosen or len(outputs) > 1):
+            raise AmbiguityError(
+                f"{file.name} has the cardiac output tracks {listed(outputs)}. "
+                "Say which one is the reference.",
+                "co_column",
+                {name: name for name in outputs},
+            )
+        name = chosen or outputs[0]
+        shown = sorted((r["dt"] - vital.dtstart, round(r["val"], 4)) for r in vital.trks[name].recs)
+        warning = (
+            f"{file.name}: the reference is the track {name}. Check that it is thermodilution, "
+            "and not itself an estimate from pressure."
+        )
+        return held_values(shown, first_s=5.0), [warning]  # a monitor reports every few seconds
+
+    return Source(
+        name=file.stem,
+        file=file,
+        files=[file],
+        channels=[_channel(name, t, vital.dtstart, duration_s) for name, t in waves.items()],
+        started_at=Moment.of(start),
+        references=references if outputs else None,
+    )
+
+
+def _channel(name: str, track: Any, start: float, duration_s: float) -> Channel:
+    fs = float(track.srate)
+    scaled = track.fmt not in _FLOAT_FORMATS and bool(track.gain)
+
+    def read() -> Iterator[Chunk]:
+        following = None
+        for packet in sorted(track.recs, key=lambda packet: packet["dt"]):
+            at, values = round((packet["dt"] - start) * fs), np.array(packet["val"], np.float64)
+            if following is not None and at - following < _JITTER_S * fs:
+                values = values[following - at :] if following - at > _JITTER_S * fs else values
+                at = following
+            values[np.abs(values) > 4e9] = np.nan  # the recorder's mark for no value
+            yield Chunk(at, values * track.gain + track.offset if scaled else values)
+            following = at + len(values)
+
+    has_gain = scaled or track.fmt in _FLOAT_FORMATS
+    signal = Signal(fs, math.ceil(duration_s * fs), read)
+    return Channel(name, track.unit if has_gain else "", signal, has_gain)

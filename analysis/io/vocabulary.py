@@ -1,0 +1,111 @@
+"""The names that monitors and people give to channels, columns and units."""
+
+import re
+import unicodedata
+from typing import NamedTuple
+
+ROLES = {
+    "abp": "arterial pressure",
+    "abp2": "second arterial site",
+    "pap": "pulmonary artery pressure",
+    "rvp": "right ventricular pressure",
+    "ecg": "electrocardiogram",
+    "pth": "intrathoracic pressure",
+    "resp": "respiration",
+}
+_ROLE_NAMES = {
+    "abp": (
+        r"(i?abp|art|arterial(blood)?(pressure)?|(blood)?pressure|bp"
+        r"|aobp|aop?|uap|ibp|bap|fap|fem)\d?"
+    ),
+    "pap": r"pap?\d?",
+    "rvp": r"rvp?",
+    "ecg": r"(ecg|ekg).*|i{1,3}|v\d?|av[rlf]|mcl\d?|mli{1,3}",
+    "pth": r"pth|itp|pes|peso",
+    "resp": r"resp.*|ilv",
+}
+MMHG_PER_UNIT = {"mmHg": 1.0, "kPa": 7.500616, "cmH2O": 0.735559, "hPa": 0.7500616}
+SECONDS_PER_UNIT = {"ms": 0.001, "s": 1.0, "min": 60.0, "h": 3600.0}
+
+_TIME_UNITS = {
+    "ms": r"ms|msec|milliseconds?",
+    "s": r"s|secs?|seconds?|sek|sekunden",
+    "min": r"mins?|minutes?|minuten",
+    "h": r"h|hrs?|hours?|std|stunden",
+}
+_COLUMNS = {
+    "patient": r"(pat|patient|subject|sub|case|record|fall)(id|no|nr|number|name)?|id|pid",
+    "date": r"date|datum|fecha",
+    "time": (
+        r"t|(chart|clock|measurement|elapsed)?time(stamp|ofday|anddate|elapsed|fromstart)?"
+        r"|date(and)?time|elapsed|(uhr)?zeit(punkt)?|temps|heure|hora|tijd|sampleinterval"
+    ),
+    "co": (
+        r"(t|td|i|bolus|reference|ref|thermodilution)?(co|cardiacoutput)(td|ref|reference)?"
+        r"|hzv|herzzeitvolumen|reference|thermodilution"
+    ),
+    "ci": r"ci|cardiacindex|herzindex",
+    "bsa": r"bsa|kof|bodysurfacearea",
+    "age": r"age|alter",
+    "sex": r"sex|gender|geschlecht",
+    "csai": r"csai",
+}
+_UNIT = (
+    rf"{'|'.join(_TIME_UNITS.values())}|m?l(?:per)?min(?:m2|1)?|lpm|mls|mmhg|kpa|hpa|cmh2o|mv|m2"
+    r"|bpm|years?|yrs?|hh?mm(?:ss(?:mmm)?)?(?:ddmmyyyy)?|mmss"
+)
+
+
+class Heading(NamedTuple):
+    """A column's name, split into what it holds and its unit, both as bare lower-case words."""
+
+    quantity: str
+    unit: str
+
+    @property
+    def meaning(self) -> str | None:
+        if re.fullmatch("|".join(_TIME_UNITS.values()), self.quantity):
+            return "time"
+        return _first_match(_COLUMNS, self.quantity)
+
+    @property
+    def time_unit(self) -> str | None:
+        return _first_match(_TIME_UNITS, self.unit or self.quantity)
+
+
+def heading(name: str) -> Heading:
+    """Understands "CO (L/min)", "CO [L/min]", "CO, L/min", "co_l_min" and "Time in minutes"."""
+    if bracketed := re.fullmatch(r"(.+?)[(\[]([^(\[]*)[)\]]\W*", name):
+        return Heading(bare(bracketed[1]), bare(bracketed[2]))
+    words = re.findall(r"[a-z0-9]+", _plain(name))
+    for split in range(1, len(words)):
+        if re.fullmatch(_UNIT, unit := "".join(words[split:])):
+            return Heading("".join(word for word in words[:split] if word != "in"), unit)
+    return Heading("".join(words), "")
+
+
+def is_unit(text: str) -> bool:
+    return bool(re.fullmatch(r"[(\[].*[)\]]", text) or re.fullmatch(_UNIT, bare(text)))
+
+
+def role_of(channel: str) -> str | None:
+    """The role that a channel's name suggests. A device's prefix, as in SNUADC/ART, is ignored."""
+    return _first_match(_ROLE_NAMES, heading(channel).quantity) or _first_match(
+        _ROLE_NAMES, bare(channel.rpartition("/")[2])
+    )
+
+
+def pressure_unit(unit: str) -> str | None:
+    return next((known for known in MMHG_PER_UNIT if bare(known) == bare(unit)), None)
+
+
+def bare(text: str) -> str:
+    return re.sub(r"[^a-z0-9]", "", _plain(text))
+
+
+def _plain(text: str) -> str:
+    return unicodedata.normalize("NFKD", text).casefold()
+
+
+def _first_match(patterns: dict[str, str], text: str) -> str | None:
+    return next((key for key, pattern in patterns.items() if re.fullmatch(pattern, text)), None)

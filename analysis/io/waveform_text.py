@@ -1,0 +1,201 @@
+"""A waveform saved as a table: one row a sample, with or without a time column."""
+
+from collections.abc import Iterator
+from itertools import islice, pairwise
+from pathlib import Path
+
+import numpy as np
+
+from analysis.arrays import FloatArray, IntArray
+from analysis.clock import DAY_S, Moment
+from analysis.errors import AmbiguityError, InputError
+from analysis.io import numbers
+from analysis.io.cells import Row
+from analysis.io.files import fresh_path
+from analysis.io.source import Channel, Source, distinctly_named
+from analysis.io.stamps import stamp
+from analysis.io.table import Table
+from analysis.io.vocabulary import SECONDS_PER_UNIT, pressure_unit
+from analysis.signal import CHUNK_SAMPLES, LOWEST_HZ, Chunk, Signal
+
+_BLOCK_ROWS = 2**15
+_JUMP = 1.6  # a step this many times the usual one is a gap
+_UNEVEN_S = 0.05
+_SHORTEST_ROWS = 100
+
+
+def looks_like_waveform(table: Table) -> bool:
+    return len(table.sample) >= _SHORTEST_ROWS and not table.meaning("patient")
+
+
+def open_waveform_text(table: Table, scratch: Path) -> Source:
+    file, fs = table.file, table.choices.fs
+    time = _time_column(table)
+    columns = [i for i in range(len(table.columns)) if i != time and _is_numeric(table, i)]
+    if not columns:
+        raise InputError(f"{file.name} has no column of samples. Check that it is a waveform.")
+    clock = _Clock(table, time) if time is not None else None
+    if clock is None and fs is None:
+        raise AmbiguityError(f"{file.name} has no time column. Give its sampling rate.", "fs")
+    values = _spool(table, columns, clock, fresh_path(scratch))
+
+    if clock:
+        fs, rows, starts = _grid(table, clock.seconds(values[:, -1]))
+    else:
+        rows, starts = np.array([0, len(values)]), np.array([0])
+    assert fs is not None
+    length = int(starts[-1] + rows[-1] - rows[-2])
+    table.choices.limits.check_signal(file.name, fs=fs, duration_s=length / fs)
+
+    def channel(position: int, column: int) -> Channel:
+        def read() -> Iterator[Chunk]:
+            for first, stop, start in zip(rows, rows[1:], starts, strict=False):
+                for at in range(first, stop, CHUNK_SAMPLES):
+                    samples = values[at : min(at + CHUNK_SAMPLES, stop), position]
+                    yield Chunk(int(start + at - first), np.array(samples))
+
+        unit = table.headings[column].unit
+        return Channel(table.columns[column], pressure_unit(unit) or unit, Signal(fs, length, read))
+
+    return Source(
+        name=file.stem,
+        file=file,
+        files=[file],
+        channels=distinctly_named(map(channel, range(len(columns)), columns)),
+        started_at=clock.started_at if clock else None,
+        units_stated=False,
+    )
+
+
+class _Clock:
+    """Reads the time column, which holds numbers or clock times."""
+
+    def __init__(self, table: Table, column: int) -> None:
+        self._table, self.column = table, column
+        self.numeric = _is_numeric(table, column)
+        self.started_at: Moment | None = None
+
+    def read(self, row: Row) -> float:
+        cell = row.cells[self.column]
+        if self.numeric:
+            return self._table.number(row, self.column)
+        try:
+            # rdsamp writes the first hour as m:ss.mmm.
+            written = stamp(f"0:{cell}" if cell.count(":") == 1 else cell)
+            moment = written.moment(self._table.choices.date_order or "dmy", 2000)
+        except (ValueError, OverflowError):
+            raise self._table.fault(row, self.column, "is not a time. Correct it.") from None
+        if moment.day is None:
+            return moment.second
+        self.started_at = self.started_at or moment
+        return moment.since(self.started_at)
+
+    def seconds(self, times: FloatArray) -> FloatArray:
+        """With no unit given, seconds or milliseconds: whichever gives a waveform's rate."""
+        if not self.numeric:
+            return np.unwrap(times, period=DAY_S) if self.started_at is None else times
+        choices = self._table.choices
+        unit = choices.time_unit or self._table.headings[self.column].time_unit
+        if unit in SECONDS_PER_UNIT:
+            return times * SECONDS_PER_UNIT[unit]
+        step = float(np.median(np.diff(times[:_BLOCK_ROWS])))
+        if step == 1:  # as likely to be sample numbers as milliseconds
+            if choices.fs is None:
+                message = f"{self._table.file.name} counts its rows. Give its sampling rate."
+                raise AmbiguityError(message, "fs")
+            return times / choices.fs
+        return times / 1000 if 0.2 < step <= 1000 / LOWEST_HZ else times
+
+
+def _time_column(table: Table) -> int | None:
+    """The one so named, or else a first column that only ever rises."""
+    if (named := table.column("time", "time_column", "the time")) is not None:
+        return named
+    if len(table.columns) < 2 or not _is_numeric(table, 0):
+        return None
+    first = np.array([table.number(row, 0) for row in islice(table.rows(), len(table.sample))])
+    return 0 if (np.diff(first) > 0).all() else None
+
+
+def _is_numeric(table: Table, column: int) -> bool:
+    cells = [row.cells[column] for row in table.sample if column < len(row.cells)]
+    filled = [cell for cell in cells if not numbers.is_blank(cell)]
+    return 2 * sum(map(numbers.is_number, filled)) >= len(filled)
+
+
+def _spool(table: Table, columns: list[int], clock: _Clock | None, path: Path) -> FloatArray:
+    """The samples, then the times, parsed once into a file so that memory stays flat."""
+    wanted = [*columns, clock.column] if clock else columns
+    rows, count = _with_empty_rows(table) if len(table.columns) == 1 else table.rows(), 0
+    with path.open("wb") as spool:
+        while block := list(islice(rows, _BLOCK_ROWS)):
+            try:
+                values = np.array([[row.cells[i] for i in wanted] for row in block], np.float64)
+                plain = table.uses_decimal_point and not np.isinf(values).any()
+            except ValueError:
+                plain = False
+            if not plain:
+                values = np.array(
+                    [
+                        [table.number(row, i) for i in columns]
+                        + ([clock.read(row)] if clock else [])
+                        for row in block
+                    ]
+                )
+            if clock and np.isnan(values[:, -1]).any():
+                row = block[int(np.isnan(values[:, -1]).argmax())]
+                raise table.fault(row, clock.column, "gives no time. Fill it in.")
+            values.tofile(spool)
+            count += len(block)
+    if count < 2:
+        raise InputError(f"{table.file.name} has too few rows to be a waveform.")
+    return np.memmap(path, np.float64, "r", shape=(count, len(wanted)))
+
+
+def _with_empty_rows(table: Table) -> Iterator[Row]:
+    """In a lone column an empty row is a missing sample. Dropping it would shift the rest."""
+    double_spaced = {
+        b.number - a.number for a, b in zip(table.sample, table.sample[1:], strict=False)
+    } == {2}
+    before = None
+    for row in table.rows():
+        if before is not None and not double_spaced:
+            yield from (Row(number, [""]) for number in range(before + 1, row.number))
+        yield row
+        before = row.number
+
+
+def _grid(table: Table, times: FloatArray) -> tuple[float, IntArray, IntArray]:
+    """The rate, the rows that bound the gapless stretches, and each stretch's first sample."""
+    steps = np.diff(times)
+    if (steps <= 0).any():
+        row = next(islice(table.rows(), int((steps <= 0).argmax()) + 1, None))
+        raise InputError(
+            f"{table.file.name}, row {row.number}: the time does not increase. Sort the rows, "
+            "save the times with more decimals, or remove the column and give the sampling rate."
+        )
+    jumps = steps > _JUMP * np.median(steps)
+    rows = np.concatenate(([0], np.flatnonzero(jumps) + 1, [len(times)]))
+    span = steps[~jumps].sum()
+    fs = float((~jumps).sum() / span)
+    for tidy in (table.choices.fs, round(fs), round(fs, 3)):  # times are saved rounded
+        if tidy and abs(fs - tidy) * span < len(rows) / 2:
+            fs = float(tidy)
+            break
+    if table.choices.fs not in (None, fs):
+        raise InputError(
+            f"{table.file.name} has times that give {fs:g} Hz, not {table.choices.fs:g} Hz. "
+            "Leave out the sampling rate, or correct the unit of the times."
+        )
+    table.choices.limits.check_signal(table.file.name, fs=fs, duration_s=times[-1] - times[0])
+    for first, stop in pairwise(rows):
+        drift = times[first:stop] - times[first] - np.arange(stop - first) / fs
+        if np.abs(drift).max() > _UNEVEN_S:
+            raise InputError(
+                f"{table.file.name} is not sampled at one steady rate. Save each rate as a file "
+                "of its own, or resample it."
+            )
+    starts = np.round((times[rows[:-1]] - times[0]) * fs).astype(np.int64)
+    # Rounding must never let a stretch touch or overlap the one before.
+    packed = rows[:-1] + np.arange(len(starts))
+    return fs, rows, packed + np.maximum.accumulate(np.maximum(starts - packed, 0))

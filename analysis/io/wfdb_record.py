@@ -1,0 +1,267 @@
+"""A WFDB record, in one segment or many, as channels that stream."""
+
+import math
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from heapq import merge
+from pathlib import PurePosixPath
+
+from analysis.errors import InputError
+from analysis.io.files import Bundle, File, without_copy_mark
+from analysis.io.limits import Limits
+from analysis.io.source import Channel, Source, distinctly_named
+from analysis.io.vocabulary import MMHG_PER_UNIT, pressure_unit, role_of
+from analysis.io.wfdb_header import NO_FILE, Header, SignalSpec, read_header
+from analysis.io.wfdb_samples import SignalFile
+from analysis.resample import resampled
+from analysis.signal import Chunk, Signal, stretches
+from analysis.subject import OLDEST_YEARS, Subject
+from analysis.wording import counted, listed
+
+SIMULATED_MARK = "# Simulated by Pulsebench. This is not a patient."
+
+
+@dataclass(frozen=True)
+class _Piece:
+    """One channel's samples in one segment."""
+
+    start_s: float
+    fs: float
+    frames: int
+    file: SignalFile
+    position: int
+
+    @property
+    def spec(self) -> SignalSpec:
+        return self.file.specs[self.position]
+
+    @property
+    def mmhg_per_unit(self) -> float | None:
+        unit = pressure_unit(self.spec.unit)
+        return MMHG_PER_UNIT[unit] if unit and self.spec.gain else None
+
+    def chunks(self) -> Iterator[Chunk]:
+        start = round(self.start_s * self.fs)
+        for values in self.file.read(self.position, self.frames):
+            yield Chunk(start, values * (self.mmhg_per_unit or 1))
+            start += len(values)
+
+
+@dataclass
+class _Assembly:
+    """Gathers each channel's pieces while the segments are walked."""
+
+    bundle: Bundle
+    limits: Limits
+    names: list[str] = field(default_factory=list)
+    pieces: list[list[_Piece]] = field(default_factory=list)
+    files: list[File] = field(default_factory=list)
+    missing: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+    def add(self, header: Header, start_s: float, most_frames: int | None = None) -> int:
+        """Add one segment's signals. Returns the frames that its files hold."""
+        slots = self.slots(header.signals)
+        longest = 0
+        for name in dict.fromkeys(s.file for s in header.signals if s.file != NO_FILE and s.format):
+            members = [i for i, spec in enumerate(header.signals) if spec.file == name]
+            specs = [header.signals[i] for i in members]
+            if len({spec.format for spec in specs}) > 1:
+                raise InputError(f"{header.file.name} gives {name} two formats. Correct it.")
+            if (file := signal_file(self.bundle, header, name)) is None:
+                self.missing.append(name)
+                continue
+            self.files.append(file)
+            samples = SignalFile(file, specs, self.bundle.scratch)
+            frames = min(self._frames(header, samples), most_frames or math.inf)
+            longest = max(longest, int(frames))
+            for position, member in enumerate(members):
+                fs = header.fs * specs[position].per_frame
+                self.limits.check_signal(header.file.name, fs=fs, duration_s=frames / header.fs)
+                if frames:
+                    piece = _Piece(start_s, fs, int(frames), samples, position)
+                    self.pieces[slots[member]].append(piece)
+        return longest
+
+    def slots(self, specs: Sequence[SignalSpec]) -> list[int]:
+        """Which channel each signal continues: the one of its name, else a free arterial one."""
+        known = [name.casefold() for name in self.names]
+        slots: dict[int, int] = {}
+        for by_role in (False, True):
+            for i, spec in enumerate(specs):
+                fitting = (
+                    slot
+                    for slot, name in enumerate(known)
+                    if slot not in slots.values()
+                    and (
+                        role_of(name) == role_of(spec.name) == "abp"
+                        if by_role
+                        else name == spec.name.casefold()
+                    )
+                )
+                if i not in slots and (slot := next(fitting, None)) is not None:
+                    slots[i] = slot
+        for i, spec in enumerate(specs):
+            if i not in slots:
+                slots[i] = len(self.names)
+                self.names.append(spec.name)
+                self.pieces.append([])
+        return [slots[i] for i in range(len(specs))]
+
+    def _frames(self, header: Header, samples: SignalFile) -> int:
+        present = samples.frames_present()
+        if present < header.frames:
+            self.warnings.append(
+                f"{samples.file.name} holds {present:,} samples a signal, but {header.file.name} "
+                f"declares {header.frames:,}. Those present are read."
+            )
+        elif header.frames and present > header.frames * 1.01 + 4096:  # more than padding
+            self.warnings.append(
+                f"{samples.file.name} holds {present:,} samples a signal, but {header.file.name} "
+                f"declares {header.frames:,}. Only those declared are read. Check that the two "
+                "files belong together."
+            )
+        return min(present, header.frames or present)
+
+
+def open_wfdb(header: Header, bundle: Bundle, limits: Limits) -> Source:
+    name = header.file.name
+    declared = max(header.frames, sum(frames for _, frames in header.segments))
+    limits.check_signal(
+        f"{name}, line 1: the record", fs=header.fs, duration_s=declared / header.fs
+    )
+    record = _Assembly(bundle, limits, files=[header.file], warnings=list(header.warnings))
+    if header.segments:
+        duration_s = _add_segments(record, header)
+        limits.check_signal(name, fs=header.fs, duration_s=duration_s)
+    else:
+        duration_s = record.add(header, 0.0) / header.fs
+
+    if record.missing:
+        are = "is" if len(record.missing) == 1 else "are"
+        problem = f"{name} lists {listed(record.missing)}, which {are} not among the files."
+        if not any(record.pieces):
+            raise InputError(f"{problem} Add {'it' if are == 'is' else 'them'} and try again.")
+        record.warnings.append(f"{problem} The rest of the record is read.")
+    channels = (
+        _channel(channel, pieces, header.fs, duration_s)
+        for channel, pieces in zip(record.names, record.pieces, strict=True)
+    )
+    return Source(
+        name=without_copy_mark(header.file.stem),
+        file=header.file,
+        files=record.files,
+        channels=distinctly_named(channels),
+        started_at=header.started_at,
+        tick_hz=header.tick_hz,
+        subject=_subject(header.comments),
+        simulated=SIMULATED_MARK in header.comments,
+        warnings=record.warnings,
+    )
+
+
+def signal_file(bundle: Bundle, header: Header, name: str) -> File | None:
+    """The file that a signal line names. A pair that was renamed together still names the old."""
+    listed_as = PurePosixPath(name.replace("\\", "/"))
+    renamed = None
+    if listed_as.stem.casefold() == header.name.casefold():
+        renamed = bundle.beside(header.file, header.file.stem + listed_as.suffix)
+    return renamed or bundle.beside(header.file, listed_as.name)
+
+
+def _add_segments(record: _Assembly, master: Header) -> float:
+    """Returns the record's duration in seconds."""
+    total = sum(frames for _, frames in master.segments)
+    if master.frames not in (0, total):
+        record.warnings.append(
+            f"{master.file.name} declares {master.frames:,} samples, but its segments add up to "
+            f"{total:,}. The segments' lengths are used."
+        )
+    elapsed_frames = 0.0  # at the master header's rate
+    for name, frames in master.segments:
+        file = None if name == NO_FILE else record.bundle.beside(master.file, f"{name}.hea")
+        if file:
+            record.files.append(file)
+            try:
+                elapsed_frames += _add_segment(
+                    record, master, read_header(file), frames, elapsed_frames
+                )
+                continue
+            except InputError as error:
+                record.warnings.append(f"{error} That segment is left as a gap.")
+        elif name != NO_FILE and frames:
+            record.missing.append(f"{name}.hea")
+        elapsed_frames += frames
+    return elapsed_frames / master.fs
+
+
+def _add_segment(
+    record: _Assembly, master: Header, segment: Header, frames: int, elapsed_frames: float
+) -> float:
+    """Returns how long the segment lasts, in frames at the master header's rate."""
+    name = segment.file.name
+    if segment.segments:
+        raise InputError(f"{name}, line 1: a segment cannot have segments of its own.")
+    if not frames:  # the layout
+        record.slots(segment.signals)
+        return 0
+    ratio = segment.fs / master.fs
+    own_frames = frames if segment.frames == frames else round(frames * ratio)
+    if ratio != 1:
+        record.warnings.append(
+            f"{name} is sampled at {segment.fs:g} Hz in a record of {master.fs:g} Hz. "
+            f"It is taken to last {own_frames / segment.fs:g} s."
+        )
+    if segment.frames not in (0, own_frames):
+        record.warnings.append(
+            f"{name} declares {segment.frames:,} samples, but {master.file.name} gives it "
+            f"{own_frames:,}. The record's time line is kept."
+        )
+    record.add(segment, elapsed_frames / master.fs, own_frames)
+    return own_frames / ratio
+
+
+def _channel(name: str, pieces: list[_Piece], frame_hz: float, duration_s: float) -> Channel:
+    """Pressures are converted piece by piece. Pieces that cannot join the others become gaps."""
+    usable = [piece for piece in pieces if piece.mmhg_per_unit]
+    unit = "mmHg"
+    if not usable:
+        unit = pieces[0].spec.unit if pieces else ""
+        usable = [piece for piece in pieces if piece.spec.unit == unit]
+    warnings = []
+    if len(usable) < len(pieces):
+        kept = set(map(id, usable))
+        files = [piece.file.file.name for piece in pieces if id(piece) not in kept]
+        warnings.append(
+            f"{name} is uncalibrated or in another unit in {counted(len(files), 'segment')} "
+            f"({listed(files)}), left as gaps."
+        )
+    rates = sorted({piece.fs for piece in usable}) or [frame_hz]
+    fs = rates[-1]
+
+    def at_rate(own: float) -> Iterator[Chunk]:
+        def read() -> Iterator[Chunk]:
+            return (chunk for piece in usable if piece.fs == own for chunk in piece.chunks())
+
+        if own == fs:
+            yield from read()
+            return
+        for stretch in stretches(Signal(own, math.ceil(duration_s * own), read).chunks()):
+            yield from resampled(stretch, own, fs)
+
+    signal = Signal(
+        fs, round(duration_s * fs), lambda: merge(*map(at_rate, rates), key=lambda c: c.start)
+    )
+    has_gain = all(piece.spec.gain for piece in usable)
+    return Channel(name, unit if has_gain else "", signal, has_gain, tuple(warnings))
+
+
+def _subject(comments: str) -> Subject:
+    """From a comment such as "<age>: 60 <sex>: F". An age such as "90+" stays unknown."""
+    age = re.search(r"(?im)\bage>?:\s*([0-9]{1,3}(?:\.[0-9]+)?)(?=\s*(?:$|<|,|;|y|sex))", comments)
+    sex = re.search(r"(?i)\bsex>?:\s*(m|f)(?:ale|emale)?\b", comments)
+    return Subject(
+        age=float(age[1]) if age and float(age[1]) <= OLDEST_YEARS else None,
+        sex=None if sex is None else "M" if sex[1] in "mM" else "F",
+    )

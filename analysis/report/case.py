@@ -1,0 +1,105 @@
+"""One patient's section of a report, and the table of their reference measurements."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from analysis.beats.abnormality import Thresholds, criteria
+from analysis.charts.case import CaseView, case_figure
+from analysis.clock import elapsed
+from analysis.estimators.registry import name_of
+from analysis.evaluation.cohort import BOLUS, NOT_SHARED, Cohort, Comparison
+from analysis.evaluation.course import Track, course
+from analysis.evaluation.pairs import Pairs
+from analysis.evaluation.trend import Trend
+from analysis.evaluation.windows import CONTEXT
+from analysis.pipeline import Analysis
+from analysis.report.blocks import Block, Chart, Column, Section, Table, Text
+
+
+def context_tracks(trend: Trend, max_csai: float) -> dict[str, Track]:
+    tracks = {name: Track.of_trend(trend, name, max_csai) for name in CONTEXT}
+    return tracks | {"csai": Track(trend.time_s, trend.csai, trend.stretch)}
+
+
+def unused_reasons(pairs: Pairs, comparison: Comparison) -> np.ndarray:
+    """Why each of one patient's references calibrates nothing. Blank for those that do."""
+    methods = tuple(method for method in comparison.methods[:1] if method in pairs.estimates)
+    reasons = Cohort(pairs, replace(comparison, calibration="none", methods=methods)).reasons()
+    reasons[reasons == BOLUS] = ""
+    if methods:
+        blank = (reasons == NOT_SHARED) | ((reasons == "") & np.isnan(pairs.estimates[methods[0]]))
+        reasons[blank] = f"{name_of(methods[0])} has no value then"
+    return reasons
+
+
+def case_section(
+    analysis: Analysis,
+    trend: Trend,
+    pairs: Pairs,
+    comparison: Comparison,
+    *,
+    duration_s: float,
+    thresholds: Thresholds,
+    warnings: Sequence[str],
+    simulated: bool,
+) -> Section:
+    """`comparison` names the methods to draw."""
+    tracks: Mapping[str, Track] = {
+        m: Track.of_trend(trend, m, comparison.max_csai) for m in comparison.methods
+    }
+    shown, reasons = course(tracks, pairs, comparison), unused_reasons(pairs, comparison)
+    view = CaseView(
+        start_s=0,
+        end_s=max(duration_s, 1),
+        course=shown,
+        context=context_tracks(trend, comparison.max_csai),
+        pairs=pairs,
+        reasons=reasons,
+        max_csai=comparison.max_csai,
+        simulated=simulated,
+    )
+    flags = analysis.beats.flags
+    blocks: list[Block] = [Text(warning, "warning") for warning in warnings]
+    blocks += [Text(f"{name_of(m)} did not run: {why}.") for m, why in analysis.skipped.items()]
+    blocks.append(
+        Chart("case", "Cardiac output over time", case_figure(view), " ".join(shown.notes))
+    )
+    if len(pairs):
+        rows = zip(
+            pairs.time_s.tolist(),
+            pairs.reference.tolist(),
+            pairs.csai.tolist(),
+            reasons,
+            strict=True,
+        )
+        blocks.append(
+            Table(
+                "references",
+                "Reference measurements",
+                [
+                    Column("Time (h:mm:ss)"),
+                    Column("Output (L/min)", ".2f"),
+                    Column("Flagged beats (%)", ".0f"),
+                    Column("Use"),
+                ],
+                [
+                    [elapsed(t), co, None if np.isnan(csai) else 100 * csai, why or "used"]
+                    for t, co, csai, why in rows
+                ],
+            )
+        )
+    blocks.append(
+        Table(
+            "flags",
+            f"Flagged beats: {int(analysis.beats.abnormal.sum()):,} of {len(flags):,}",
+            [Column("Reason"), Column("Beats", ",d")],
+            [
+                [words, int(np.count_nonzero(flags & flag))]
+                for flag, words in criteria(thresholds).items()
+            ],
+            "A beat can have several reasons.",
+        )
+    )
+    return Section("case", "Case", blocks)

@@ -1,0 +1,131 @@
+"""A methods paragraph for a paper, written from the settings that were really used."""
+
+from collections.abc import Iterable, Iterator
+
+from analysis.beats.abnormality import Flag, Thresholds, criteria
+from analysis.estimators.registry import CONTROL, name_of, registry
+from analysis.evaluation.calibration import CALIBRATIONS
+from analysis.evaluation.cohort import BOLUS
+from analysis.evaluation.pairs import has_values
+from analysis.evaluation.resampling import FEWEST_PATIENTS, RESAMPLES
+from analysis.evaluation.windows import WINDOW_S, Pairing
+from analysis.pipeline import Settings
+from analysis.report.blocks import Block, Column, Table, Text
+from analysis.report.findings import Findings
+from analysis.version import VERSION
+from analysis.wording import listed
+
+_CITED = {
+    "Zong 2003": (
+        "Zong W, Heldt T, Moody GB, Mark RG. An open-source algorithm to detect onset of arterial "
+        "blood pressure pulses. Computers in Cardiology 2003;30:259-262"
+    ),
+    "Sun 2006": (
+        "Sun JX. Cardiac output estimation using arterial blood pressure waveforms. "
+        "Thesis, Massachusetts Institute of Technology, 2006"
+    ),
+    "Sun 2009": (
+        "Sun JX, Reisner AT, Saeed M, Heldt T, Mark RG. The cardiac output from blood pressure "
+        "algorithms trial. Crit Care Med 2009. doi:10.1097/CCM.0b013e3181930174"
+    ),
+    "Lu 2006": (
+        "Lu Z. Hemodynamic monitoring by system identification. "
+        "Dissertation, Michigan State University, 2006"
+    ),
+    "Bland and Altman 2007": (
+        "Bland JM, Altman DG. Agreement between methods of measurement with multiple observations "
+        "per individual. J Biopharm Stat 2007;17:571-582"
+    ),
+}
+
+
+def waveform_sentences(used: Iterable[Settings], pairing: Pairing) -> list[str]:
+    """How estimates were made from waveforms, for each of the distinct settings in `used`."""
+    distinct = list(dict.fromkeys(used))
+    if not distinct:
+        return []
+    sentences = [
+        "Arterial pressure was analysed at 125 Hz. Beat onsets were found with a slope sum "
+        "function (Zong 2003), and abnormal beats with the signal abnormality index (Sun 2006)."
+    ]
+    for settings in distinct:
+        end = (
+            "0.3 √T" if settings.end_of_systole == "sqrt" else "the first zero slope after the peak"
+        )
+        published = criteria(Thresholds())
+        changed = [
+            w
+            for f, w in criteria(settings.thresholds).items()
+            if w != published[f] and f != Flag.UNCALIBRATED
+        ]
+        limits = (
+            f"were as published, except for {listed(changed)}" if changed else "were as published"
+        )
+        some = "For some records, systole" if len(distinct) > 1 else "Systole"
+        sentences.append(f"{some} ended at {end}, and the index's limits {limits}.")
+    summary = (
+        "median stroke volume times median heart rate (Sun 2009)"
+        if pairing == "trial"
+        else "mean estimate (Sun 2006)"
+    )
+    return [
+        *sentences,
+        (
+            f"Each reference was paired with the {summary} of the unflagged beats in the "
+            f"{WINDOW_S:g} s before it."
+        ),
+    ]
+
+
+def methods_blocks(findings: Findings) -> Iterator[Block]:
+    text = " ".join(_sentences(findings))
+    yield Text(text)
+    own = {name_of(m): registry()[m].source.citation for m in findings.methods if m in registry()}
+    cited = {key: citation for key, citation in _CITED.items() if key in text}
+    yield Table(
+        "citations",
+        "Sources",
+        [Column("For"), Column("Source")],
+        [[*row] for row in (cited | own).items()],
+    )
+
+
+def _sentences(findings: Findings) -> Iterator[str]:
+    cohort, comparison = findings.cohort, findings.cohort.comparison
+    rule = CALIBRATIONS[comparison.calibration]
+    yield f"Data were analysed with Pulsebench {VERSION}."
+    yield from findings.provenance or ["Estimates were supplied as a table of pairs."]
+    if names := [name_of(method) for method in findings.methods if method != CONTROL]:
+        control = "" if rule.id == "none" else ", against a control that assumes no change"
+        yield f"The methods compared were {listed(names, most=100)}{control}."
+    if has_values(cohort.everything.csai):
+        yield f"A pair counted when under {100 * comparison.max_csai:g}% of its beats were flagged."
+    if (cohort.reasons() == BOLUS).any():
+        yield "Boluses within five minutes were averaged as one measurement."
+    if rule.id == "none":
+        yield "Estimates were not calibrated."
+    else:
+        source = {"latest": "", "mean_match": " (Lu 2006)"}.get(rule.id, " (Sun 2006)")
+        unscored = (
+            "; each patient's first pair was not scored"
+            if rule.causal
+            else ", which uses later measurements"
+        )
+        yield (
+            f"Each patient's estimates were scaled by k = {rule.formula}, where r is the "
+            f"reference and x the estimate{source}{unscored}."
+        )
+    if comparison.where:
+        yield f"Only pairs with {listed(map(str, comparison.where))} were scored."
+    yield (
+        f"Of {len(cohort.everything):,} reference measurements, {findings.size} were scored, "
+        "the same for every method."
+    )
+    if cohort.scored.pairs.patients > 1:
+        yield "Limits of agreement allow for repeated measures (Bland and Altman 2007)."
+    if cohort.scored.pairs.patients >= FEWEST_PATIENTS:
+        yield (
+            f"Confidence intervals and comparisons with the control come from {RESAMPLES:,} "
+            f"studentised bootstrap resamples of patients (seed {comparison.seed}), with Holm's "
+            "correction across methods."
+        )

@@ -1,0 +1,148 @@
+"""Which method is best here, and is it better than assuming no change?"""
+
+from collections.abc import Iterator, Sequence
+
+from analysis.charts.cohort import ranking_chart
+from analysis.estimators.registry import CONTROL, may_be_absolute, name_of
+from analysis.evaluation.agreement import sd_of
+from analysis.evaluation.calibration import CALIBRATIONS
+from analysis.evaluation.ranking import Standing, ranking
+from analysis.evaluation.resampling import DEPENDABLE_PATIENTS, FEWEST_PATIENTS
+from analysis.report.blocks import Block, Cell, Chart, Column, Text
+from analysis.report.findings import (
+    NOT_ENOUGH,
+    PATIENTS,
+    Findings,
+    N,
+    ends,
+    interval_columns,
+    method_table,
+)
+from analysis.wording import counted, listed
+
+
+def ranking_blocks(findings: Findings) -> Iterator[Block]:
+    if findings.shortage:
+        yield findings.shortage
+        return
+    cohort, rule = findings.cohort, CALIBRATIONS[findings.calibration]
+    standings = [
+        s for s in ranking(cohort, rule.id) if rule.id != "none" or may_be_absolute(s.method)
+    ]
+    ranked = [standing for standing in standings if standing.agreement.n]
+    yield Text(verdict(ranked, findings), "finding")
+    if not rule.causal and rule.id != "none":
+        yield Text(f"{rule.name}. {rule.description}", "warning")
+    if FEWEST_PATIENTS <= (patients := cohort.scored.pairs.patients) < DEPENDABLE_PATIENTS:
+        yield Text(
+            f"With only {patients} patients, a 95% confidence interval for an SD holds the true "
+            "value less often than 95% of the time. Take the intervals and the verdict as rough.",
+            "warning",
+        )
+    if absent := [name_of(standing.method) for standing in standings if not standing.agreement.n]:
+        yield Text(f"Not ranked, having no value for any usable pair: {listed(absent)}.", "warning")
+    if max(standing.available for standing in ranked) > ranked[0].agreement.n:
+        scarcest = min(ranked, key=lambda standing: standing.available)
+        yield Text(
+            f"Methods are ranked on the {counted(ranked[0].agreement.n, 'pair')} that they all "
+            f"have. {name_of(scarcest.method)} has the fewest: leave it out to use more."
+        )
+
+    yield Chart(
+        "ranking",
+        "Error of each method",
+        ranking_chart(ranked),
+        f"{findings.size}. Calibration: {rule.label}. Lower is better."
+        + (" The dashed line is the error of assuming no change." if rule.id != "none" else ""),
+    )
+    yield method_table(
+        "ranking",
+        "Ranking",
+        [
+            Column("SD (L/min)", ".3f"),
+            *interval_columns("SD, 95% CI", ".2f"),
+            Column("Bias (L/min)", "+.2f"),
+            *interval_columns("Bias, 95% CI", "+.2f"),
+            Column("SD over no change", ".2f"),
+            Column("p", "p"),
+            Column("Against no change"),
+            N,
+            PATIENTS,
+            Column("Could give", ",d"),
+        ],
+        {standing.method: _row(standing, rule.id) for standing in ranked},
+        "Error is estimate minus reference. SD is its standard deviation, and bias its mean. "
+        "Confidence intervals (CI) and p come from resampling patients, and p has Holm's "
+        'correction. "Could give" counts the pairs a method would be scored on by itself.',
+    )
+    yield _by_calibration(findings)
+
+
+def verdict(ranked: Sequence[Standing], findings: Findings) -> str:
+    rivals = [standing for standing in ranked if standing.method != CONTROL]
+    if not rivals:
+        return f"{NOT_ENOUGH}: there is no method to compare with assuming no change."
+    best = rivals[0]
+    lead = (
+        f"{name_of(best.method)} has {'the smallest' if len(rivals) > 1 else 'an'} error"
+        f"{',' if len(rivals) > 1 else ' with'} an SD of {best.agreement.sd:.2f} L/min"
+    )
+    if findings.calibration == "none":
+        return (
+            f"{lead} over {findings.size}. Assuming no change needs a calibration, so it is "
+            "not compared."
+        )
+    lead += (
+        f" against {findings.agreements[CONTROL].sd:.2f} for assuming no change, over "
+        f"{findings.size}."
+    )
+    if not any(standing.verdict for standing in rivals):
+        few = findings.cohort.scored.pairs.patients < FEWEST_PATIENTS
+        why = (
+            f"that takes at least {FEWEST_PATIENTS} patients"
+            if few
+            else "the errors do not differ enough between patients to test"
+        )
+        return (
+            f"{NOT_ENOUGH} to say whether any method is better than assuming no change: "
+            f"{why}. {lead}"
+        )
+    if better := [name_of(standing.method) for standing in rivals if standing.verdict == "better"]:
+        return (
+            f"{listed(better, most=20)} {'is' if len(better) == 1 else 'are'} better than "
+            f"assuming no change. {lead}"
+        )
+    return f"No method is clearly better than assuming no change. {lead}"
+
+
+def _row(standing: Standing, calibration: str) -> list[Cell]:
+    found = standing.agreement
+    against: list[Cell] = [standing.ratio, standing.p, standing.verdict or None]
+    if standing.method == CONTROL or calibration == "none":
+        against = ["", "", "the control" if standing.method == CONTROL else ""]
+    return [
+        found.sd,
+        *ends(standing.sd_interval),
+        found.bias,
+        *ends(standing.bias_interval),
+        *against,
+        found.n,
+        found.patients,
+        standing.available,
+    ]
+
+
+def _by_calibration(findings: Findings) -> Block:
+    """The layout of the thesis's table 5.2."""
+    rules = [rule for rule in CALIBRATIONS.values() if rule.id != "none"]
+    scored = [findings.cohort.under(rule.id) for rule in rules]
+    return method_table(
+        "calibrations",
+        "SD of the error under each calibration (L/min)",
+        [
+            Column(f"{rule.label}, n = {len(s.pairs):,}", ".3f")
+            for rule, s in zip(rules, scored, strict=True)
+        ],
+        {method: [sd_of(s.error(method)) for s in scored] for method in findings.cohort.methods},
+        "The first three use past measurements only. The last two see the answers.",
+    )

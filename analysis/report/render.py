@@ -1,0 +1,103 @@
+"""Blocks as HTML, for a page or for one file that opens offline, and as spreadsheets."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import cache
+from importlib.util import find_spec
+from pathlib import Path
+
+import jinja2
+
+from analysis.io.export import csv_bytes, xlsx_bytes
+from analysis.report.blocks import Block, Cell, Column, Section, Table
+from analysis.version import VERSION
+
+ASSETS = Path(__file__).with_name("assets")
+DISCLAIMER = "For research, not for clinical decisions."
+
+
+def plotly_folder() -> Path:
+    """Where the plotly package keeps plotly.min.js. Found without importing it, which is slow."""
+    spec = find_spec("plotly")
+    assert spec is not None and spec.origin is not None  # noqa: PT018
+    return Path(spec.origin).with_name("package_data")
+
+
+def blocks_html(blocks: Iterable[Block], csv_url: Callable[[str], str] | None = None) -> str:
+    return _templates().get_template("blocks.html").render(blocks=blocks, csv_url=csv_url)
+
+
+def report_html(
+    title: str, sections: Sequence[Section], *, simulated: bool, subtitle: str = ""
+) -> str:
+    def asset(path: Path) -> str:
+        return path.read_text(encoding="utf-8").replace("</script", r"<\/script")
+
+    return (
+        _templates()
+        .get_template("report.html")
+        .render(
+            title=title,
+            subtitle=subtitle,
+            sections=sections,
+            simulated=simulated,
+            version=VERSION,
+            disclaimer=DISCLAIMER,
+            style=asset(ASSETS / "base.css"),
+            scripts=[asset(plotly_folder() / "plotly.min.js"), asset(ASSETS / "figures.js")],
+        )
+    )
+
+
+def table_csv(table: Table) -> bytes:
+    return csv_bytes(_headings(table), table.rows)
+
+
+def tables_xlsx(sections: Iterable[Section], *, simulated: bool) -> bytes:
+    tables = [table for section in sections for table in section.tables]
+    about = [
+        [f"Pulsebench {VERSION}", DISCLAIMER],
+        ["A blank cell", "Not enough data, or does not apply."],
+    ]
+    about += [["Simulated data", "These are not patients."]] if simulated else []
+    about += [[table.id, f"{table.title}. {table.note}"] for table in tables]
+    sheets = {table.id: (_headings(table), table.rows) for table in tables}
+    return xlsx_bytes({"about": (["Sheet", "Meaning"], about), **sheets})
+
+
+def _headings(table: Table) -> list[str]:
+    names = [column.heading for column in table.columns]
+    for i, column in enumerate(table.columns):
+        if column.interval:
+            names[i : i + 2] = f"{column.heading}: low", f"{column.heading}: high"
+    return names
+
+
+def _shown(table: Table, row: Sequence[Cell] | None = None) -> Iterator[tuple[Column, str | None]]:
+    """A row's cells as text, with each interval's two ends in one."""
+    cells = zip(table.columns, row or [None] * len(table.columns), strict=True)
+    for column, cell in cells:
+        text = _formatted(cell, column.format)
+        if column.interval and (high := _formatted(next(cells)[1], column.format)) and text:
+            text = f"{text} to {high}"
+        yield column, text
+
+
+def _formatted(cell: Cell, spec: str) -> str | None:
+    if cell is None or isinstance(cell, str):
+        return cell
+    if spec == "p":
+        return "< 0.001" if cell < 0.001 else f"{cell:.3f}"
+    return format(cell, spec.replace(".", "z.")).replace("-", "−")
+
+
+@cache
+def _templates() -> jinja2.Environment:
+    templates = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(Path(__file__).with_name("templates")),
+        autoescape=True,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    templates.globals["shown"] = _shown
+    templates.policies["json.dumps_kwargs"] = {"allow_nan": False, "separators": (",", ":")}
+    return templates

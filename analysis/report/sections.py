@@ -1,0 +1,32 @@
+"""The sections of a cohort report, in order."""
+
+from collections.abc import Callable, Iterable
+
+from analysis.report.agreement import agreement_blocks
+from analysis.report.blocks import Block, Section
+from analysis.report.findings import Findings
+from analysis.report.methods_text import methods_blocks
+from analysis.report.population import population_blocks
+from analysis.report.quality import quality_blocks
+from analysis.report.ranking import ranking_blocks
+from analysis.report.subsets import subset_blocks
+from analysis.report.trending import trending_blocks
+
+SECTIONS: dict[str, tuple[str, Callable[[Findings], Iterable[Block]]]] = {
+    "ranking": ("Ranking", ranking_blocks),
+    "agreement": ("Agreement", agreement_blocks),
+    "trending": ("Trending", trending_blocks),
+    "subsets": ("Subsets", subset_blocks),
+    "quality": ("Quality", quality_blocks),
+    "population": ("Population", population_blocks),
+    "methods": ("Methods text", methods_blocks),
+}
+
+
+def section(findings: Findings, id: str) -> Section:
+    title, blocks = SECTIONS[id]
+    return Section(id, title, list(blocks(findings)))
+
+
+def all_sections(findings: Findings) -> list[Section]:
+    return [section(findings, id) for id in SECTIONS]

@@ -1,0 +1,12 @@
+"""The software's version, which every run and report records."""
+
+VERSION = "0.1.0"
+
+
+def versions() -> dict[str, str]:
+    """Ours, and those of the libraries that can change a number."""
+    from importlib.metadata import version  # slow to import, and --help has no need of it
+
+    return {"pulsebench": VERSION} | {
+        name: version(name) for name in ("numpy", "scipy", "numba", "wfdb")
+    }
