@@ -1,0 +1,5 @@
+import sys
+
+from pulsebench.cli import main
+
+sys.exit(main())

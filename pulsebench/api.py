@@ -1,0 +1,116 @@
+"""The analysis on plain arrays. Import these from `pulsebench` itself."""
+
+import math
+from collections.abc import Iterable
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from analysis import pipeline
+from analysis.arrays import FloatArray
+from analysis.beats.abnormality import Thresholds
+from analysis.beats.features import EndOfSystole
+from analysis.beats.table import Beats
+from analysis.errors import InputError
+from analysis.estimators.estimator import Source, beat_estimator
+from analysis.evaluation.calibration import DEFAULT_CALIBRATION, calibration_named
+from analysis.evaluation.cohort import MAX_CSAI
+from analysis.evaluation.windows import PAIRINGS, Pairing, summarise
+from analysis.io.limits import Limits
+from analysis.pipeline import Analysis
+from analysis.recording import Recording
+from analysis.signal import Signal
+from analysis.subject import Sex, Subject
+
+__all__ = [
+    "Analysis",
+    "Beats",
+    "InputError",
+    "Source",
+    "Thresholds",
+    "analyze",
+    "beat_estimator",
+    "calibrate",
+    "pair",
+]
+
+
+def analyze(
+    abp: ArrayLike,
+    fs: float,
+    *,
+    methods: Iterable[str] | None = None,
+    age: float | None = None,
+    sex: Sex | None = None,
+    end_of_systole: EndOfSystole = "sqrt",
+    thresholds: Thresholds | None = None,
+) -> Analysis:
+    """Find and flag the beats in arterial pressure, and give each method's value for each beat.
+
+    `abp` is in mmHg, with NaN in gaps, at `fs` samples a second. `methods` are ids, and default to
+    all; "constant" is always among them. A method that lacks the age or sex it needs is listed
+    in the result's `skipped`.
+    """
+    mmhg = _vector(abp, "abp")
+    if not fs > 0:
+        raise InputError(f"fs must be above zero, not {fs}.")
+    Limits.from_environment().check_signal("The signal", fs=fs, duration_s=len(mmhg) / fs)
+    return pipeline.analyze(
+        Recording(name="The signal", abp=Signal.from_array(mmhg, float(fs))),
+        Subject(age=age, sex=sex),
+        pipeline.Settings(thresholds=thresholds or Thresholds(), end_of_systole=end_of_systole),
+        methods=[methods] if isinstance(methods, str) else methods,
+    )
+
+
+def pair(
+    analysis: Analysis,
+    times_s: ArrayLike,
+    *,
+    pairing: Pairing = "thesis",
+    max_csai: float = MAX_CSAI,
+) -> dict[str, FloatArray]:
+    """By method, the uncalibrated estimate over the 60 s before each time.
+
+    It is NaN where that minute is mostly without beats, or where the flagged share of its beats
+    is not under `max_csai`.
+    """
+    if pairing not in PAIRINGS:
+        raise InputError(f"pairing is {' or '.join(PAIRINGS)}, not {pairing!r}.")
+    windows = [
+        summarise(analysis.beats, analysis.estimates, t, pairing)
+        for t in _vector(times_s, "times_s")
+    ]
+    usable = [w.estimates if w.csai is not None and w.csai < max_csai else {} for w in windows]
+    return {
+        method: np.array([values.get(method, math.nan) for values in usable])
+        for method in analysis.estimates
+    }
+
+
+def calibrate(
+    estimates: ArrayLike, *, reference: ArrayLike, rule: str = DEFAULT_CALIBRATION
+) -> FloatArray:
+    """One patient's estimates in L/min, given their references in L/min, both in time order.
+
+    A pair with a NaN is skipped. The result is NaN there, and wherever the rule does not score a
+    pair: the first under a rule that looks back, and a lone pair under any rule but "none".
+    """
+    x, r = _vector(estimates, "estimates"), _vector(reference, "reference")
+    if len(x) != len(r):
+        raise InputError(f"There are {len(x)} estimates for {len(r)} references.")
+    if (x <= 0).any() or (r <= 0).any():
+        raise InputError("Estimates and references must be above zero. Use NaN for no value.")
+    known = np.isfinite(x) & np.isfinite(r)
+    calibrated = np.full(len(x), np.nan)
+    calibrated[known] = calibration_named(rule).estimates(
+        x[known], r[known], np.zeros(known.sum(), np.int64)
+    )
+    return calibrated
+
+
+def _vector(values: ArrayLike, name: str) -> FloatArray:
+    array = np.ma.filled(np.ma.asarray(values, dtype=np.float64), np.nan)
+    if array.ndim != 1:
+        raise InputError(f"{name} must have one dimension, not the shape {array.shape}.")
+    return np.ascontiguousarray(array)

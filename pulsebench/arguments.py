@@ -1,0 +1,303 @@
+"""The command line's flags. Scripts depend on them, so none is ever removed or changed."""
+
+import argparse
+import math
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from analysis.io.choices import DATE_ORDERS, DECIMAL_MARKS, TIME_UNITS
+from analysis.io.vocabulary import MMHG_PER_UNIT, ROLES
+from analysis.version import VERSION
+from analysis.wording import listed
+
+_TABLE_CHOICES = (
+    "sheet",
+    "patient_column",
+    "time_column",
+    "co_column",
+    "time_unit",
+    "date_order",
+    "decimal",
+    "offset",
+)
+_PLACEHOLDERS = {"channel": "abp=NAME", "fs": "HZ", "offset": "SECONDS"}
+_INPUT = "a header, a record's name, a folder or zip with one record, or a table of samples"
+
+
+def parser() -> argparse.ArgumentParser:
+    root = argparse.ArgumentParser(
+        prog="pulsebench",
+        description=(
+            "Cardiac output from arterial pressure. For research, not for clinical decisions."
+        ),
+        allow_abbrev=False,  # or a new flag could break a script that shortened an old one
+    )
+    root.add_argument("--version", action="version", version=f"pulsebench {VERSION}")
+    commands = root.add_subparsers(required=True, metavar="COMMAND")
+
+    def command(name: str, purpose: str, module: str = "") -> argparse.ArgumentParser:
+        added = commands.add_parser(
+            name, help=purpose, description=f"{purpose.capitalize()}.", allow_abbrev=False
+        )
+        added.set_defaults(module=module or name)
+        return added
+
+    serve = command("serve", "start the web application and a worker")
+    serve.add_argument(
+        "--host", default="127.0.0.1", help="address to listen on (default: %(default)s)"
+    )
+    serve.add_argument("--port", type=int, default=8000, help="(default: %(default)s)")
+    serve.add_argument("--no-worker", action="store_true", help="leave jobs to separate workers")
+    _data(serve)
+
+    worker = command("worker", "start a worker alone, for a team's server")
+    worker.add_argument(
+        "--jobs", type=int, default=2, metavar="N", help="jobs at once (default: %(default)s)"
+    )
+    worker.add_argument("--until-stdin-closes", action="store_true", help=argparse.SUPPRESS)
+    _data(worker)
+
+    analyze = command("analyze", "find the beats in one record and estimate cardiac output")
+    _one_record(analyze)
+    _out(analyze)
+    _methods(analyze)
+    analyze.add_argument("--age", type=_number, metavar="YEARS")
+    analyze.add_argument("--sex", type=str.upper, choices=["M", "F"])
+    analyze.add_argument(
+        "--pairing", choices=["thesis", "trial"], default="thesis", help="(default: %(default)s)"
+    )
+    _comparison(analyze)
+
+    _one_record(command("inspect", "show how a record and its references are read"))
+
+    evaluate = command("evaluate", "compare methods on tables of pairs")
+    evaluate.add_argument("pairs", nargs="+", type=Path, metavar="PAIRS.csv")
+    _out(evaluate)
+    evaluate.add_argument(
+        "--methods", metavar="ID,ID|all", help="columns to compare (default: all)"
+    )
+    evaluate.add_argument(
+        "--attributes", type=Path, metavar="FILE", help="a table of patient attributes"
+    )
+    evaluate.add_argument(
+        "--where",
+        action="append",
+        default=[],
+        metavar="CONDITION",
+        help="score a subset, such as 'age>=65'",
+    )
+    evaluate.add_argument(
+        "--seed", type=int, default=2006, help="for resampling (default: %(default)s)"
+    )
+    _comparison(evaluate)
+    _tables(evaluate)
+
+    importing = command("import", "add records and tables to a study", "importing")
+    importing.add_argument(
+        "inputs", nargs="*", type=Path, metavar="INPUT", help="folders, zips or files"
+    )
+    importing.add_argument(
+        "--study", required=True, metavar="NAME", help="created if there is none of this name"
+    )
+    importing.add_argument(
+        "--user", metavar="NAME", help="the study's member (default: the only account)"
+    )
+    for kind, holds in (
+        ("reference", "reference measurements"),
+        ("attributes", "patient attributes"),
+        ("pairs", "pairs"),
+        ("series", "your own method over time"),
+    ):
+        importing.add_argument(
+            f"--{kind}",
+            action="append",
+            default=[],
+            type=Path,
+            metavar="FILE",
+            help=f"a table of {holds}",
+        )
+    importing.add_argument(
+        "--patient", default="", metavar="LABEL", help="give everything to this one patient"
+    )
+    importing.add_argument(
+        "--starts-at",
+        action="append",
+        default=[],
+        type=_assignment,
+        metavar="FILE=SECONDS",
+        help="place a record on its patient's time line",
+    )
+    importing.add_argument(
+        "--dry-run", action="store_true", help="show the matches and store nothing"
+    )
+    importing.add_argument("--yes", action="store_true", help="store without asking")
+    importing.add_argument(
+        "--no-wait", action="store_true", help="leave the analysis to the server's worker"
+    )
+    _data(importing)
+    _waveforms(importing)
+    _tables(importing)
+
+    simulate = command("simulate", "write simulated patients as WFDB records with reference files")
+    _out(simulate)
+    simulate.add_argument("--patients", type=int, metavar="N", help="(default: as in the demo, 12)")
+    simulate.add_argument("--hours", type=_number, metavar="H", help="(default: 6)")
+    simulate.add_argument("--seed", type=int, metavar="S", help="(default: 1)")
+
+    command("manage", "run one of Django's commands, such as changepassword")
+    return root
+
+
+def waveform_answers(arguments: argparse.Namespace) -> dict[str, Any]:
+    """The flags that concern a waveform, as fields of `Choices`."""
+    given = {
+        name: getattr(arguments, name) for name in ("unit", "fs", "sheet", "date_order", "decimal")
+    }
+    given |= {"time_column": arguments.sample_time_column, "time_unit": arguments.sample_time_unit}
+    return {name: value for name, value in given.items() if value is not None}
+
+
+def table_answers(arguments: argparse.Namespace) -> dict[str, Any]:
+    return {
+        name: value for name in _TABLE_CHOICES if (value := getattr(arguments, name)) is not None
+    }
+
+
+def way_to_settle(choice: str, options: Mapping[str, str]) -> str:
+    flag = f"--{choice.replace('_', '-')}"
+    if any(value != meaning for value, meaning in options.items()):
+        return (
+            "Use "
+            f"{' or '.join(f'{flag} {value} ({meaning})' for value, meaning in options.items())}."
+        )
+    if choice == "unit":
+        return f"Use {flag} with one of {listed(options)}."
+    also = (
+        " For a waveform's own times, use --sample-time-column." if choice == "time_column" else ""
+    )
+    return f"Use {flag} {_PLACEHOLDERS.get(choice, 'NAME')}.{also}"
+
+
+def _one_record(command: argparse.ArgumentParser) -> None:
+    command.add_argument("input", type=Path, metavar="INPUT", help=_INPUT)
+    command.add_argument(
+        "--reference",
+        type=Path,
+        metavar="FILE",
+        help="a table or a numerics record (default: the record's own numerics)",
+    )
+    command.add_argument(
+        "--patient", default="", metavar="LABEL", help="(default: from the record's name)"
+    )
+    _waveforms(command)
+    _tables(command)
+
+
+def _out(command: argparse.ArgumentParser) -> None:
+    command.add_argument(
+        "--out", required=True, type=Path, metavar="DIR", help="folder to write to"
+    )
+
+
+def _data(command: argparse.ArgumentParser) -> None:
+    command.add_argument(
+        "--data", type=Path, metavar="DIR", help="the data folder (default: the user's own)"
+    )
+
+
+def _methods(command: argparse.ArgumentParser) -> None:
+    command.add_argument(
+        "--methods", metavar="ID,ID|all", help="(default: every beat-level method)"
+    )
+    command.add_argument(
+        "--end-of-systole",
+        choices=["sqrt", "zero_slope"],
+        default="sqrt",
+        help="(default: %(default)s)",
+    )
+    command.add_argument(
+        "--threshold",
+        action="append",
+        default=[],
+        type=_assignment,
+        metavar="NAME=VALUE",
+        help="a limit of the abnormality index",
+    )
+
+
+def _comparison(command: argparse.ArgumentParser) -> None:
+    command.add_argument(
+        "--max-csai",
+        type=_number,
+        default=0.4,
+        metavar="SHARE",
+        help="a pair counts when fewer of its beats are flagged (default: %(default)s)",
+    )
+    command.add_argument(
+        "--calibration",
+        default="previous",
+        metavar="ID",
+        help="the one the report shows (default: %(default)s)",
+    )
+    command.add_argument(
+        "--separate-boluses",
+        action="store_true",
+        help="do not average boluses given within minutes",
+    )
+
+
+def _waveforms(command: argparse.ArgumentParser) -> None:
+    group = command.add_argument_group("reading a waveform")
+    group.add_argument(
+        "--channel",
+        action="append",
+        default=[],
+        type=_assignment,
+        metavar="ROLE=NAME",
+        help=f"roles: {', '.join(ROLES)}",
+    )
+    group.add_argument(
+        "--unit", metavar="UNIT", help=f"of the pressure: {', '.join(MMHG_PER_UNIT)}"
+    )
+    group.add_argument(
+        "--fs", type=_rate, metavar="HZ", help="sampling rate of a table with no times"
+    )
+    group.add_argument("--sample-time-column", metavar="NAME", help="in a table of samples")
+    group.add_argument("--sample-time-unit", choices=["ms", "s", "min", "h"])
+
+
+def _tables(command: argparse.ArgumentParser) -> None:
+    group = command.add_argument_group("reading a table")
+    group.add_argument("--sheet", metavar="NAME", help="of a workbook")
+    for name in ("patient", "time", "co"):
+        group.add_argument(f"--{name}-column", metavar="NAME", help="a heading, or a number from 1")
+    group.add_argument("--time-unit", choices=list(TIME_UNITS))
+    group.add_argument("--date-order", choices=list(DATE_ORDERS))
+    group.add_argument("--decimal", choices=list(DECIMAL_MARKS))
+    group.add_argument(
+        "--offset", type=_number, metavar="SECONDS", help="added to every reference time"
+    )
+
+
+def _number(text: str) -> float:
+    try:
+        value = float(text)
+    except ValueError:
+        value = math.nan
+    if not math.isfinite(value):
+        raise argparse.ArgumentTypeError(f"{text!r} is not a number")
+    return value
+
+
+def _rate(text: str) -> float:
+    if (value := _number(text)) <= 0:
+        raise argparse.ArgumentTypeError("it must be above zero")
+    return value
+
+
+def _assignment(text: str) -> tuple[str, str]:
+    name, equals, value = text.partition("=")
+    if not (name and equals and value):
+        raise argparse.ArgumentTypeError(f"{text!r} is not of the form NAME=VALUE")
+    return name, value

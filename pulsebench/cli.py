@@ -1,0 +1,29 @@
+"""The `pulsebench` command. Each subcommand's module loads only when it is used."""
+
+import importlib
+import sys
+from collections.abc import Sequence
+
+from analysis.errors import AmbiguityError, InputError
+from pulsebench.arguments import parser, way_to_settle
+
+BAD_INPUT, INTERRUPTED = 2, 130
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    words = list(sys.argv[1:] if argv is None else argv)
+    try:
+        if words[:1] == ["manage"]:  # its arguments are Django's to read
+            return importlib.import_module("pulsebench.commands.manage").run(words[1:])
+        arguments = parser().parse_args(words)
+        return importlib.import_module(f"pulsebench.commands.{arguments.module}").run(arguments)
+    except AmbiguityError as error:
+        problem = f"{error} {way_to_settle(error.choice, error.options)}"
+    except InputError as error:
+        problem = str(error)
+    except OSError as error:
+        problem = f"{error.filename or 'A file'}: {error.strerror or error}."
+    except KeyboardInterrupt:
+        return INTERRUPTED
+    print(f"pulsebench: {problem}", file=sys.stderr)
+    return BAD_INPUT

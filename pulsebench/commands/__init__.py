@@ -1,0 +1,1 @@
+"""One module a subcommand, each with a `run` that returns the exit status."""

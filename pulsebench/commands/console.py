@@ -1,0 +1,61 @@
+"""What the commands show and write."""
+
+import json
+import sys
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from rich.console import Console
+from rich.progress import BarColumn, TaskProgressColumn, TextColumn, TimeRemainingColumn
+from rich.progress import Progress as Bars
+
+from analysis.errors import InputError
+from analysis.signal import Progress
+
+_MOST_WARNINGS = 20
+
+
+@contextmanager
+def progress_bar(title: str) -> Iterator[Progress]:
+    """On standard error, and only where that is a terminal."""
+    console = Console(stderr=True)
+    columns = TextColumn(title), BarColumn(), TaskProgressColumn(), TimeRemainingColumn()
+    with Bars(*columns, console=console, transient=True, disable=not console.is_terminal) as bars:
+        task = bars.add_task(title, total=1)
+        yield lambda share: bars.update(task, completed=share)
+
+
+def warn(warnings: Iterable[str]) -> None:
+    distinct = list(dict.fromkeys(warnings))
+    if len(distinct) > _MOST_WARNINGS:
+        distinct[_MOST_WARNINGS:] = [f"And {len(distinct) - _MOST_WARNINGS:,} more."]
+    for warning in distinct:
+        print(f"warning: {warning}", file=sys.stderr)
+
+
+def as_json(value: Mapping[str, Any]) -> bytes:
+    return json.dumps(value, indent=2, ensure_ascii=False, allow_nan=False).encode() + b"\n"
+
+
+def write_files(
+    folder: Path, files: Mapping[str, bytes | Iterable[bytes]], inputs: Iterable[Path]
+) -> None:
+    """Each file appears whole or not at all, and none takes the place of an input."""
+    protected = {path.resolve() for path in inputs}
+    for name in files:
+        if (folder / name).resolve() in protected:
+            raise InputError(
+                f"{folder / name} is an input, and would be overwritten. Choose another --out."
+            )
+    for name, content in files.items():
+        path = folder / name
+        path.parent.mkdir(parents=True, exist_ok=True)
+        draft = path.with_name(f".{path.name}.part")
+        try:
+            with draft.open("wb") as file:
+                file.writelines([content] if isinstance(content, bytes) else content)
+            draft.replace(path)
+        finally:
+            draft.unlink(missing_ok=True)

@@ -1,0 +1,99 @@
+"""`pulsebench evaluate`: the cohort's statistics from tables of pairs, with no database."""
+
+from argparse import Namespace
+from collections.abc import Sequence
+from dataclasses import asdict, replace
+
+from analysis.errors import InputError
+from analysis.evaluation.cohort import Cohort, Comparison
+from analysis.evaluation.conditions import Condition
+from analysis.io.attributes import read_attributes
+from analysis.io.choices import Choices
+from analysis.io.export import columns_csv
+from analysis.io.pair_table import read_pairs
+from analysis.io.single import local_file
+from analysis.io.table import Table
+from analysis.report.blocks import Text
+from analysis.report.findings import Findings
+from analysis.report.render import report_html, tables_xlsx
+from analysis.report.results import agreement_csv, predictions_csv
+from analysis.report.sections import all_sections
+from analysis.version import versions
+from pulsebench.arguments import table_answers
+from pulsebench.commands.console import as_json, warn, write_files
+
+
+def run(arguments: Namespace) -> int:
+    if arguments.seed < 0:
+        raise InputError("The seed must be 0 or more.")
+    comparison = replace(
+        comparison_from(arguments, method_ids(arguments.methods)),
+        where=tuple(map(Condition.parse, arguments.where)),
+        seed=arguments.seed,
+    )
+    if len({path.resolve() for path in arguments.pairs}) < len(arguments.pairs):
+        raise InputError("A table of pairs is named twice, which would count its rows twice.")
+    choices = Choices(**table_answers(arguments))
+    inputs = {
+        path: replace(local_file(path), name=str(path))
+        for path in filter(None, [*arguments.pairs, arguments.attributes])
+    }
+    attributes = (
+        read_attributes(Table(inputs[arguments.attributes], choices))
+        if arguments.attributes
+        else {}
+    )
+    pairs, warnings = read_pairs(
+        [Table(inputs[path], choices) for path in arguments.pairs], attributes
+    )
+
+    cohort = Cohort(pairs, comparison)
+    sections = all_sections(Findings(cohort=cohort))
+    reasons = cohort.reasons()
+    unused = {
+        "patient": pairs.patient,
+        "time_s": pairs.time_s,
+        "reference": pairs.reference,
+        "reason": reasons,
+    }
+    described = {
+        "versions": versions(),
+        "parameters": asdict(comparison)
+        | {"where": arguments.where, "read_with": table_answers(arguments)},
+        "checksums": {file.name: file.sha256() for file in inputs.values()},
+        "warnings": warnings,
+        "skipped": {
+            m: "has no value for any usable pair"
+            for m in cohort.requested
+            if m not in cohort.methods
+        },
+    }
+    files = {
+        "agreement.csv": agreement_csv(cohort),
+        "predictions.csv": predictions_csv(cohort),
+        "unused.csv": columns_csv({name: column[reasons != ""] for name, column in unused.items()}),
+        "tables.xlsx": tables_xlsx(sections, simulated=False),
+        "report.html": report_html("Comparison of methods", sections, simulated=False).encode(),
+        "run.json": as_json(described),
+    }
+    write_files(arguments.out, files, inputs)
+    warn(warnings)
+    print(*(block.text for block in sections[0].blocks if isinstance(block, Text)), sep="\n")
+    print(f"Written to {arguments.out}")
+    return 0
+
+
+def method_ids(text: str | None) -> list[str]:
+    """Empty for all of them."""
+    return (
+        [] if text in (None, "all") else [id.strip() for id in str(text).split(",") if id.strip()]
+    )
+
+
+def comparison_from(arguments: Namespace, methods: Sequence[str] = ()) -> Comparison:
+    return Comparison(
+        calibration=arguments.calibration,
+        max_csai=arguments.max_csai,
+        methods=tuple(methods),
+        average_boluses=not arguments.separate_boluses,
+    )

@@ -1,0 +1,72 @@
+"""`pulsebench inspect`: the preview that the browser shows, as text."""
+
+import tempfile
+from argparse import Namespace
+from collections.abc import Iterator
+from pathlib import Path
+
+from analysis.clock import duration, elapsed
+from analysis.io.choices import Choices
+from analysis.io.single import Case, open_case
+from analysis.io.survey import Survey, survey
+from analysis.io.vocabulary import ROLES
+from analysis.wording import counted
+from pulsebench.arguments import table_answers, waveform_answers
+from pulsebench.commands.console import progress_bar, warn
+
+_MOST_LISTED = 50
+_BARS = "_.-=*#"
+
+
+def run(arguments: Namespace) -> int:
+    with (
+        tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch,
+        progress_bar("Reading") as progress,
+    ):
+        case = case_from(arguments, Path(scratch))
+        found = survey(case.source, case.casting, progress)
+    print("\n".join(_lines(case, found)))
+    warn([*found.warnings, *case.references.warnings])
+    return 0
+
+
+def case_from(arguments: Namespace, scratch: Path) -> Case:
+    return open_case(
+        arguments.input,
+        scratch,
+        Choices(channel=dict(arguments.channel), **waveform_answers(arguments)),
+        reference=arguments.reference,
+        reference_choices=Choices(**table_answers(arguments)),
+        patient=arguments.patient,
+    )
+
+
+def _lines(case: Case, found: Survey) -> Iterator[str]:
+    yield f"Record    {found.name}" + (" (simulated)" if case.source.simulated else "")
+    yield f"Start     {found.started_at or 'not given'}"
+    yield (
+        f"Duration  {duration(found.duration_s)} ({found.duration_s:.10g} s), "
+        f"{duration(found.signal_s)} with arterial pressure"
+    )
+    yield "Channels"
+    width = max(len(channel.name) for channel in found.channels)
+    for channel in found.channels:
+        role = f"{channel.role} ({ROLES[channel.role]})" if channel.role else ""
+        unit = channel.unit or "no unit"
+        yield f"  {channel.name:{width}}  {unit:8}{channel.fs:>9g} Hz  {role}".rstrip()
+    yield f"Gaps      {found.gap_count or 'none'}"
+    for start_s, end_s in found.gaps_s[:_MOST_LISTED]:
+        yield f"  {elapsed(start_s)} to {elapsed(end_s)}"
+    if values := found.glimpse:
+        low, high = min(values), max(values)
+        span = f"{low:g} to {high:g} mmHg" if found.calibrated else "uncalibrated"
+        yield f"Pressure  from {elapsed(found.glimpse_s[0])}, {span}"
+        yield "  " + "".join(
+            _BARS[int((v - low) / (high - low + 1e-9) * len(_BARS))] for v in values[::5]
+        )
+    points = case.references.points
+    yield f"Reference {counted(len(points), 'point')}"
+    for point in points[:_MOST_LISTED]:
+        outside = "" if 0 <= point.time_s <= found.duration_s else "outside the record"
+        when = f"{elapsed(point.time_s)} ({point.time_s:.10g} s)"
+        yield f"  {when}  {point.co:g} L/min  {point.excluded or outside}".rstrip()

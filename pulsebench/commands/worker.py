@@ -1,0 +1,38 @@
+"""`pulsebench worker`: a Celery worker. Its jobs run in threads, as the kernels release the GIL."""
+
+import os
+import signal
+import sys
+import threading
+from argparse import Namespace
+
+from analysis.errors import InputError
+from pulsebench.commands.site import open_site
+
+
+def run(arguments: Namespace) -> int:
+    if arguments.jobs < 1:
+        raise InputError("--jobs must be at least 1.")
+    open_site(arguments.data, migrate=False)
+    from workers.app import app
+
+    if arguments.until_stdin_closes:
+        threading.Thread(target=_stop_with_parent, daemon=True).start()
+    worker = app.Worker(
+        pool="threads",
+        concurrency=arguments.jobs,
+        quiet=True,
+        redirect_stdouts=False,
+        without_gossip=True,
+        without_mingle=True,
+        without_heartbeat=True,
+    )
+    worker.start()
+    return worker.exitcode or 0
+
+
+def _stop_with_parent() -> None:
+    """The pipe closes however `serve` ends, even when it is killed."""
+    while os.read(sys.stdin.fileno(), 1):
+        pass
+    signal.raise_signal(signal.SIGTERM)

@@ -1,0 +1,188 @@
+"""One patient at one view: what the chart, the page and the downloads share."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from analysis.beats.abnormality import reasons
+from analysis.charts.case import CaseView, case_figure
+from analysis.clock import elapsed
+from analysis.estimators.registry import CONTROL, DEFAULT_METHOD, name_of, registry
+from analysis.evaluation.course import Course, Track, course
+from analysis.evaluation.pairs import Pairs
+from analysis.evaluation.trend import Trend
+from analysis.evaluation.windows import CONTEXT
+from analysis.io import stored
+from analysis.report.case import context_tracks, unused_reasons
+from webapp import storage
+from webapp.cases import timeline
+from webapp.cohorts.choices import View
+from webapp.runs.pairing import pairs_of
+from webapp.runs.stays import stay_of
+from webapp.studies.models import Patient
+
+_SHORTEST_VIEW_S = 1.0
+_AROUND_A_MOMENT_S = 1800
+_FLAGGED_VIEW_S = 16
+
+
+class Case:
+    def __init__(self, patient: Patient, view: View, methods: Sequence[str] | None = None) -> None:
+        self.patient, self.view, self.stay = patient, view, stay_of(patient)
+        known = self.stay.methods
+        self.available = known if CONTROL in known or not known else [*known, CONTROL]
+        usual = [DEFAULT_METHOD] if DEFAULT_METHOD in known else known[:1]
+        wanted = view.comparison.methods if methods is None else methods
+        self.methods = [method for method in wanted if method in self.available] or usual
+        self._missing = [method for method in wanted if method not in self.available]
+        self.comparison = replace(view.comparison, methods=tuple(self.methods), where=())
+        self.pairs = pairs_of([self.stay], view.pairing)
+        self.timed = not np.isnan(self.pairs.time_s).any()
+
+    @property
+    def has_results(self) -> bool:
+        return bool(self.available or timeline.analysed(self.stay))
+
+    @cached_property
+    def placed(self) -> Pairs:
+        """With positions in place of times, if any pair has none."""
+        return (
+            self.pairs
+            if self.timed
+            else replace(self.pairs, time_s=np.arange(1.0, len(self.pairs) + 1))
+        )
+
+    @cached_property
+    def reasons(self) -> np.ndarray:
+        return unused_reasons(self.placed, self.comparison)
+
+    @cached_property
+    def trend(self) -> Trend:
+        return timeline.joined_trend(self.stay, self.methods)
+
+    @cached_property
+    def course(self) -> Course:
+        own = {series.method: series for series in self.stay.series}
+
+        def track(method: str) -> Track:
+            if method in own:
+                return Track.of_series(*stored.read_series(storage.opener(own[method].folder)))
+            if method in self.trend.values:
+                return Track.of_trend(self.trend, method, self.comparison.max_csai)
+            return self._at_pairs(self.placed.estimates[method])
+
+        return course(
+            {method: track(method) for method in self.methods}, self.placed, self.comparison
+        )
+
+    @cached_property
+    def whole_s(self) -> tuple[float, float]:
+        """The records, or with none, all that there is. No stray point squeezes a record."""
+        if self.stay.parts:
+            return self.stay.parts[0].start_s, max(
+                self.stay.parts[-1].end_s, self.stay.parts[0].start_s + 1
+            )
+        tracks = (shown.raw.time_s for shown in self.course.methods.values())
+        times_s = np.concatenate([self.placed.time_s, *tracks])
+        if not len(times_s):
+            return 0.0, 60.0
+        margin_s = max(0.03 * np.ptp(times_s), 0.5)
+        return float(times_s.min() - margin_s), float(times_s.max() + margin_s)
+
+    def unavailable(self) -> dict[str, str]:
+        """Why each method that the runs were asked for has no results."""
+        why = {}
+        for _, run in timeline.analysed(self.stay):
+            for method in set(run.methods) - set(self.available):
+                obstacle = (
+                    registry()[method].obstacle(self.patient.subject)
+                    if method in registry()
+                    else None
+                )
+                pending = "waits for a run with the new age and sex"
+                why[method] = obstacle or (
+                    pending if run.record.calibrated else run.skipped[method]
+                )
+        return dict(sorted(why.items()))
+
+    def chart(self, jump: str = "") -> dict[str, Any]:
+        """`jump` is "next" or "previous" to go to a flagged beat."""
+        start_s, end_s = self._range_s()
+        notes = [
+            *self.course.notes,
+            *(f"{name_of(m)}: no results for this patient." for m in self._missing),
+        ]
+        if jump:
+            onsets, middle_s = timeline.flagged_onsets(self.stay), (start_s + end_s) / 2
+            close = end_s - start_s <= 2 * _FLAGGED_VIEW_S
+            if jump == "next":
+                ahead = onsets[onsets > (end_s - 1 if close else start_s)][:1]
+            else:
+                ahead = onsets[onsets < (start_s if close else middle_s)][-1:]
+            if len(ahead):
+                start_s, end_s = (
+                    float(ahead[0] - _FLAGGED_VIEW_S / 2),
+                    float(ahead[0] + _FLAGGED_VIEW_S / 2),
+                )
+            else:
+                notes.append(
+                    f"There is no {'later' if jump == 'next' else 'earlier'} flagged beat."
+                )
+
+        beats = timeline.beat_view(self.stay, start_s, end_s)
+        shown = CaseView(
+            start_s=start_s,
+            end_s=end_s,
+            course=self.course,
+            context=self._context(),
+            pairs=self.placed,
+            reasons=self.reasons,
+            max_csai=self.comparison.max_csai,
+            waveform=timeline.waveform(self.stay, start_s, end_s),
+            beat_view=beats,
+            timed=self.timed,
+            marked_s=self.view.at_s,
+            simulated=self.patient.simulated,
+        )
+        flagged = beats.beats[beats.beats.abnormal] if beats else None
+        return {
+            "figure": case_figure(shown),
+            "start": start_s,
+            "end": end_s,
+            "whole": self.whole_s,
+            "range": f"{elapsed(start_s)} to {elapsed(end_s)}" if self.timed else "",
+            "notes": notes,
+            "flagged": [
+                f"{onset_s:,.2f} s: {'; '.join(reasons(int(flags), beats.thresholds))}"
+                for onset_s, flags in zip(flagged.onset_s, flagged.flags, strict=True)
+            ]
+            if beats and flagged
+            else [],
+        }
+
+    def _range_s(self) -> tuple[float, float]:
+        view, (first_s, last_s) = self.view, self.whole_s
+        if view.start_s is not None and view.end_s is not None:
+            start_s, end_s = sorted((view.start_s, view.end_s))
+            return start_s, max(end_s, start_s + _SHORTEST_VIEW_S)
+        if view.at_s is not None and self.stay.parts:
+            start_s, end_s = view.at_s - _AROUND_A_MOMENT_S, view.at_s + _AROUND_A_MOMENT_S
+            return (
+                (max(start_s, first_s), min(end_s, last_s))
+                if first_s < view.at_s <= last_s
+                else (start_s, end_s)
+            )
+        return first_s, last_s
+
+    def _context(self) -> dict[str, Track]:
+        if len(self.trend.time_s):
+            return context_tracks(self.trend, self.comparison.max_csai)
+        tracks = {name: self._at_pairs(self.placed.context[name]) for name in CONTEXT}
+        return tracks | {"csai": Track.of_pairs(self.placed, self.placed.csai)}
+
+    def _at_pairs(self, values: np.ndarray) -> Track:
+        poor = self.placed.csai >= self.comparison.max_csai
+        return Track.of_pairs(self.placed, np.where(poor, np.nan, values))

@@ -1,0 +1,68 @@
+"""One patient's results as files. Times are on the patient's time line."""
+
+import json
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+from django.http import HttpRequest, HttpResponseBase
+from django.views.decorators.http import require_GET
+
+from analysis.beats.table import Beats
+from analysis.evaluation.windows import CONTEXT
+from analysis.io.export import beat_columns, columns_csv, long_csv
+from analysis.io.pair_table import pair_columns
+from webapp.cases import timeline
+from webapp.cases.case import Case
+from webapp.cohorts.choices import View
+from webapp.downloads import download
+from webapp.runs.stays import stay_of
+from webapp.studies.access import fetch
+from webapp.studies.models import Patient
+
+
+@require_GET
+def beats(request: HttpRequest, patient_id: int) -> HttpResponseBase:
+    patient = fetch(request, Patient, patient_id)
+    # Read before the response begins, so that a damaged file is an error and not a short table.
+    parts = [
+        beat_columns(found, estimates)
+        for _, found, estimates in timeline.beats_between(stay_of(patient))
+    ]
+
+    def content() -> Iterator[bytes]:
+        for number, columns in enumerate(parts or [beat_columns(Beats.join([]), {})]):
+            yield from long_csv(columns, heading=number == 0)
+
+    return _file(content(), patient, "beats.csv")
+
+
+@require_GET
+def trends(request: HttpRequest, patient_id: int) -> HttpResponseBase:
+    """Each method uncalibrated, and then in L/min under the view's calibration where it can be."""
+    patient = fetch(request, Patient, patient_id)
+    case = Case(patient, View.of(request.GET), stay_of(patient).methods)
+    trend, limit = case.trend, case.comparison.max_csai
+    methods = [method for method in case.methods if method in trend.values]
+    columns: dict[str, np.ndarray] = {"time_s": trend.time_s, "csai": trend.csai}
+    columns |= {name: trend.usable(name, limit) for name in (*CONTEXT, *methods)}
+    for method in methods:
+        if not case.course.relative and (shown := case.course.methods.get(method)):
+            columns[f"{method}_l_min"] = shown.scale(trend.time_s, columns[method])
+    return _file(long_csv(columns), patient, "trends.csv")
+
+
+@require_GET
+def pairs(request: HttpRequest, patient_id: int) -> HttpResponseBase:
+    case = Case(fetch(request, Patient, patient_id), View.of(request.GET))
+    return _file(columns_csv(pair_columns(case.pairs)), case.patient, "pairs.csv")
+
+
+@require_GET
+def runs(request: HttpRequest, patient_id: int) -> HttpResponseBase:
+    patient = fetch(request, Patient, patient_id)
+    described = [run.described() for _, run in timeline.analysed(stay_of(patient))]
+    return _file(json.dumps({"runs": described}, indent=2).encode(), patient, "runs.json")
+
+
+def _file(content: bytes | Iterable[bytes], patient: Patient, name: str) -> HttpResponseBase:
+    return download(content, patient.label, name, simulated=patient.simulated)

@@ -1,0 +1,114 @@
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from django.db.models import Q
+from django.http import HttpRequest, HttpResponse, JsonResponse
+from django.shortcuts import render
+from django.views.decorators.http import require_GET
+
+from analysis.report.agreement import bland_altman_chart
+from analysis.report.render import blocks_html
+from webapp.cases.case import Case
+from webapp.cases.forms import PatientForm, ReferenceForm
+from webapp.cohorts.choices import View
+from webapp.cohorts.findings import findings_of
+from webapp.jobs.models import Job
+from webapp.studies.access import fetch
+from webapp.studies.models import Patient
+
+_MOST_ROWS = 500
+
+
+@require_GET
+def case_page(request: HttpRequest, patient_id: int) -> HttpResponse:
+    return render_case(request, fetch(request, Patient, patient_id))
+
+
+def render_case(
+    request: HttpRequest, patient: Patient, form: PatientForm | None = None
+) -> HttpResponse:
+    case = Case(patient, View.of(request.GET))
+    runs = {part.record.pk: part.run for part in case.stay.parts}
+    records = [(record, runs.get(record.pk)) for record in patient.records.all()]
+    warnings = (
+        w
+        for record, run in records
+        for w in (*record.survey["warnings"], *(run.warnings if run else ()))
+    )
+    jobs = Job.objects.filter(Q(record__patient=patient) | Q(run__record__patient=patient))
+    context = {
+        "study": patient.study,
+        "patient": patient,
+        "case": case,
+        "records": records,
+        "warnings": list(dict.fromkeys(warnings)),
+        "jobs": jobs.exclude(state=Job.State.DONE).order_by("pk"),
+        "patient_form": form or PatientForm(instance=patient),
+    }
+    return render(
+        request, "cases/case.html", context | case.view.controls() | references_context(case)
+    )
+
+
+@require_GET
+def chart(request: HttpRequest, patient_id: int) -> HttpResponse:
+    case = Case(fetch(request, Patient, patient_id), View.of(request.GET))
+    compact = {"separators": (",", ":"), "allow_nan": False}
+    return JsonResponse(case.chart(request.GET.get("jump", "")), json_dumps_params=compact)
+
+
+@require_GET
+def reference_list(request: HttpRequest, patient_id: int) -> HttpResponse:
+    case = Case(fetch(request, Patient, patient_id), View.of(request.GET))
+    return render(request, "cases/references.html", references_context(case))
+
+
+@require_GET
+def in_cohort(request: HttpRequest, patient_id: int) -> HttpResponse:
+    """The study's Bland-Altman plot for the case's first method, with the case marked."""
+    patient, view = fetch(request, Patient, patient_id), View.of(request.GET)
+    methods = Case(patient, view).methods[:1]
+    comparison = replace(view.comparison, methods=tuple(methods), where=())
+    findings = findings_of(
+        patient.study, replace(view, comparison=comparison, method="".join(methods))
+    )
+    return HttpResponse(
+        blocks_html([findings.shortage or bland_altman_chart(findings, patient.label)])
+    )
+
+
+def references_context(case: Case, form: ReferenceForm | None = None) -> dict[str, Any]:
+    """`form` is the one being filled in: a point's own, or the one for a new point."""
+    pairs, points = case.pairs, {point.pk: point for point in case.stay.points}
+    method = next(iter(case.course.methods), "") if not case.course.relative else ""
+    estimates = np.full(len(pairs), np.nan)
+    if method in pairs.estimates:
+        estimates = case.course.methods[method].scale(case.placed.time_s, pairs.estimates[method])
+    rows = [
+        {
+            "point": points[key],
+            "flagged": None if np.isnan(csai) else 100 * csai,
+            "estimate": None if np.isnan(estimate) or reason else estimate,
+            "reason": reason,
+            "bolus": measurement > 0 and (pairs.measurement == measurement).sum() > 1,
+        }
+        for key, csai, estimate, reason, measurement in zip(
+            pairs.key[:_MOST_ROWS].tolist(),
+            pairs.csai,
+            estimates,
+            case.reasons,
+            pairs.measurement,
+            strict=False,
+        )
+    ]
+    editing = form if form and form.instance.pk else None
+    return {
+        "patient": case.patient,
+        "reference_rows": rows,
+        "reference_count": len(pairs),
+        "estimated_by": method,
+        "averaging": case.comparison.average_boluses,
+        "editing": editing,
+        "new_reference": form if form and not editing else ReferenceForm(prefix="new"),
+    }

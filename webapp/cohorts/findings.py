@@ -1,0 +1,49 @@
+"""A study as the input of the cohort statistics."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+from django.urls import reverse
+
+from analysis.evaluation.cohort import Cohort
+from analysis.evaluation.conditions import Condition
+from analysis.report.findings import Findings
+from analysis.report.methods_text import waveform_sentences
+from webapp.cohorts.choices import View
+from webapp.runs.pairing import pairs_of
+from webapp.runs.stays import Stay, stays_of
+from webapp.studies.models import Study
+
+
+def findings_of(study: Study, view: View, stays: Sequence[Stay] | None = None) -> Findings:
+    stays = stays_of(study.patients.all()) if stays is None else stays
+    runs = [part.run for stay in stays for part in stay.parts if part.run]
+    settings = {str(run.settings): run for run in runs}.values()
+    provenance = waveform_sentences((run.parameters for run in settings), view.pairing)
+    if any(stay.series for stay in stays):
+        provenance.append(
+            "Estimates supplied as time series were averaged over the 60 s before each reference."
+        )
+    findings = Findings(
+        cohort=Cohort(pairs_of(stays, view.pairing), view.comparison),
+        chosen_method=view.method,
+        filters={
+            saved.name: [Condition.parse(text) for text in saved.conditions]
+            for saved in study.filters.all()
+        },
+        provenance=provenance,
+        all_patients=len(stays),
+    )
+
+    query = view.shared_query()
+    query["methods"] = findings.method
+    tail, ids = query.urlencode(), {stay.patient.label: stay.patient.pk for stay in stays}
+    before, after = reverse("case", args=[0]).split("0")  # reversing once a point would be slow
+
+    def link(patient: str, time_s: float) -> str:
+        return f"{before}{ids[patient]}{after}?{tail}" + (
+            "" if math.isnan(time_s) else f"&at={time_s:.10g}"
+        )
+
+    return replace(findings, link=link)

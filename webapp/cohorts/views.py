@@ -1,0 +1,196 @@
+from collections.abc import Callable, Iterable
+from typing import Any
+
+from django import forms
+from django.contrib import messages
+from django.http import Http404, HttpRequest, HttpResponse, HttpResponseBase, QueryDict
+from django.shortcuts import redirect, render
+from django.urls import reverse
+from django.views.decorators.http import require_GET, require_http_methods, require_POST
+
+from analysis.errors import InputError
+from analysis.estimators.registry import CONTROL
+from analysis.evaluation.conditions import OPERATORS, QUANTITIES, Condition, attribute_names
+from analysis.report.blocks import Section
+from analysis.report.render import blocks_html, table_csv
+from analysis.report.sections import SECTIONS, section
+from webapp.cohorts.choices import View
+from webapp.cohorts.findings import findings_of
+from webapp.cohorts.freezing import (
+    EXPORTS,
+    Exports,
+    freeze,
+    frozen_file,
+    frozen_sections,
+    has_changed,
+)
+from webapp.cohorts.models import FrozenAnalysis, SavedFilter
+from webapp.downloads import download
+from webapp.forms import valid
+from webapp.jobs.models import Job
+from webapp.records.models import Record
+from webapp.studies.access import fetch, signed_in
+from webapp.studies.models import Study
+
+_TITLES = {id: title for id, (title, _) in SECTIONS.items()}
+
+
+class NameForm(forms.Form):
+    name = forms.CharField(max_length=100)
+
+
+@require_GET
+def cohort_page(request: HttpRequest, study_id: int, section_id: str) -> HttpResponse:
+    study = fetch(request, Study, study_id)
+    _require(section_id in SECTIONS)
+    if "value" in request.GET:
+        return redirect(f"{request.path}?{_with_new_condition(request.GET).urlencode()}")
+    view = View.of(request.GET)
+    findings = findings_of(study, view)
+    pairs, query = findings.cohort.everything, request.GET.urlencode()
+    context = {
+        "study": study,
+        "tab": "cohort",
+        "query": query,
+        "findings": findings,
+        "methods": [method for method in pairs.estimates if method != CONTROL],
+        "filterable": [*((name, name) for name in attribute_names(pairs)), *QUANTITIES.items()],
+        "operators": list(OPERATORS),
+        "saved_filters": [
+            (saved, _with_conditions(request.GET, saved.conditions))
+            for saved in study.filters.all()
+        ],
+        "has_waveforms": Record.objects.filter(patient__study=study).exists(),
+        "working": study.jobs.filter(state__in=Job.ACTIVE).exists(),
+    }
+    page = _section_context(
+        section(findings, section_id),
+        lambda table: f"{reverse('cohort-table', args=[study.pk, section_id, table])}?{query}",
+    )
+    return render(request, "cohorts/cohort.html", context | view.controls() | page)
+
+
+@require_GET
+def cohort_table(
+    request: HttpRequest, study_id: int, section_id: str, table_id: str
+) -> HttpResponseBase:
+    study = fetch(request, Study, study_id)
+    _require(section_id in SECTIONS)
+    shown = section(findings_of(study, View.of(request.GET)), section_id)
+    return download(
+        _table_csv(shown, table_id), study.name, f"{table_id}.csv", simulated=study.simulated
+    )
+
+
+@require_GET
+def cohort_export(request: HttpRequest, study_id: int, name: str) -> HttpResponseBase:
+    study = fetch(request, Study, study_id)
+    _require(name in EXPORTS)
+    exports = Exports(study, View.of(request.GET), study.name)
+    return download(exports.content(name), study.name, name, simulated=exports.simulated)
+
+
+@require_POST
+def save_filter(request: HttpRequest, study_id: int) -> HttpResponse:
+    study = fetch(request, Study, study_id)
+    name = valid(NameForm(request.POST))["name"]
+    if not (conditions := list(map(str, View.of(request.GET).comparison.where))):
+        raise InputError("There is no condition to save. Add one first.")
+    if not study.filters.get_or_create(name=name, defaults={"conditions": conditions})[1]:
+        messages.error(request, f"There is already a filter named {name}. Choose another name.")
+    return redirect(f"{reverse('cohort', args=[study.pk, 'subsets'])}?{request.GET.urlencode()}")
+
+
+@require_POST
+def delete_filter(request: HttpRequest, filter_id: int) -> HttpResponse:
+    saved = fetch(request, SavedFilter, filter_id)
+    saved.delete()
+    return redirect("cohort", saved.study_id, "subsets")
+
+
+@require_http_methods(["GET", "POST"])
+def frozen_list(request: HttpRequest, study_id: int) -> HttpResponse:
+    study = fetch(request, Study, study_id)
+    if request.method == "POST":
+        return redirect(
+            freeze(study, signed_in(request), valid(NameForm(request.POST))["name"], request.GET)
+        )
+    context = {"study": study, "tab": "frozen", "analyses": study.frozen.select_related("user")}
+    return render(request, "cohorts/frozen_list.html", context)
+
+
+@require_GET
+def frozen_page(request: HttpRequest, frozen_id: int, section_id: str) -> HttpResponse:
+    frozen = fetch(request, FrozenAnalysis, frozen_id)
+    sections = frozen_sections(frozen)
+    context = {
+        "study": frozen.study,
+        "tab": "frozen",
+        "frozen": frozen,
+        "changed": has_changed(frozen),
+    }
+    page = _section_context(
+        _section_named(sections, section_id),
+        lambda table: reverse("frozen-table", args=[frozen.pk, section_id, table]),
+    )
+    titles = {"sections": [(shown.id, shown.title) for shown in sections]}
+    return render(request, "cohorts/frozen.html", context | page | titles)
+
+
+@require_GET
+def frozen_table(
+    request: HttpRequest, frozen_id: int, section_id: str, table_id: str
+) -> HttpResponseBase:
+    frozen = fetch(request, FrozenAnalysis, frozen_id)
+    content = _table_csv(_section_named(frozen_sections(frozen), section_id), table_id)
+    return download(content, frozen.name, f"{table_id}.csv", simulated=frozen.simulated)
+
+
+@require_GET
+def frozen_export(request: HttpRequest, frozen_id: int, name: str) -> HttpResponseBase:
+    frozen = fetch(request, FrozenAnalysis, frozen_id)
+    _require(name in EXPORTS)
+    return download(frozen_file(frozen, name), frozen.name, name, simulated=frozen.simulated)
+
+
+def _require(exists: object) -> None:
+    if not exists:
+        raise Http404
+
+
+def _section_context(shown: Section, csv_url: Callable[[str], str]) -> dict[str, Any]:
+    return {
+        "section": shown,
+        "sections": _TITLES.items(),
+        "blocks": blocks_html(shown.blocks, csv_url),
+        "exports": EXPORTS.items(),
+    }
+
+
+def _section_named(sections: Iterable[Section], section_id: str) -> Section:
+    found = [shown for shown in sections if shown.id == section_id]
+    _require(found)
+    return found[0]
+
+
+def _table_csv(shown: Section, table_id: str) -> bytes:
+    found = [table for table in shown.tables if table.id == table_id]
+    _require(found)
+    return table_csv(found[0])
+
+
+def _with_conditions(query: QueryDict, conditions: list[str]) -> str:
+    changed = query.copy()
+    changed.setlist("where", conditions)
+    return changed.urlencode()
+
+
+def _with_new_condition(query: QueryDict) -> QueryDict:
+    """The form's three boxes for a new condition, as one more `where`."""
+    changed = query.copy()
+    name, operator, value = (changed.get(part, "") for part in ("name", "operator", "value"))
+    for part in ("name", "operator", "value"):
+        changed.pop(part, None)
+    if value.strip():
+        changed.appendlist("where", str(Condition.parse(f"{name}{operator}{value}")))
+    return changed

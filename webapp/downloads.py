@@ -1,0 +1,25 @@
+"""Responses that save as files."""
+
+from collections.abc import Iterable
+
+from django.http import StreamingHttpResponse
+from django.utils.text import slugify
+
+_TYPES = {
+    "csv": "text/csv; charset=utf-8",
+    "html": "text/html; charset=utf-8",
+    "json": "application/json",
+    "xlsx": "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet",
+}
+
+
+def download(
+    content: bytes | Iterable[bytes], subject: str, name: str, *, simulated: bool
+) -> StreamingHttpResponse:
+    """`subject` is a user's text, and `name` is ours, such as "beats.csv"."""
+    parts = ("simulated" if simulated else "", slugify(subject)[:60], name)
+    return StreamingHttpResponse(
+        [content] if isinstance(content, bytes) else content,
+        content_type=_TYPES[name.rpartition(".")[2]],
+        headers={"Content-Disposition": f'attachment; filename="{"-".join(filter(None, parts))}"'},
+    )

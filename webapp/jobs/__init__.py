@@ -1,0 +1,1 @@
+"""Background work. The database knows which jobs exist; the broker only hurries them."""

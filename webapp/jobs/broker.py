@@ -1,0 +1,54 @@
+"""Celery's set-up, shared by the web app, which only sends, and the workers."""
+
+import logging
+from functools import cache
+from typing import Any
+
+from celery import Celery
+from django.conf import settings
+
+logger = logging.getLogger(__name__)
+
+
+def celery_settings() -> dict[str, Any]:
+    shared = {
+        "task_ignore_result": True,
+        "task_publish_retry": False,  # the sweep sends again, and no page has to wait
+        "worker_prefetch_multiplier": 1,
+        "worker_enable_remote_control": False,
+        "worker_hijack_root_logger": False,
+        "broker_connection_retry_on_startup": True,
+        "broker_connection_max_retries": None,
+    }
+    if settings.REDIS_URL:
+        options = {"socket_connect_timeout": 2, "max_retries": 0}
+        return shared | {"broker_url": settings.REDIS_URL, "broker_transport_options": options}
+    messages = settings.DATA_DIR / "queue" / "messages"
+    messages.mkdir(parents=True, exist_ok=True)
+    return shared | {
+        "broker_url": "filesystem://localhost/",
+        "broker_transport_options": {
+            "data_folder_in": str(messages),
+            "data_folder_out": str(messages),
+            "control_folder": str(messages.with_name("control")),
+            "polling_interval": 0.1,
+        },
+        # On this transport the worker notices a free slot only every two seconds, unless it has
+        # messages in hand. They hold nothing but ids, and the one worker has no rival to starve.
+        "worker_prefetch_multiplier": 0,
+    }
+
+
+def send(task: str, job_id: int) -> None:
+    """Tell the workers of a job. A lost message only delays it, until the next sweep."""
+    try:
+        _sender().send_task(f"pulsebench.{task}", args=[job_id])
+    except Exception:
+        logger.warning("Job %s could not be sent, and waits for the sweep.", job_id, exc_info=True)
+
+
+@cache
+def _sender() -> Celery:
+    sender = Celery("pulsebench", set_as_current=False)
+    sender.conf.update(celery_settings())
+    return sender

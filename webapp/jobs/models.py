@@ -1,0 +1,45 @@
+from django.db import models
+from django.utils import timezone
+
+from webapp.studies.models import Study
+
+
+class Job(models.Model):
+    """A piece of background work, as a row that users can see."""
+
+    class State(models.TextChoices):
+        QUEUED = "queued"
+        RUNNING = "running"
+        DONE = "done"
+        FAILED = "failed"
+        CANCELLED = "cancelled"
+
+    ACTIVE = (State.QUEUED, State.RUNNING)
+    STOPPED = (State.FAILED, State.CANCELLED)
+    study_path = "study__"
+
+    study = models.ForeignKey(Study, models.CASCADE, related_name="jobs")
+    task = models.CharField(max_length=50)
+    title = models.TextField()
+    state = models.CharField(max_length=10, choices=State, default=State.QUEUED, db_index=True)
+    progress = models.FloatField(default=0)
+    error = models.TextField(blank=True)
+    attempts = models.PositiveIntegerField(default=0)
+    """How often it has been started since a person last asked for it."""
+    claim = models.UUIDField(null=True)
+    """Set by the worker that holds the job. Only that worker may report on it."""
+    queued_at = models.DateTimeField(default=timezone.now)
+    sent_at = models.DateTimeField(default=timezone.now)
+    heartbeat_at = models.DateTimeField(null=True)
+    ended_at = models.DateTimeField(null=True)
+
+    def __str__(self) -> str:
+        return self.title
+
+    @property
+    def active(self) -> bool:
+        return self.state in self.ACTIVE
+
+    @property
+    def stopped(self) -> bool:
+        return self.state in self.STOPPED

@@ -1,0 +1,86 @@
+from typing import Any
+
+from django.db.models import Count, Min, Q, Sum
+from django.http import HttpRequest, HttpResponse
+from django.shortcuts import redirect, render
+from django.utils.http import url_has_allowed_host_and_scheme
+from django.views.decorators.http import require_GET, require_POST
+from django_htmx.http import HttpResponseClientRefresh
+
+from webapp.jobs import queue
+from webapp.jobs.models import Job
+from webapp.studies.access import fetch
+from webapp.studies.models import Study
+
+_MOST_LISTED = 20
+
+
+def progress_of(study: Study) -> dict[str, Any]:
+    """One figure for all of a study's work since its queue was last empty."""
+    jobs = study.jobs.order_by("pk")
+    active = Q(state__in=Job.ACTIVE)
+    since = jobs.filter(active).aggregate(since=Min("queued_at"))["since"]
+    batch = (
+        jobs.filter(active | Q(state=Job.State.DONE, ended_at__gte=since)) if since else jobs.none()
+    )
+    totals = batch.aggregate(
+        count=Count("pk"), left=Count("pk", filter=active), done=Sum("progress")
+    )
+    return {
+        "study": study,
+        "work": totals,
+        "running": jobs.filter(state=Job.State.RUNNING)[:_MOST_LISTED],
+        "stopped": jobs.filter(state__in=Job.STOPPED).order_by("-state", "pk")[:_MOST_LISTED],
+    }
+
+
+@require_GET
+def study_progress(request: HttpRequest, study_id: int) -> HttpResponse:
+    context = progress_of(fetch(request, Study, study_id))
+    if not context["work"]["left"]:
+        return HttpResponseClientRefresh()
+    return render(request, "jobs/study_progress.html", context)
+
+
+@require_GET
+def job_progress(request: HttpRequest, job_id: int) -> HttpResponse:
+    job = fetch(request, Job, job_id)
+    return (
+        render(request, "jobs/job.html", {"job": job})
+        if job.active
+        else HttpResponseClientRefresh()
+    )
+
+
+@require_POST
+def cancel_job(request: HttpRequest, job_id: int) -> HttpResponse:
+    job = fetch(request, Job, job_id)
+    queue.cancel(Job.objects.filter(pk=job.pk))
+    return _back(request, job.study)
+
+
+@require_POST
+def retry_job(request: HttpRequest, job_id: int) -> HttpResponse:
+    job = fetch(request, Job, job_id)
+    queue.retry(job)
+    return _back(request, job.study)
+
+
+@require_POST
+def retry_all(request: HttpRequest, study_id: int) -> HttpResponse:
+    study = fetch(request, Study, study_id)
+    for job in study.jobs.filter(state__in=Job.STOPPED).order_by("pk"):
+        queue.retry(job)
+    return redirect(study)
+
+
+@require_POST
+def cancel_all(request: HttpRequest, study_id: int) -> HttpResponse:
+    study = fetch(request, Study, study_id)
+    queue.cancel(study.jobs.all())
+    return redirect(study)
+
+
+def _back(request: HttpRequest, study: Study) -> HttpResponse:
+    page = request.headers.get("Referer", "")
+    return redirect(page if url_has_allowed_host_and_scheme(page, request.get_host()) else study)

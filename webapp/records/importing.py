@@ -1,0 +1,143 @@
+"""Storing a confirmed plan, all of it or none, and converting each record's signal."""
+
+import json
+from collections import Counter
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from django.core.files.storage import default_storage
+
+from analysis.errors import InputError
+from analysis.io import series as series_io
+from analysis.io import stored
+from analysis.io.contents import open_source
+from analysis.io.roles import cast
+from webapp import storage
+from webapp.jobs.execution import Attempt
+from webapp.jobs.queue import enqueue
+from webapp.records.answers import as_answers
+from webapp.records.models import Record, ReferencePoint, Series, Upload
+from webapp.records.planning import PLAN_FORMAT, basis_of, known_patients
+from webapp.records.uploads import bundle_of, change_state
+from webapp.runs.running import request_run, rerun_patient
+from webapp.studies.models import Patient, Study
+
+
+def confirm_upload(upload: Upload) -> None:
+    if upload.state != Upload.State.PREVIEW or not upload.preview or not upload.preview["patients"]:
+        raise InputError("There is nothing ready to import. Answer the questions first.")
+    change_state(upload, Upload.State.IMPORTING, "import_upload", "Importing")
+
+
+def import_upload(attempt: Attempt) -> None:
+    upload = attempt.job.upload
+    with default_storage.open((upload.preview or {})["plan"]) as content:
+        plan = json.load(content)
+    series = store_series(plan, attempt.new_folder)
+    with attempt.publishing():
+        if is_current(plan, upload.study):
+            store_plan(upload, plan, series)
+        else:
+            storage.delete_on_commit(*series.values())
+            change_state(
+                upload, Upload.State.READING, "read_upload", "The study has changed: reading again"
+            )
+
+
+def is_current(plan: dict[str, Any], study: Study) -> bool:
+    """Call this in the transaction that stores the plan. It holds other imports off until then."""
+    Study.objects.select_for_update().get(pk=study.pk)
+    return plan["format"] == PLAN_FORMAT and plan["basis"] == basis_of(known_patients(study))
+
+
+def store_series(
+    plan: dict[str, Any], new_folder: Callable[[str], str]
+) -> dict[tuple[str, str], str]:
+    """Returns each folder by patient and method."""
+    folders = {}
+    for patient in plan["patients"]:
+        for method, columns in patient["series"].items():
+            folders[patient["label"], method] = folder = new_folder("series")
+            with storage.scratch() as work:
+                stored.write_series(work, series_io.Series(*map(np.array, columns)))
+                storage.save_all(folder, work)
+    return folders
+
+
+def store_plan(upload: Upload, plan: dict[str, Any], series: dict[tuple[str, str], str]) -> None:
+    study = upload.study
+    for planned in plan["patients"]:
+        patient, is_new = study.patients.get_or_create(label=planned["label"])
+        before = patient.subject
+        known = planned["header_attributes"] | patient.all_attributes | planned["attributes"]
+        patient.age = float(known.pop("age")) if "age" in known else None
+        patient.sex, patient.attributes = known.pop("sex", ""), known
+        patient.started_at = planned["started_at"]
+        patient.simulated |= planned["simulated"]
+        patient.save()
+        if not is_new and patient.subject != before:
+            rerun_patient(patient)
+        _store_references(patient, planned["references"])
+        for method in planned["series"]:
+            replaced = patient.series.filter(method=method)
+            storage.delete_on_commit(*replaced.values_list("folder", flat=True))
+            replaced.delete()
+            Series.objects.create(
+                patient=patient, method=method, folder=series[patient.label, method]
+            )
+        for fields in planned["records"]:
+            job = enqueue(study, "ingest_record", f"Converting {fields['name']}")
+            Record.objects.create(patient=patient, upload=upload, job=job, **fields)
+    upload.state = Upload.State.IMPORTED
+    upload.save(update_fields=["state", "touched_at"])
+    storage.delete_on_commit(f"{upload.folder}/plans", f"{upload.folder}/pieces")
+
+
+def ingest_record(attempt: Attempt) -> None:
+    record = attempt.job.record
+    folder, choices = attempt.new_folder("signals"), as_answers(record.answers).choices
+    with storage.scratch() as work, storage.scratch() as converted:
+        bundle = bundle_of(record.upload, work)
+        if (file := bundle.named(record.file)) is None:
+            raise InputError(
+                f"{record.file} can no longer be read from its upload. Upload it again."
+            )
+        signal = cast(open_source(file, bundle, choices), choices).recording.abp
+        stored.write_signal(signal, converted, attempt.progress)
+        storage.save_all(folder, converted)
+    with attempt.publishing():
+        record.folder, record.fs = folder, signal.fs
+        record.save(update_fields=["folder", "fs"])
+        request_run(Record.objects.select_related("patient__study").get(pk=record.pk))
+
+
+def _store_references(patient: Patient, points: list[dict[str, Any]]) -> None:
+    """A point that the patient already has is not added again, but may bring more methods."""
+
+    def key(time_s: float | None, co: float | None) -> tuple[float | None, ...]:
+        return time_s and round(time_s, 1), co and round(co, 6)
+
+    existing: dict[tuple[float | None, ...], list[ReferencePoint]] = {}
+    for point in patient.references.all():
+        existing.setdefault(key(point.time_s, point.co), []).append(point)
+    new: list[ReferencePoint] = []
+    # Two equal rows of one table are two boluses. The same row from two kinds of table is one.
+    seen: Counter[object] = Counter()
+    for fields in points:
+        same = existing.setdefault(key(fields["time_s"], fields["co"]), [])
+        source = key(fields["time_s"], fields["co"]), "imported" in fields
+        seen[source] += 1
+        if seen[source] > len(same):
+            same.append(ReferencePoint(patient=patient, **fields))
+            new.append(same[-1])
+        elif "imported" in fields:
+            point, given = same[seen[source] - 1], fields["imported"]
+            had = point.imported or given
+            merged = {
+                name: had[name] | given[name] for name in ("context", "estimates", "variability")
+            }
+            point.imported = had | {name: v for name, v in given.items() if v is not None} | merged
+            if point.pk:
+                point.save(update_fields=["imported"])
+    ReferencePoint.objects.bulk_create(new, batch_size=2000)

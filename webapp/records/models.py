@@ -1,0 +1,157 @@
+from django.conf import settings
+from django.db import models
+from django.urls import reverse
+
+from webapp.jobs.models import Job
+from webapp.studies.models import Patient, Study
+
+
+class Upload(models.Model):
+    """Files that came together, kept unchanged, and what the user has said about them."""
+
+    class State(models.TextChoices):
+        RECEIVING = "receiving"
+        READING = "reading"
+        PREVIEW = "preview"
+        IMPORTING = "importing"
+        IMPORTED = "imported"
+
+    study_path = "study__"
+
+    study = models.ForeignKey(Study, models.CASCADE, related_name="uploads")
+    user = models.ForeignKey(settings.AUTH_USER_MODEL, models.SET_NULL, null=True)
+    state = models.CharField(max_length=10, choices=State, default=State.RECEIVING)
+    folder = models.CharField(max_length=200)
+    patient = models.CharField(max_length=200, blank=True)
+    """The label of the patient whose page it was started from."""
+    fingerprint = models.CharField(max_length=64, blank=True)
+    """Of the files' names, sizes and dates, so that dropping them again resumes the upload."""
+    remote = models.JSONField(null=True)
+    """The PhysioNet database and records, when the files come from there."""
+    answers = models.JSONField(default=dict)
+    preview = models.JSONField(null=True)
+    job = models.OneToOneField(Job, models.SET_NULL, null=True)
+    created_at = models.DateTimeField(auto_now_add=True)
+    touched_at = models.DateTimeField(auto_now=True)
+
+    class Meta:
+        ordering = ["pk"]
+
+    def __str__(self) -> str:
+        return f"Upload {self.pk}"
+
+    def get_absolute_url(self) -> str:
+        return reverse("upload", args=[self.pk])
+
+
+class UploadFile(models.Model):
+    upload = models.ForeignKey(Upload, models.CASCADE, related_name="files")
+    name = models.CharField(max_length=500)
+    size = models.BigIntegerField()
+    modified = models.BigIntegerField(default=0)
+    received = models.BigIntegerField(default=0)
+    sha256 = models.CharField(max_length=64, blank=True)
+    """Set once the pieces have been joined."""
+
+    class Meta:
+        constraints = [models.UniqueConstraint(fields=["upload", "name"], name="one_file_a_name")]
+
+    def __str__(self) -> str:
+        return self.name
+
+    @property
+    def key(self) -> str:
+        return f"{self.upload.folder}/originals/{self.pk}"
+
+    @property
+    def pieces(self) -> str:
+        return f"{self.upload.folder}/pieces/{self.pk}"
+
+
+class Record(models.Model):
+    """One recording of a patient's arterial pressure."""
+
+    study_path = "patient__study__"
+
+    patient = models.ForeignKey(Patient, models.CASCADE, related_name="records")
+    upload = models.ForeignKey(Upload, models.RESTRICT, related_name="records")
+    name = models.CharField(max_length=500)
+    file = models.TextField()
+    """The name, within the upload, of the file that the record is known by."""
+    answers = models.JSONField()
+    checksums = models.JSONField()
+    """SHA-256 by file name."""
+    digest = models.CharField(max_length=64, db_index=True)
+    """Of the checksums, to recognise the record if it is uploaded again."""
+    survey = models.JSONField()
+    offset_s = models.FloatField(default=0)
+    """Where it starts on the patient's time line."""
+    duration_s = models.FloatField()
+    calibrated = models.BooleanField()
+    fs = models.FloatField(null=True)
+    folder = models.CharField(max_length=200, blank=True)
+    """Of the converted signal. Blank until it has been ingested."""
+    job = models.OneToOneField(Job, models.RESTRICT)
+
+    class Meta:
+        ordering = ["offset_s", "pk"]
+
+    def __str__(self) -> str:
+        return self.name
+
+
+class ReferencePoint(models.Model):
+    """A measurement of cardiac output, usually by thermodilution."""
+
+    study_path = "patient__study__"
+
+    patient = models.ForeignKey(Patient, models.CASCADE, related_name="references")
+    time_s = models.FloatField(null=True)
+    """On the patient's time line. Only a table of pairs can leave it out."""
+    co = models.FloatField(null=True)
+    """In L/min. Only a row of a table of pairs can lack it, and is then excluded."""
+    excluded = models.TextField(blank=True)
+    """Why it must not be used, if it must not."""
+    imported = models.JSONField(null=True)
+    """What a table of pairs gave with it: the fields of a `Window`, and "measurement"."""
+
+    class Meta:
+        ordering = ["time_s", "pk"]
+
+    def __str__(self) -> str:
+        return f"{self.co} L/min at {self.time_s} s"
+
+
+class Series(models.Model):
+    """A user's own method, or a monitor's output, over time."""
+
+    patient = models.ForeignKey(Patient, models.CASCADE, related_name="series")
+    method = models.CharField(max_length=200)
+    folder = models.CharField(max_length=200)
+
+    class Meta:
+        verbose_name_plural = "series"
+        constraints = [
+            models.UniqueConstraint(fields=["patient", "method"], name="one_series_a_method")
+        ]
+
+    def __str__(self) -> str:
+        return self.method
+
+
+class Scan(models.Model):
+    """A search of PhysioNet's headers for records with arterial pressure and cardiac output."""
+
+    study_path = "study__"
+
+    study = models.ForeignKey(Study, models.CASCADE, related_name="scans")
+    database = models.CharField(max_length=200)
+    records = models.JSONField()
+    results = models.JSONField(default=list)
+    job = models.OneToOneField(Job, models.CASCADE)
+
+    def __str__(self) -> str:
+        return self.database
+
+    def get_absolute_url(self) -> str:
+        return reverse("scan", args=[self.pk])

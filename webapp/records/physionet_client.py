@@ -1,0 +1,149 @@
+"""Reading from PhysioNet's open databases, and from nowhere but the base address in the settings.
+
+Files lie at BASE/DATABASE/VERSION/PATH. A folder's RECORDS file lists its records, and the
+folders below it with a trailing slash.
+"""
+
+import re
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import TypeVar
+
+import requests
+from django.conf import settings
+
+from analysis.errors import InputError
+from analysis.wording import quoted
+
+_PATH = re.compile(r"[A-Za-z0-9_][\w.+-]*(/[A-Za-z0-9_][\w.+-]*)*/?", re.ASCII)
+_TRIES = 5
+_FIRST_WAIT_S = 0.5
+_TIMEOUT_S = 20
+_LARGEST_TEXT = 2**23
+
+_Result = TypeVar("_Result")
+
+
+class UnreachableError(InputError):
+    """PhysioNet does not answer, which is no fault of any one record."""
+
+
+class _PassingError(Exception):
+    """A fault that may be gone on the next try."""
+
+
+def checked_path(path: str) -> str:
+    """Refuses what could lead off the base address, whether a user or a header wrote it."""
+    if not _PATH.fullmatch(path) or len(path) > 400:
+        raise InputError(
+            f"{quoted(path)} is not a PhysioNet name. Use letters, digits, - . _ and /."
+        )
+    return path
+
+
+class PhysioNet:
+    def __init__(self, database: str, pulse: Callable[[], None]) -> None:
+        """`pulse` is called between steps, and may raise to stop."""
+        if not settings.PHYSIONET_URL:
+            raise InputError("Importing from PhysioNet is turned off on this server.")
+        self._base = f"{settings.PHYSIONET_URL}{checked_path(database).rstrip('/')}/"
+        self._session, self._pulse = requests.Session(), pulse
+
+    def start_of(self, path: str, most: int = _LARGEST_TEXT) -> bytes | None:
+        """Up to `most` bytes of a file, or None if there is no such file."""
+
+        def fetch() -> bytes | None:
+            with self._request("GET", path) as response:
+                if response is None:
+                    return None
+                content = b""
+                for block in response.iter_content(min(most, 2**16)):
+                    if len(content := content + block) >= most:
+                        break
+                return content[:most]
+
+        return self._with_retries(path, fetch)
+
+    def size_of(self, path: str) -> int | None:
+        def ask() -> int | None:
+            with self._request("HEAD", path) as response:
+                if (
+                    response is not None
+                    and not response.headers.get("Content-Length", "").isdecimal()
+                ):
+                    raise InputError(
+                        f"PhysioNet does not give the size of {path}. Download it yourself."
+                    )
+                return None if response is None else int(response.headers["Content-Length"])
+
+        return self._with_retries(path, ask)
+
+    def download(
+        self, path: str, size: int, received: int, keep: Callable[[int, bytes], int]
+    ) -> None:
+        """Pass the rest of a file to `keep(offset, piece)`, which returns the new total."""
+
+        def go_on() -> None:
+            nonlocal received
+            with self._request("GET", path, Range=f"bytes={received}-") as response:
+                if response is None:
+                    raise InputError(f"{path} is no longer on PhysioNet.")
+                # A server may ignore the range and send the whole file.
+                position, held = received if response.status_code == 206 else 0, b""
+                try:
+                    for block in response.iter_content(2**16):
+                        held += block[max(received - position, 0) :]
+                        position += len(block)
+                        if len(held) >= settings.UPLOAD_PIECE_BYTES:
+                            received, held = keep(received, held), b""
+                        self._pulse()
+                except requests.RequestException:
+                    pass  # what did arrive is kept below
+                received = keep(received, held)
+            if received < size:
+                raise _PassingError
+
+        if received < size:
+            self._with_retries(path, go_on, advanced=lambda: received)
+
+    def _with_retries(
+        self, path: str, action: Callable[[], _Result], advanced: Callable[[], int] = lambda: 0
+    ) -> _Result:
+        """Gives up after five tries in a row that brought nothing."""
+        failures = 0
+        while failures < _TRIES:
+            self._pulse()
+            before = advanced()
+            try:
+                return action()
+            except (_PassingError, requests.RequestException):
+                failures = 0 if advanced() > before else failures + 1
+                time.sleep(_FIRST_WAIT_S * (2**failures - 1) if failures < _TRIES else 0)
+        raise UnreachableError(
+            f"PhysioNet did not send {path} after {_TRIES} tries. Check the server's connection, "
+            "then retry: what has arrived is kept."
+        )
+
+    @contextmanager
+    def _request(
+        self, method: str, path: str, **headers: str
+    ) -> Iterator[requests.Response | None]:
+        with self._session.request(
+            method,
+            self._base + checked_path(path),
+            headers={"Accept-Encoding": "identity", **headers},
+            stream=True,
+            timeout=_TIMEOUT_S,
+            allow_redirects=False,
+        ) as response:
+            status = response.status_code
+            if status == 429 or status >= 500:
+                raise _PassingError
+            if status not in (200, 206, 404):
+                raise InputError(
+                    f"PhysioNet refused or redirected the request for {path} (status {status}). "
+                    "Only open databases can be imported. Download others yourself, and "
+                    "upload them."
+                )
+            yield None if status == 404 else response

@@ -1,0 +1,195 @@
+"""Receiving files in pieces, so that a dropped connection costs only the piece in flight."""
+
+import hashlib
+import json
+import shutil
+from collections.abc import Iterable, Sequence
+from datetime import timedelta
+from functools import cache, partial
+from pathlib import Path
+from typing import NamedTuple
+
+from django.core.files.base import ContentFile
+from django.core.files.storage import default_storage
+from django.db import transaction
+from django.db.models import F
+from django.utils import timezone
+
+from analysis.errors import InputError
+from analysis.io.files import Bundle, File, fresh_path, is_clutter, tidy_name
+from analysis.io.limits import Limits
+from analysis.signal import Progress
+from analysis.wording import listed, quoted
+from webapp import storage
+from webapp.accounts.models import User
+from webapp.jobs.models import Job
+from webapp.jobs.queue import enqueue
+from webapp.records.models import Upload, UploadFile
+from webapp.studies.models import Study
+
+ABANDONED_AFTER = timedelta(days=7)
+_LONGEST_NAME = 500
+
+
+class Announced(NamedTuple):
+    name: str
+    size: int
+    modified: int = 0
+
+
+def create_upload(study: Study, user: User | None, **fields: object) -> Upload:
+    folder = storage.new_folder(study.folder, "uploads")
+    return Upload.objects.create(study=study, user=user, folder=folder, **fields)
+
+
+@transaction.atomic
+def announce_files(
+    study: Study,
+    user: User,
+    files: Sequence[Announced],
+    *,
+    upload: Upload | None = None,
+    patient: str = "",
+) -> tuple[Upload, list[UploadFile | None]]:
+    """Make room for files, in `upload` or a new one. The same files again resume their upload.
+
+    Returns each file's row, or None for one that need not be sent.
+    """
+    if upload is None:
+        fingerprint = hashlib.sha256(json.dumps([sorted(files), patient]).encode()).hexdigest()
+        unfinished = study.uploads.filter(
+            user=user, state=Upload.State.RECEIVING, fingerprint=fingerprint
+        )
+        upload = unfinished.first() or create_upload(
+            study, user, fingerprint=fingerprint, patient=patient
+        )
+    change_state(upload, Upload.State.RECEIVING)
+    rows = make_room(upload, files)
+    if not upload.files.exists():
+        raise InputError(
+            "There is no file to upload. Choose a record's header and its signal files."
+        )
+    return upload, rows
+
+
+def make_room(upload: Upload, files: Sequence[Announced]) -> list[UploadFile | None]:
+    """A file that differs from the one of its name already there takes its place."""
+    limits, rows = Limits.from_environment(), {row.name: row for row in upload.files.all()}
+    tidied = [file._replace(name=tidy_name(file.name)) for file in files]
+    wanted = {file.name: file for file in tidied if file.name and not is_clutter(file.name)}
+    sizes = {name: row.size for name, row in rows.items()} | {
+        name: f.size for name, f in wanted.items()
+    }
+    limits.check("files", len(sizes), "The upload holds")
+    limits.check("upload_gb", sum(sizes.values()) / 1e9, "The upload is")
+    for file in tidied:
+        if len(file.name) > _LONGEST_NAME:
+            raise InputError(f"{quoted(file.name)} has too long a name. Shorten it.")
+        if wanted.get(file.name, file) != file:
+            raise InputError(f"Two files are named {file.name}. Upload the folder that holds both.")
+    for name, file in wanted.items():
+        if name in rows and (rows[name].size, rows[name].modified) != (file.size, file.modified):
+            replaced = rows.pop(name)
+            storage.delete_on_commit(replaced.pieces)
+            transaction.on_commit(partial(default_storage.delete, replaced.key))
+            replaced.delete()
+    new = [
+        UploadFile(upload=upload, **file._asdict())
+        for name, file in wanted.items()
+        if name not in rows
+    ]
+    rows |= {row.name: row for row in UploadFile.objects.bulk_create(new)}
+    return [rows[file.name] if file.name in wanted else None for file in tidied]
+
+
+def add_piece(file: UploadFile, offset: int, piece: bytes) -> int:
+    """Store the piece if it is the next one. Returns how much has arrived by now."""
+    if offset + len(piece) > file.size:
+        raise InputError(f"{file.name} is larger than was announced. Upload it again.")
+    if offset == file.received and piece:
+        default_storage.save(f"{file.pieces}/{offset}", ContentFile(piece))
+        UploadFile.objects.filter(pk=file.pk, received=offset).update(received=offset + len(piece))
+        Upload.objects.filter(pk=file.upload_id).update(touched_at=timezone.now())
+        file.refresh_from_db(fields=["received"])
+    return file.received
+
+
+@transaction.atomic
+def start_reading(upload: Upload) -> None:
+    if unfinished := list(
+        upload.files.filter(received__lt=F("size")).values_list("name", flat=True)
+    ):
+        raise InputError(
+            f"{listed(unfinished)} did not arrive whole. Drop the files again to resume."
+        )
+    change_state(upload, Upload.State.READING, "read_upload", "Reading the files")
+
+
+def change_state(upload: Upload, state: Upload.State, task: str = "", title: str = "") -> None:
+    """Whatever job the upload had is dropped, so that its results cannot arrive late."""
+    with transaction.atomic():
+        current = Upload.objects.select_for_update().get(pk=upload.pk)
+        importing = Job.objects.filter(
+            pk=current.job_id or 0, state__in=Job.ACTIVE, task="import_upload"
+        )
+        if current.state == Upload.State.IMPORTED or importing.exists():
+            raise InputError("These files have already been imported. Start a new upload.")
+        Job.objects.filter(pk=current.job_id or 0).delete()
+        upload.state, upload.job = state, enqueue(upload.study, task, title) if task else None
+        upload.save()
+
+
+def join_pieces(upload: Upload, work: Path, progress: Progress) -> None:
+    waiting = list(upload.files.filter(sha256=""))
+    for done, row in enumerate(waiting):
+        progress(done / len(waiting))
+        path = fresh_path(work)
+        with path.open("wb") as whole:
+            while whole.tell() < row.size:
+                before = whole.tell()
+                with default_storage.open(f"{row.pieces}/{before}") as piece:
+                    shutil.copyfileobj(piece, whole)
+                if whole.tell() == before:
+                    raise InputError(f"{row.name} was damaged on the server. Upload it again.")
+        _keep(row, path)
+        path.unlink()
+        storage.delete_folder(row.pieces)
+
+
+def add_local_files(upload: Upload, files: Iterable[File]) -> None:
+    files = list(files)
+    rows = make_room(upload, [Announced(file.name, file.size) for file in files])
+    for file, row in zip(files, rows, strict=True):
+        if row:
+            _keep(row, file.fetch())
+
+
+def bundle_of(upload: Upload, work: Path) -> Bundle:
+    def fetch(row: UploadFile) -> Path:
+        if not default_storage.exists(row.key):
+            raise InputError(f"{row.name} is missing from the server's storage. Upload it again.")
+        return storage.local_path(row.key, work)
+
+    files = (File(row.name, row.size, cache(partial(fetch, row))) for row in upload.files.all())
+    return Bundle(files, work, Limits.from_environment())
+
+
+@transaction.atomic
+def discard_upload(upload: Upload) -> None:
+    storage.delete_on_commit(upload.folder)
+    upload.delete()
+    Job.objects.filter(pk=upload.job_id or 0).delete()
+
+
+def discard_abandoned() -> None:
+    """Uploads that never arrived whole. One that waits at its preview is the user's to discard."""
+    stale = Upload.objects.filter(
+        state=Upload.State.RECEIVING, touched_at__lt=timezone.now() - ABANDONED_AFTER
+    )
+    for upload in stale.exclude(job__state__in=Job.ACTIVE):
+        discard_upload(upload)
+
+
+def _keep(row: UploadFile, path: Path) -> None:
+    storage.save(row.key, path)
+    UploadFile.objects.filter(pk=row.pk).update(sha256=File.at(path).sha256(), received=row.size)

@@ -1,0 +1,153 @@
+import json
+
+from django.conf import settings
+from django.contrib import messages
+from django.db import transaction
+from django.http import HttpRequest, HttpResponse, JsonResponse
+from django.shortcuts import get_object_or_404, redirect, render
+from django.urls import reverse
+from django.views.decorators.http import require_GET, require_http_methods, require_POST
+
+from analysis.errors import InputError
+from analysis.io.limits import Limits
+from analysis.wording import counted, listed
+from webapp.forms import valid
+from webapp.records import uploads
+from webapp.records.answers import AnswerForm
+from webapp.records.importing import confirm_upload
+from webapp.records.models import Upload
+from webapp.records.preview import preview_context
+from webapp.studies.access import fetch, signed_in
+from webapp.studies.models import Patient, Study
+
+
+@require_GET
+def new_upload(request: HttpRequest, study_id: int) -> HttpResponse:
+    study = fetch(request, Study, study_id)
+    context = {
+        "study": study,
+        "tab": "upload",
+        "patient": _patient(request, study),
+        "limits": Limits.from_environment(),
+        "physionet": bool(settings.PHYSIONET_URL),
+    }
+    return render(request, "records/new_upload.html", context)
+
+
+@require_POST
+def announce(request: HttpRequest, study_id: int) -> HttpResponse:
+    """Takes names and sizes. Says where to send each file, and how much is there already."""
+    study = fetch(request, Study, study_id)
+    try:
+        files = [
+            uploads.Announced(str(file["name"]), int(file["size"]), int(file["modified"]))
+            for file in json.loads(request.body)["files"]
+        ]
+        if any(file.size < 0 or abs(file.modified) > 2**62 for file in files):
+            raise ValueError(files)
+        upload_id = int(request.GET.get("upload") or 0)
+    except (ValueError, TypeError, KeyError, OverflowError):
+        raise InputError("The list of files is malformed. Reload the page and try again.") from None
+    patient = _patient(request, study)
+    upload, rows = uploads.announce_files(
+        study,
+        signed_in(request),
+        files,
+        upload=get_object_or_404(study.uploads, pk=upload_id) if upload_id else None,
+        patient=patient.label if patient else "",
+    )
+    places = [
+        row and {"url": reverse("piece", args=[upload.pk, row.pk]), "received": row.received}
+        for row in rows
+    ]
+    finish_url = reverse("finish-upload", args=[upload.pk])
+    return JsonResponse(
+        {"files": places, "piece_bytes": settings.UPLOAD_PIECE_BYTES, "finish": finish_url}
+    )
+
+
+@require_http_methods(["PUT"])
+def piece(request: HttpRequest, upload_id: int, file_id: int) -> HttpResponse:
+    file = get_object_or_404(fetch(request, Upload, upload_id).files, pk=file_id)
+    offset = request.GET.get("offset", "")
+    if not (offset.isascii() and offset.isdecimal() and len(offset) < 19):
+        raise InputError(f"A piece of {file.name} does not say where it belongs.")
+    return JsonResponse({"received": uploads.add_piece(file, int(offset), request.body)})
+
+
+@require_POST
+def finish(request: HttpRequest, upload_id: int) -> HttpResponse:
+    upload = fetch(request, Upload, upload_id)
+    uploads.start_reading(upload)
+    return JsonResponse({"page": upload.get_absolute_url()})
+
+
+@require_GET
+def upload_page(request: HttpRequest, upload_id: int) -> HttpResponse:
+    upload = fetch(request, Upload, upload_id)
+    if upload.state == Upload.State.IMPORTED:
+        return _after_import(request, upload)
+    context = {"study": upload.study, "tab": "upload", "upload": upload}
+    if upload.state == Upload.State.PREVIEW:
+        return render(
+            request,
+            "records/preview.html",
+            context | preview_context(upload, request.GET.get("page")),
+        )
+    return render(request, "records/waiting.html", context)
+
+
+@require_POST
+@transaction.atomic
+def answer(request: HttpRequest, upload_id: int) -> HttpResponse:
+    upload = fetch(request, Upload, upload_id)
+    entries = {entry["name"]: entry for entry in (upload.preview or {}).get("entries", [])}
+    if (entry := entries.get(request.POST.get("file"))) is None:
+        raise InputError("That file is no longer in the upload. Reload the page.")
+    form = AnswerForm(entry, upload.answers.get(entry["name"], {}), request.POST)
+    valid(form)
+    upload.answers[entry["name"]] = given = form.answers()
+    if request.POST.get("alike") and form.asked in given:
+        for name, other in entries.items():
+            if other["question"] == entry["question"]:
+                upload.answers.setdefault(name, {})[form.asked] = given[form.asked]
+    uploads.start_reading(upload)
+    return redirect(upload)
+
+
+@require_POST
+def confirm(request: HttpRequest, upload_id: int) -> HttpResponse:
+    upload = fetch(request, Upload, upload_id)
+    if upload.state not in (Upload.State.IMPORTING, Upload.State.IMPORTED):  # else a second click
+        confirm_upload(upload)
+    return redirect(upload)
+
+
+@require_POST
+@transaction.atomic
+def discard(request: HttpRequest, upload_id: int) -> HttpResponse:
+    upload = fetch(request, Upload, upload_id)
+    if upload.state == Upload.State.IMPORTED:
+        raise InputError(
+            "These files have been imported. Delete their patients or records instead."
+        )
+    uploads.discard_upload(upload)
+    return redirect(upload.study)
+
+
+def _patient(request: HttpRequest, study: Study) -> Patient | None:
+    wanted = request.GET.get("patient", "")
+    return (
+        get_object_or_404(study.patients, pk=wanted)
+        if wanted.isdecimal() and len(wanted) < 19
+        else None
+    )
+
+
+def _after_import(request: HttpRequest, upload: Upload) -> HttpResponse:
+    preview = upload.preview or {"patients": [], "entries": []}
+    labels = [patient["label"] for patient in preview["patients"]]
+    if left_out := [entry["name"] for entry in preview["entries"] if entry["problem"]]:
+        messages.warning(request, f"{counted(len(left_out), 'file')} left out: {listed(left_out)}.")
+    only = upload.study.patients.filter(label=labels[0]).first() if len(labels) == 1 else None
+    return redirect(only or upload.study)

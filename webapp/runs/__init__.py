@@ -1,0 +1,1 @@
+"""Methods run over a record, and their results paired with references."""

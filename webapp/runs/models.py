@@ -1,0 +1,90 @@
+from django.db import models
+from django.utils import timezone
+
+from analysis.estimators.registry import registry
+from analysis.pipeline import Settings
+from analysis.subject import Subject
+from webapp.jobs.models import Job
+from webapp.records.models import Record
+
+
+class Run(models.Model):
+    """Methods run over one record. Once it has finished, what it records never changes."""
+
+    record = models.ForeignKey(Record, models.CASCADE, related_name="runs")
+    key = models.CharField(max_length=64)
+    """Of everything that decides the results, so that equal work is not done twice."""
+    methods = models.JSONField()
+    settings = models.JSONField()
+    subject = models.JSONField()
+    job = models.OneToOneField(Job, models.RESTRICT)
+    wanted_at = models.DateTimeField(default=timezone.now)
+    """When it was last asked for. Pages show the finished run that was wanted last."""
+
+    finished_at = models.DateTimeField(null=True)
+    folder = models.CharField(max_length=200, blank=True)
+    versions = models.JSONField(default=dict)
+    checksums = models.JSONField(default=dict)
+    skipped = models.JSONField(default=dict)
+    warnings = models.JSONField(default=list)
+    beat_count = models.PositiveIntegerField(default=0)
+    flagged_count = models.PositiveIntegerField(default=0)
+
+    class Meta:
+        constraints = [models.UniqueConstraint(fields=["record", "key"], name="one_run_a_key")]
+
+    def __str__(self) -> str:
+        return f"Run {self.pk}"
+
+    @property
+    def parameters(self) -> Settings:
+        return Settings.from_dict(self.settings)
+
+    def described(self) -> dict[str, object]:
+        """All that is needed to repeat it."""
+        recorded = (
+            "methods",
+            "settings",
+            "subject",
+            "versions",
+            "checksums",
+            "skipped",
+            "warnings",
+        )
+        return {
+            "record": self.record.name,
+            "offset_s": self.record.offset_s,
+            "read_with": self.record.answers,
+            "finished_at": self.finished_at and self.finished_at.isoformat(timespec="seconds"),
+        } | {name: getattr(self, name) for name in recorded}
+
+    def methods_true_of(self, subject: Subject) -> list[str]:
+        """Those that ran, less any that assumed an age or a sex which has since been changed."""
+        known, changed = registry(), Subject(**self.subject) != subject
+        return [
+            method
+            for method in self.methods
+            if method not in self.skipped
+            and not (changed and (method not in known or known[method].demographics))
+        ]
+
+
+class PairedWindow(models.Model):
+    """A run's beats summarised over the minute before a moment, as the fields of a `Window`.
+
+    It is found by time and not by reference point, so editing a point can never leave it stale.
+    """
+
+    run = models.ForeignKey(Run, models.CASCADE, related_name="windows")
+    pairing = models.CharField(max_length=10)
+    end_s = models.FloatField()
+    """From the record's start."""
+    window = models.JSONField()
+
+    class Meta:
+        constraints = [
+            models.UniqueConstraint(fields=["run", "pairing", "end_s"], name="one_window_a_moment")
+        ]
+
+    def __str__(self) -> str:
+        return f"Run {self.run_id} at {self.end_s} s"

@@ -1,0 +1,90 @@
+"""Patients with everything that is stored about them, fetched in a fixed number of queries."""
+
+import math
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from django.db.models import QuerySet
+
+from analysis.estimators.registry import in_order
+from webapp.records.models import Record, ReferencePoint, Series
+from webapp.runs.models import Run
+from webapp.runs.running import current_runs
+from webapp.studies.models import Patient
+
+
+class Point(NamedTuple):
+    """A reference point's columns. Studies have too many to make a model instance of each."""
+
+    pk: int
+    time_s: float | None
+    co: float | None
+    excluded: str
+    imported: dict[str, Any] | None
+
+
+@dataclass(frozen=True)
+class Part:
+    """The span of a patient's time line that one record covers. In an overlap, the earlier does."""
+
+    record: Record
+    run: Run | None
+    start_s: float
+    end_s: float
+
+
+@dataclass
+class Stay:
+    patient: Patient
+    parts: list[Part] = field(default_factory=list)
+    points: list[Point] = field(default_factory=list)
+    series: list[Series] = field(default_factory=list)
+
+    @property
+    def methods(self) -> list[str]:
+        """Those with results for this patient, from any source."""
+        subject = self.patient.subject
+        found = {
+            method
+            for part in self.parts
+            if part.run
+            for method in part.run.methods_true_of(subject)
+        }
+        found |= {
+            method
+            for point in self.points
+            if point.imported
+            for method in point.imported["estimates"]
+        }
+        return in_order(found | {series.method for series in self.series})
+
+
+def stays_of(patients: QuerySet[Patient]) -> Sequence[Stay]:
+    stays = {patient.pk: Stay(patient) for patient in patients}
+    records = Record.objects.filter(patient__in=patients)
+    runs = current_runs(records)
+    covered_s: dict[int, float] = defaultdict(lambda: -math.inf)
+    # A patient may be added between these queries. They are then left for the next page view.
+    for record in records.defer("survey", "checksums", "answers"):
+        if stay := stays.get(record.patient_id):
+            start_s = max(record.offset_s, covered_s[record.patient_id])
+            covered_s[record.patient_id] = max(start_s, record.offset_s + record.duration_s)
+            stay.parts.append(
+                Part(record, runs.get(record.pk), start_s, covered_s[record.patient_id])
+            )
+    points = ReferencePoint.objects.filter(patient__in=patients).values_list(
+        "patient_id", *Point._fields
+    )
+    for patient_id, *columns in points:
+        if stay := stays.get(patient_id):
+            stay.points.append(Point(*columns))
+    for series in Series.objects.filter(patient__in=patients):
+        if stay := stays.get(series.patient_id):
+            stay.series.append(series)
+    return list(stays.values())
+
+
+def stay_of(patient: Patient) -> Stay:
+    return stays_of(Patient.objects.filter(pk=patient.pk))[0]

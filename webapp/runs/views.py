@@ -1,0 +1,97 @@
+from dataclasses import asdict
+from typing import Any
+
+from django import forms
+from django.contrib import messages
+from django.http import HttpRequest, HttpResponse
+from django.shortcuts import redirect, render
+from django.views.decorators.http import require_GET, require_http_methods
+
+from analysis.beats.abnormality import Flag, Thresholds, criteria
+from analysis.estimators.registry import CONTROL, registry
+from analysis.evaluation.calibration import CALIBRATIONS
+from analysis.io.vocabulary import ROLES
+from analysis.pipeline import Settings
+from analysis.wording import counted
+from webapp.runs import running
+from webapp.studies.access import fetch
+from webapp.studies.models import Study
+
+_THRESHOLD_LABELS = {
+    "max_systolic": "Highest systolic pressure (mmHg)",
+    "min_diastolic": "Lowest diastolic pressure (mmHg)",
+    "min_mean": "Lowest mean pressure (mmHg)",
+    "max_mean": "Highest mean pressure (mmHg)",
+    "min_heart_rate": "Lowest heart rate (/min)",
+    "max_heart_rate": "Highest heart rate (/min)",
+    "min_pulse_pressure": "Lowest pulse pressure (mmHg)",
+    "min_noise": "Steepest mean fall (mmHg/100 ms)",
+    "max_systolic_change": "Largest systolic jump (mmHg)",
+    "max_diastolic_change": "Largest diastolic jump (mmHg)",
+    "max_period_change_s": "Largest jump in beat length (s)",
+}
+
+
+class RunForm(forms.Form):
+    methods = forms.MultipleChoiceField(
+        choices=lambda: [(id, method.name) for id, method in registry().items() if id != CONTROL],
+        widget=forms.CheckboxSelectMultiple,
+        error_messages={"required": "Choose at least one method."},
+    )
+    end_of_systole = forms.ChoiceField(
+        label="Systole ends",
+        choices={
+            "sqrt": "At 0.3 √T, where T is the beat's length",
+            "zero_slope": "At the first zero slope after the peak",
+        },
+    )
+
+    def __init__(self, *args: Any, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        for name, published in asdict(Thresholds()).items():
+            self.fields[name] = forms.FloatField(
+                label=_THRESHOLD_LABELS[name], help_text=f"Published: {published:.3g}"
+            )
+
+    def threshold_fields(self) -> list[forms.BoundField]:
+        return [self[name] for name in _THRESHOLD_LABELS]
+
+
+@require_http_methods(["GET", "POST"])
+def run_study(request: HttpRequest, study_id: int) -> HttpResponse:
+    study = fetch(request, Study, study_id)
+    methods, settings = running.options_of(study)
+    initial = {
+        "methods": methods,
+        "end_of_systole": settings.end_of_systole,
+        **asdict(settings.thresholds),
+    }
+    form = RunForm(request.POST or None, initial=initial)
+    if not form.is_valid():
+        return render(request, "runs/run.html", {"study": study, "tab": "run", "form": form})
+    chosen = form.cleaned_data
+    thresholds = Thresholds(**{name: chosen[name] for name in _THRESHOLD_LABELS})
+    queued, unchanged = running.run_study(
+        study,
+        chosen["methods"],
+        Settings(thresholds=thresholds, end_of_systole=chosen["end_of_systole"]),
+    )
+    messages.info(
+        request, f"{counted(queued, 'record')} to analyse; {unchanged:,} already had these results."
+    )
+    return redirect(study)
+
+
+@require_GET
+def methods(request: HttpRequest) -> HttpResponse:
+    context = {
+        "methods": [
+            (method, [*(ROLES[role] for role in method.channels), *method.demographics])
+            for method in registry().values()
+        ],
+        "calibrations": CALIBRATIONS.values(),
+        "criteria": [
+            words for flag, words in criteria(Thresholds()).items() if flag != Flag.UNCALIBRATED
+        ],
+    }
+    return render(request, "runs/methods.html", context)

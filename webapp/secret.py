@@ -1,0 +1,23 @@
+"""The secret key of an installation that was not given one."""
+
+import contextlib
+import os
+import secrets
+import tempfile
+from pathlib import Path
+
+
+def secret_key_in(folder: Path) -> str:
+    """Made on first use, and readable by its owner alone."""
+    path = folder / "secret-key"
+    if not path.exists():
+        # Linked into place whole, so that two processes starting together agree on one key.
+        with tempfile.NamedTemporaryFile("w", dir=folder) as draft:
+            draft.write(secrets.token_urlsafe(50))
+            draft.flush()
+            with contextlib.suppress(FileExistsError):
+                try:
+                    os.link(draft.name, path)
+                except PermissionError:  # a file system with no links, such as a USB drive's
+                    path.write_text(secrets.token_urlsafe(50))
+    return path.read_text().strip()

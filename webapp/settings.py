@@ -1,0 +1,130 @@
+"""Settings. With nothing in the environment, everything lives in one folder on this machine."""
+
+from pathlib import Path
+
+import environ
+from platformdirs import user_data_path
+
+from analysis.report.render import ASSETS, plotly_folder
+from webapp.secret import secret_key_in
+
+env = environ.Env()
+_HERE = Path(__file__).resolve().parent
+
+DATA_DIR = Path(
+    env("PULSEBENCH_DATA", default="") or user_data_path("pulsebench", appauthor=False)
+).resolve()
+DATA_DIR.mkdir(mode=0o700, parents=True, exist_ok=True)
+SCRATCH_DIR = DATA_DIR / "scratch"
+
+SECRET_KEY = env("PULSEBENCH_SECRET_KEY", default="") or secret_key_in(DATA_DIR)
+DEBUG = env.bool("PULSEBENCH_DEBUG", default=False)
+ALLOWED_HOSTS = ["127.0.0.1", "localhost", "[::1]", *env.list("PULSEBENCH_HOSTS", default=[])]
+CSRF_TRUSTED_ORIGINS = [f"https://{host}" for host in env.list("PULSEBENCH_HOSTS", default=[])]
+
+if env("DATABASE_URL", default=""):
+    DATABASES = {"default": env.db("DATABASE_URL")}
+else:
+    DATABASES = {
+        "default": {"ENGINE": "django.db.backends.sqlite3", "NAME": DATA_DIR / "pulsebench.sqlite3"}
+    }
+if DATABASES["default"]["ENGINE"].endswith("sqlite3"):
+    # A deferred transaction that later needs to write fails at once instead of waiting its turn.
+    DATABASES["default"]["OPTIONS"] = {
+        "transaction_mode": "IMMEDIATE",
+        "timeout": 60,
+        "init_command": "PRAGMA journal_mode=WAL",
+    }
+DEFAULT_AUTO_FIELD = "django.db.models.BigAutoField"
+
+REDIS_URL = env("REDIS_URL", default="")
+STORAGES = {
+    "default": {
+        "BACKEND": "django.core.files.storage.FileSystemStorage",
+        "OPTIONS": {"location": DATA_DIR / "files", "allow_overwrite": True},
+    },
+    "staticfiles": {"BACKEND": "django.contrib.staticfiles.storage.StaticFilesStorage"},
+}
+UPLOAD_PIECE_BYTES = 8 * 2**20
+DATA_UPLOAD_MAX_MEMORY_SIZE = 2 * UPLOAD_PIECE_BYTES
+DATA_UPLOAD_MAX_NUMBER_FIELDS = 10_000
+
+_physionet = env("PULSEBENCH_PHYSIONET_URL", default="https://physionet.org/files/")
+PHYSIONET_URL = "" if _physionet.lower() in ("", "off") else _physionet.rstrip("/") + "/"
+
+INSTALLED_APPS = [
+    "django.contrib.auth",
+    "django.contrib.contenttypes",
+    "django.contrib.sessions",
+    "django.contrib.messages",
+    "django.contrib.staticfiles",
+    "django_htmx",
+    "webapp.accounts",
+    "webapp.studies",
+    "webapp.jobs",
+    "webapp.records",
+    "webapp.runs",
+    "webapp.cohorts",
+]
+MIDDLEWARE = [
+    "django.middleware.security.SecurityMiddleware",
+    "whitenoise.middleware.WhiteNoiseMiddleware",
+    "django.contrib.sessions.middleware.SessionMiddleware",
+    "django.middleware.common.CommonMiddleware",
+    "django.middleware.csrf.CsrfViewMiddleware",
+    "django.contrib.auth.middleware.AuthenticationMiddleware",
+    "django.contrib.auth.middleware.LoginRequiredMiddleware",
+    "django.contrib.messages.middleware.MessageMiddleware",
+    "django.middleware.clickjacking.XFrameOptionsMiddleware",
+    "webapp.middleware.PageMiddleware",
+]
+ROOT_URLCONF = "webapp.urls"
+TEMPLATES = [
+    {
+        "BACKEND": "django.template.backends.django.DjangoTemplates",
+        # The wheel carries the templates inside this package. A checkout has them beside it.
+        "DIRS": [
+            _HERE / "templates" if (_HERE / "templates").is_dir() else _HERE.parent / "templates"
+        ],
+        "OPTIONS": {
+            "context_processors": [
+                "django.template.context_processors.request",
+                "django.contrib.auth.context_processors.auth",
+                "django.contrib.messages.context_processors.messages",
+            ],
+            "builtins": ["webapp.filters", "django.templatetags.static"],
+        },
+    }
+]
+
+STATIC_URL = "/static/"
+STATICFILES_DIRS = [_HERE / "static", ASSETS, ("plotly", plotly_folder())]
+WHITENOISE_USE_FINDERS = True  # so that nothing has to be collected or built
+
+AUTH_USER_MODEL = "accounts.User"
+AUTH_PASSWORD_VALIDATORS = [
+    {"NAME": f"django.contrib.auth.password_validation.{name}Validator"}
+    for name in ("UserAttributeSimilarity", "MinimumLength", "CommonPassword", "NumericPassword")
+]
+LOGIN_URL = LOGOUT_REDIRECT_URL = "sign-in"
+LOGIN_REDIRECT_URL = "studies"
+# Cookies ignore ports, so Django's usual names would clash with other apps on this machine.
+SESSION_COOKIE_NAME, CSRF_COOKIE_NAME = "pulsebench_session", "pulsebench_csrf"
+MESSAGE_STORAGE = "django.contrib.messages.storage.session.SessionStorage"
+
+TIME_ZONE = "UTC"
+USE_I18N = False
+
+LOGGING = {
+    "version": 1,
+    "disable_existing_loggers": False,
+    "formatters": {
+        "private": {
+            "()": "webapp.logs.PrivateFormatter",
+            "format": "%(levelname)s %(name)s: %(message)s",
+        }
+    },
+    "handlers": {"console": {"class": "logging.StreamHandler", "formatter": "private"}},
+    "root": {"handlers": ["console"], "level": "WARNING"},
+    "loggers": {name: {"level": "ERROR"} for name in ("django.request", "waitress.queue")},
+}

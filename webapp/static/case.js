@@ -1,0 +1,130 @@
+// The case chart. The view lives in the address, and the server sends only what is in view.
+
+const BEATS_VIEW_S = 12;
+const KEYS = { ArrowLeft: "earlier", ArrowRight: "later", "+": "in", "=": "in", "-": "out", Home: "whole" };
+
+const holder = document.getElementById("case");
+const form = document.getElementById("view");
+const plot = holder?.querySelector(".plot");
+let shown = null; // the server's last answer, moved on by any zoom since
+let pending = null;
+
+function changeAddress(change) {
+  const query = new URLSearchParams(location.search);
+  change(query);
+  history.replaceState(null, "", `?${query}`);
+}
+
+function setRange(range) {
+  changeAddress((query) => {
+    for (const [i, name] of ["start", "end"].entries()) query.set(name, range[i].toFixed(2));
+  });
+  [shown.start, shown.end] = range;
+}
+
+function fill(list, tag, texts, className = "") {
+  list.replaceChildren(...texts.map((textContent) => Object.assign(document.createElement(tag), { textContent, className })));
+}
+
+async function draw(jump) {
+  pending?.abort();
+  const { signal } = (pending = new AbortController());
+  const query = new URLSearchParams(location.search);
+  if (jump) query.set("jump", jump);
+  holder.ariaBusy = "true";
+  try {
+    const response = await fetch(`${holder.dataset.url}?${query}`, { signal, headers: { Accept: "application/json" } });
+    if (response.redirected) return location.reload();
+    if (!response.ok) throw new Error((await response.json().catch(() => ({}))).error ?? "The chart could not be loaded.");
+    const first = !shown;
+    shown = await response.json();
+    if (jump) setRange([shown.start, shown.end]);
+    await Plotly.react(plot, shown.figure.data, shown.figure.layout, { ...PLOT_OPTIONS, doubleClick: false });
+    if (first) listenToPlot();
+    document.getElementById("range").textContent = shown.range;
+    fill(document.getElementById("chart-notes"), "p", shown.notes, "warning");
+    fill(document.querySelector("#flagged ul"), "li", shown.flagged);
+    document.getElementById("flagged").hidden = !shown.flagged.length;
+    showPageError("");
+    holder.ariaBusy = "false";
+  } catch (error) {
+    if (!signal.aborted) showPageError(`The chart is not up to date. ${error.message}`);
+  }
+}
+
+function move(how) {
+  if (!shown) return;
+  const [first, last] = shown.whole;
+  const span = shown.end - shown.start;
+  const middle = (shown.start + shown.end) / 2;
+  const [centre, wanted] = {
+    whole: [middle, Infinity],
+    in: [middle, Math.max(span / 3, 1)],
+    out: [middle, span * 3],
+    earlier: [middle - span / 2, span],
+    later: [middle + span / 2, span],
+    beats: [middle, BEATS_VIEW_S],
+  }[how];
+  const width = Math.min(wanted, last - first);
+  const start = Math.min(Math.max(centre - width / 2, first), last - width);
+  setRange([start, start + width]);
+  draw();
+}
+
+function listenToPlot() {
+  plot.on("plotly_doubleclick", () => move("whole"));
+  plot.on("plotly_relayout", (change) => {
+    if (!("xaxis.range[0]" in change || "xaxis.range[1]" in change)) return;
+    setRange(plot.layout.xaxis.range.map((x) => x * plot.layout.meta.unit_s));
+    draw();
+  });
+}
+
+function applySettings() {
+  if (!form.reportValidity()) return;
+  const settings = new FormData(form);
+  changeAddress((query) => {
+    for (const name of ["methods", ...settings.keys()]) query.delete(name);
+    for (const [name, value] of settings) query.append(name, value);
+  });
+  draw();
+  htmx.trigger(document.body, "view-changed");
+}
+
+// Links, forms and fragments marked data-with-view follow the address as it changes.
+document.addEventListener("htmx:configRequest", ({ detail }) => {
+  if (detail.elt.closest("[data-with-view]")) detail.path += location.search;
+});
+document.addEventListener("submit", ({ target }) => {
+  if ("withView" in target.dataset) target.action = new URL(target.action).pathname + location.search;
+});
+document.addEventListener("click", (event) => {
+  const { dataset } = event.target;
+  if (event.target.matches("a[data-with-view]")) event.target.search = location.search;
+  if (dataset.move) move(dataset.move);
+  if (dataset.jump) draw(dataset.jump);
+  if (dataset.at && holder) {
+    event.preventDefault();
+    changeAddress((query) => {
+      query.set("at", dataset.at);
+      for (const name of ["start", "end"]) query.delete(name);
+    });
+    holder.scrollIntoView({ block: "nearest" });
+    draw();
+  }
+});
+
+if (holder) {
+  form.addEventListener("change", ({ target }) => {
+    if (!form.querySelector("[name=methods]:checked") && target.name === "methods") target.checked = true;
+    else applySettings();
+  });
+  form.addEventListener("submit", (event) => event.preventDefault());
+  plot.addEventListener("keydown", (event) => {
+    if (!KEYS[event.key] || event.ctrlKey || event.metaKey || event.altKey) return;
+    event.preventDefault();
+    move(KEYS[event.key]);
+  });
+  document.body.addEventListener("references-changed", () => draw());
+  draw();
+}

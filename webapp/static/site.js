@@ -1,0 +1,29 @@
+// What every page needs: asking before something is destroyed, and showing a failed request.
+
+document.addEventListener("submit", (event) => {
+  const question = event.target.dataset.confirm;
+  if (question && !confirm(question)) event.preventDefault();
+});
+
+function showPageError(text) {
+  const box = document.getElementById("page-error");
+  box.textContent = text;
+  box.hidden = !text;
+  if (text) box.scrollIntoView({ block: "nearest" });
+}
+
+document.addEventListener("htmx:responseError", ({ detail }) => {
+  const page = new DOMParser().parseFromString(detail.xhr.responseText, "text/html");
+  showPageError(page.querySelector("[data-problem]")?.textContent ?? "The request failed.");
+});
+document.addEventListener("htmx:sendError", () =>
+  showPageError("The server cannot be reached. Check that it is running, then reload the page."),
+);
+
+// When the session has ended, a request is redirected to the sign-in page, which is no fragment.
+document.addEventListener("htmx:beforeSwap", ({ detail }) => {
+  if (new URL(detail.xhr.responseURL || location).pathname === "/sign-in/") {
+    detail.shouldSwap = false;
+    location.reload();
+  }
+});

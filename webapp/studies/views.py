@@ -1,0 +1,108 @@
+from django import forms
+from django.contrib import messages
+from django.core.paginator import Paginator
+from django.db import transaction
+from django.db.models import Count, Exists, OuterRef, Prefetch, Q
+from django.http import HttpRequest, HttpResponse
+from django.shortcuts import redirect, render
+from django.views.decorators.http import require_GET, require_http_methods, require_POST
+
+from webapp.jobs.models import Job
+from webapp.jobs.views import progress_of
+from webapp.records.demo import start_demo
+from webapp.records.models import Record, Upload
+from webapp.runs.running import current_runs
+from webapp.studies.access import fetch, signed_in, visible
+from webapp.studies.models import Patient, Study
+from webapp.studies.removal import remove_study
+
+_PATIENTS_A_PAGE = 100
+
+
+class StudyForm(forms.ModelForm):  # type: ignore[type-arg]
+    class Meta:
+        model = Study
+        fields = ["name"]
+        labels = {"name": "Name of the study"}
+
+
+@require_http_methods(["GET", "POST"])
+def study_list(request: HttpRequest) -> HttpResponse:
+    form = StudyForm(request.POST or None)
+    if form.is_valid():
+        with transaction.atomic():
+            study = form.save()
+            study.members.add(signed_in(request))
+        return redirect("new-upload", study.pk)
+    jobs = Job.objects.filter(study=OuterRef("pk"))
+    studies = visible(request, Study).annotate(
+        patient_count=Count("patients"),
+        simulated_count=Count("patients", filter=Q(patients__simulated=True)),
+        working=Exists(jobs.filter(state__in=Job.ACTIVE)),
+        failing=Exists(jobs.filter(state=Job.State.FAILED)),
+    )
+    return render(
+        request, "studies/list.html", {"studies": studies.order_by("-created_at"), "form": form}
+    )
+
+
+@require_POST
+def demo(request: HttpRequest) -> HttpResponse:
+    return redirect(start_demo(signed_in(request)))
+
+
+@require_GET
+def study_page(request: HttpRequest, study_id: int) -> HttpResponse:
+    study = fetch(request, Study, study_id)
+    query = request.GET.get("q", "").replace("\0", "").strip()
+    patients = (
+        study.patients.filter(label__icontains=query)
+        .annotate(reference_count=Count("references"))
+        .order_by("label")
+        .prefetch_related(Prefetch("records", Record.objects.select_related("job").defer("survey")))
+    )
+    page = Paginator(patients, _PATIENTS_A_PAGE).get_page(request.GET.get("page"))
+    runs = current_runs(Record.objects.filter(patient__in=[patient.pk for patient in page]))
+
+    def row(patient: Patient) -> dict[str, object]:
+        records = list(patient.records.all())
+        done = [runs[record.pk] for record in records if record.pk in runs]
+        beats = sum(run.beat_count for run in done)
+        return {
+            "patient": patient,
+            "duration_s": sum(record.duration_s for record in records),
+            "waiting": len(records) - len(done),
+            "beats": f"{beats:,}" if done else "",
+            "flagged": 100 * sum(run.flagged_count for run in done) / beats if beats else None,
+        }
+
+    context = {
+        "study": study,
+        "tab": "patients",
+        "page": page,
+        "query": query,
+        "rows": [row(patient) for patient in page],
+        "uploads": study.uploads.exclude(state=Upload.State.IMPORTED).defer("preview", "answers"),
+    }
+    return render(request, "studies/study.html", context | progress_of(study))
+
+
+@require_http_methods(["GET", "POST"])
+def study_settings(request: HttpRequest, study_id: int) -> HttpResponse:
+    study = fetch(request, Study, study_id)
+    form = StudyForm(request.POST or None, instance=fetch(request, Study, study_id))
+    if form.is_valid():
+        return redirect(form.save())
+    return render(
+        request, "studies/settings.html", {"study": study, "tab": "settings", "form": form}
+    )
+
+
+@require_POST
+def delete_study(request: HttpRequest, study_id: int) -> HttpResponse:
+    study = fetch(request, Study, study_id)
+    if request.POST.get("name", "").strip() != study.name:
+        messages.error(request, "Nothing was deleted: that is not the study's name.")
+        return redirect("study-settings", study.pk)
+    remove_study(study)
+    return redirect("studies")

@@ -1,0 +1,26 @@
+"""Doing a study's jobs in this process. A worker that is running shares them, none twice."""
+
+import time
+
+from django.utils import timezone
+
+from analysis.signal import Progress
+from webapp.jobs.execution import execute
+from webapp.jobs.models import Job
+from webapp.jobs.queue import sweep
+from webapp.studies.models import Study
+from workers.tasks import TASKS
+
+
+def work_through(study: Study, progress: Progress = lambda _share: None) -> list[str]:
+    """Returns once none is left, with the reasons for any that failed meanwhile."""
+    began, active = timezone.now(), study.jobs.filter(state__in=Job.ACTIVE).order_by("pk")
+    ended = study.jobs.filter(ended_at__gte=began)
+    while left := active.count():
+        progress(1 - left / (left + ended.count()))
+        if job := active.filter(state=Job.State.QUEUED).first():
+            execute(job.pk, TASKS[job.task])
+        else:
+            sweep()
+            time.sleep(0.2)
+    return [f"{job.title}: {job.error}" for job in ended.filter(state=Job.State.FAILED)]
