@@ -29,7 +29,7 @@ _SMALLEST_PULSE_MMHG = 4.0
 _SMALLEST_FALL = 0.2  # of the rise, and at least half the smallest pulse
 _FOOT_SLOPE = 0.1  # of the steepest slope
 _FULL = 0.6  # of the level: a pulse this large is not a dicrotic wave
-_DICROTIC = (0.46, 0.7)  # times sqrt(period in s): over this span a dicrotic wave grows unlikely
+_DICROTIC = (0.4, 0.68)  # times sqrt(period in s): over this span a dicrotic wave grows unlikely
 _FOLLOW = 0.2  # how far each pulse moves the level and the usual period toward its own
 
 LOOK_BEHIND = 64

@@ -36,7 +36,7 @@ _PANELS = {
     "heart_rate": "Heart rate<br>(/min)",
     "csai": "Flagged beats<br>(%)",
 }
-_MAIN_PX, _PANEL_PX, _WAVE_PX, _SPACE_PX = 250, 84, 150, 16
+_MAIN_PX, _PANEL_PX, _WAVE_PX, _SPACE_PX = 250, 90, 170, 16
 
 Trace = dict[str, Any]
 

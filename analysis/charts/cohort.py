@@ -72,11 +72,11 @@ def bland_altman(
     )
     lines = [
         ("Bias", found.bias, "solid"),
-        ("95%", found.loa_low, "dash"),
-        ("95%", found.loa_high, "dash"),
+        ("Limit", found.loa_low, "dash"),
+        ("Limit", found.loa_high, "dash"),
     ]
     if found.sd is not None and found.bias is not None:
-        lines += [("1 SD", found.bias + side * found.sd, "dot") for side in (-1, 1)]
+        lines += [("", found.bias + side * found.sd, "dot") for side in (-1, 1)]
     drawn = [(label, y, dash) for label, y, dash in lines if y is not None]
     return figure(
         traces,
@@ -90,7 +90,7 @@ def bland_altman(
         shapes=[rule(dash=dash, xref="paper", x0=0, x1=1, y0=y, y1=y) for _, y, dash in drawn],
         annotations=[
             {
-                "text": f"{label} {y:+.2f}",
+                "text": f"{label} {y:+.2f}".replace("-", "−") if label else "1 SD",
                 "xref": "paper",
                 "x": 1,
                 "xanchor": "left",
@@ -188,12 +188,15 @@ def polar_chart(pairs: Pairs, changes: Changes, method: str, link: Link | None) 
             "angularaxis": {
                 "gridcolor": GRID,
                 "tickvals": list(range(-90, 91, 30)),
+                "ticktext": [f"{degrees}°" for degrees in range(-90, 91, 30)],
                 "linecolor": FAINT,
             },
             "radialaxis": {
                 "range": [0, reach],
                 "gridcolor": GRID,
                 "ticksuffix": "%",
+                "angle": 0,
+                "nticks": 5,
                 "linecolor": FAINT,
             },
         },
@@ -219,7 +222,7 @@ def group_chart(groups: Sequence[tuple[str, Agreement]], method: str) -> Figure:
     return figure(
         [trace],
         height=80 + 34 * len(known),
-        xaxis=axis("Error (L/min): bias and middle 95%", zeroline=True, zerolinecolor=FAINT),
+        xaxis=axis("Bias and 95% range (L/min)", zeroline=True, zerolinecolor=FAINT),
         yaxis=_categories([f"{label} (n = {a.n:,})" for label, a, _ in known]),
     )
 
@@ -257,7 +260,7 @@ def quality_chart(
         showlegend=True,
         xaxis=axis("Limit on the share of flagged beats (cSAI)", anchor="y2"),
         yaxis=axis("SD of the error (L/min)", domain=[0.38, 1]),
-        yaxis2=axis("Pairs kept (%)", domain=[0, 0.3]),
+        yaxis2=axis("Pairs kept (%)", domain=[0, 0.3], range=[0, 105]),
         shapes=[rule(dash="dash", x0=min(chosen, 1), x1=min(chosen, 1), yref="paper", y0=0, y1=1)],
     )
 

@@ -29,7 +29,7 @@ def figure(traces: Iterable[dict[str, Any]], *, height: int = 380, **layout: Any
 
 def axis(title: str, **settings: Any) -> dict[str, Any]:
     return {
-        "title": {"text": title, "font": {"color": MUTED}, "standoff": 8},
+        "title": {"text": title, "font": {"color": MUTED, "size": 12}, "standoff": 8},
         "gridcolor": GRID,
         "zeroline": False,
         "automargin": True,

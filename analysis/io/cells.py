@@ -78,7 +78,7 @@ def _separator(lines: list[str]) -> str | None:
 
     scores = {separator: agreeing(separator) for separator in "\t;|,"}
     best = max(scores, key=scores.__getitem__)
-    spaced = sum(bool(re.fullmatch(r"\s*[-+\d.:]+( +[-+\d.:eE]+)+\s*", line)) for line in lines)
+    spaced = sum(bool(re.fullmatch(r"\s*[-+\d.:eE]+( +[-+\d.:eE]+)+\s*", line)) for line in lines)
     return None if spaced > scores[best] else best
 
 

@@ -12,7 +12,7 @@ from analysis.evaluation.pairs import Pair
 from analysis.io.attributes import read_attributes
 from analysis.io.choices import Choices
 from analysis.io.contents import Item, Kind, contents, open_source, waveform_of
-from analysis.io.files import Bundle, File
+from analysis.io.files import Bundle, File, without_copy_mark
 from analysis.io.matching import match_labels, named_for, patient_of
 from analysis.io.measurements import embedded_references, read_references
 from analysis.io.pair_table import PairTable
@@ -316,7 +316,8 @@ class _Planner:
             if named_for(entry.file, name)
         ]
         records = self._records()
-        alone = not self.unread
+        # A number in its name may be that of a patient who is not here.
+        alone = not self.unread and not any(map(str.isdigit, without_copy_mark(entry.file.stem)))
         for candidates in (
             {label for length, label in fitting if length == max(fitting)[0]},
             {r.patients[0] for r in records if alone and r.file.folder == entry.file.folder},

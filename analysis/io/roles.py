@@ -18,7 +18,7 @@ from analysis.wording import listed, quoted
 
 _NEARLY_AS_MANY = 0.8  # of the best channel's beats: the file's order then decides
 _PLAUSIBLE_MMHG = (30, 200)
-_USUAL_SWING_MMHG = 40
+_NOMINAL_SWING = 200  # well above the smallest pulse in mmHg, which means nothing without a unit
 
 
 @dataclass(frozen=True)
@@ -51,7 +51,7 @@ def cast(source: Source, choices: Choices) -> Casting:
     scale, warning = _mmhg_per_unit(source, channel, choices.unit)
     recording = Recording(
         name=source.name,
-        abp=_scaled(channel.signal, scale or _USUAL_SWING_MMHG / _swing(channel.signal)),
+        abp=_scaled(channel.signal, scale or _NOMINAL_SWING / _swing(channel.signal)),
         calibrated=scale is not None,
         started_at=source.started_at,
         subject=source.subject,

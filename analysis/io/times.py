@@ -29,6 +29,11 @@ class Timeline:
     def holds(self, times_s: Sequence[float], margin_s: float = 60) -> int:
         return sum(-margin_s <= t <= self.duration_s + margin_s for t in times_s)
 
+    def fitting(self, readings: list[list[float]], margin_s: float = 60) -> list[list[float]]:
+        """Those wholly within the recording, or failing that partly, or failing that all."""
+        whole = [times for times in readings if self.holds(times, margin_s) == len(times)]
+        return whole or [times for times in readings if self.holds(times, margin_s)] or readings
+
 
 class TimeColumn:
     def __init__(self, table: Table) -> None:
@@ -114,7 +119,7 @@ class TimeColumn:
 
         times = [self._from_start(moments, timeline) for moments in readings.values()]
         if len(times) > 1 and timeline and start and start.day:
-            times = [t for t in times if timeline.holds(t, margin_s=DAY_S)] or times
+            times = timeline.fitting(times, margin_s=DAY_S)
         if len(times) > 1:
             problem = "has dates that can be read day first or month first"
             raise self._ask(problem, "date_order", DATE_ORDERS, *DATE_ORDERS)
@@ -164,6 +169,8 @@ class TimeColumn:
             by_clock = [(second - start.second + lead_s) % DAY_S - lead_s for second in seconds]
             says_clock = choice == "clock" or named in ("clocktime", "timeofday", "uhrzeit")
             if says_clock or by_clock == seconds or not timeline.holds(seconds):
+                return by_clock
+            if timeline.holds(by_clock) == len(seconds) > timeline.holds(seconds):
                 return by_clock
             if not timeline.holds(by_clock):
                 return seconds

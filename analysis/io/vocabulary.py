@@ -64,7 +64,7 @@ class Heading(NamedTuple):
 
     @property
     def meaning(self) -> str | None:
-        if re.fullmatch("|".join(_TIME_UNITS.values()), self.quantity):
+        if self.quantity != "hr" and _first_match(_TIME_UNITS, self.quantity):  # HR is heart rate
             return "time"
         return _first_match(_COLUMNS, self.quantity)
 

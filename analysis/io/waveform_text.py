@@ -1,5 +1,6 @@
 """A waveform saved as a table: one row a sample, with or without a time column."""
 
+import re
 from collections.abc import Iterator
 from itertools import islice, pairwise
 from pathlib import Path
@@ -81,7 +82,7 @@ class _Clock:
             return self._table.number(row, self.column)
         try:
             # rdsamp writes the first hour as m:ss.mmm.
-            written = stamp(f"0:{cell}" if cell.count(":") == 1 else cell)
+            written = stamp(re.sub(r"^(\d\d?):(?=[\d.]+$)", lambda m: f"0:{int(m[1]):02}:", cell))
             moment = written.moment(self._table.choices.date_order or "dmy", 2000)
         except (ValueError, OverflowError):
             raise self._table.fault(row, self.column, "is not a time. Correct it.") from None

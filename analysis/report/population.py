@@ -51,5 +51,5 @@ def population_blocks(findings: Findings) -> Iterator[Block]:
     )
     for c in found:
         if len(c.values) > 1:
-            chart = histogram(c.values, f"{c.name} ({c.unit})", c.of)
+            chart = histogram(c.values, c.unit, c.of)
             yield Chart(f"population-{c.id}", c.name, chart, f"n = {len(c.values):,}", "third")

@@ -24,8 +24,8 @@ def quality_blocks(findings: Findings) -> Iterator[Block]:
         return
     methods = [m for m in dict.fromkeys((findings.method, CONTROL)) if m in findings.methods]
     varied = [cohort.varied(max_csai=limit) for limit in _LIMITS]
-    everything = max(len(cohort.varied(max_csai=2.0).pairs), 1)
-    kept = [100 * len(other.pairs) / everything for other in varied]
+    csai = cohort.everything.csai[cohort.everything.unused == ""]
+    kept = [100 * float(np.sum(~(csai >= limit))) / max(len(csai), 1) for limit in _LIMITS]
     sd = {
         method: [
             sd_of(other.scored.error(method)) if method in other.methods else None

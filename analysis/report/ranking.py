@@ -83,43 +83,33 @@ def verdict(ranked: Sequence[Standing], findings: Findings) -> str:
     if not rivals:
         return f"{NOT_ENOUGH}: there is no method to compare with assuming no change."
     best = rivals[0]
-    lead = (
-        f"{name_of(best.method)} has {'the smallest' if len(rivals) > 1 else 'an'} error"
-        f"{',' if len(rivals) > 1 else ' with'} an SD of {best.agreement.sd:.2f} L/min"
-    )
+    errs = "errs least, with" if len(rivals) > 1 else "errs with"
+    detail = f"{name_of(best.method)} {errs} an SD of {best.agreement.sd:.2f} L/min"
     if findings.calibration == "none":
         return (
-            f"{lead} over {findings.size}. Assuming no change needs a calibration, so it is "
+            f"{detail} over {findings.size}. Assuming no change needs a calibration, so it is "
             "not compared."
         )
-    lead += (
-        f" against {findings.agreements[CONTROL].sd:.2f} for assuming no change, over "
-        f"{findings.size}."
-    )
+    control_sd = findings.agreements[CONTROL].sd
+    detail += f", against {control_sd:.2f} for no change, over {findings.size}."
     if not any(standing.verdict for standing in rivals):
-        few = findings.cohort.scored.pairs.patients < FEWEST_PATIENTS
-        why = (
-            f"that takes at least {FEWEST_PATIENTS} patients"
-            if few
-            else "the errors do not differ enough between patients to test"
-        )
-        return (
-            f"{NOT_ENOUGH} to say whether any method is better than assuming no change: "
-            f"{why}. {lead}"
-        )
-    if better := [name_of(standing.method) for standing in rivals if standing.verdict == "better"]:
-        return (
-            f"{listed(better, most=20)} {'is' if len(better) == 1 else 'are'} better than "
-            f"assuming no change. {lead}"
-        )
-    return f"No method is clearly better than assuming no change. {lead}"
+        why = "the errors are too much alike to be tested"
+        if findings.cohort.scored.pairs.patients < FEWEST_PATIENTS:
+            why = f"that takes at least {FEWEST_PATIENTS} patients"
+        question = "whether any method is better than assuming no change"
+        return f"{NOT_ENOUGH} to say {question}: {why}. {detail}"
+    better = [name_of(standing.method) for standing in rivals if standing.verdict == "better"]
+    if not better:
+        return f"No method is clearly better than assuming no change. {detail}"
+    verb = "is" if len(better) == 1 else "are"
+    return f"{listed(better, most=20)} {verb} better than assuming no change. {detail}"
 
 
 def _row(standing: Standing, calibration: str) -> list[Cell]:
     found = standing.agreement
     against: list[Cell] = [standing.ratio, standing.p, standing.verdict or None]
     if standing.method == CONTROL or calibration == "none":
-        against = ["", "", "the control" if standing.method == CONTROL else ""]
+        against = ["", "", "control" if standing.method == CONTROL else ""]
     return [
         found.sd,
         *ends(standing.sd_interval),

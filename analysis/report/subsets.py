@@ -7,6 +7,7 @@ from analysis.errors import InputError
 from analysis.estimators.registry import CONTROL, name_of
 from analysis.evaluation.agreement import agreement, sd_interval, sd_of
 from analysis.evaluation.conditions import QUANTITIES, attribute, attribute_names, quantity
+from analysis.evaluation.resampling import DEPENDABLE_PATIENTS, FEWEST_PATIENTS
 from analysis.evaluation.subsets import Groups, by_attribute, tertiles
 from analysis.report.blocks import Block, Cell, Chart, Column, Table, Text
 from analysis.report.findings import PATIENTS, Findings, N, ends, interval_columns, method_table
@@ -24,7 +25,11 @@ def subset_blocks(findings: Findings) -> Iterator[Block]:
     pairs = scored.pairs
     states = {title: tertiles(quantity(pairs, name)) for name, title in QUANTITIES.items()}
     states["Estimated output (L/min)"] = tertiles(scored.estimates[findings.method])
-    yield from _groups(findings, "tertiles", "by tertile", states)
+    coupled = (
+        "Groups by resistance, reference or estimated output show a trend in bias even for a "
+        "sound method, because each is computed from a part of the error."
+    )
+    yield from _groups(findings, "tertiles", "by tertile", states, coupled)
     if absent := [title.split(" (")[0].lower() for title, groups in states.items() if not groups]:
         yield Text(f"The pairs have no {listed(absent)}, so those tertiles are not shown.")
 
@@ -38,7 +43,9 @@ def subset_blocks(findings: Findings) -> Iterator[Block]:
         yield Text(f"Not shown here, but open to filters: {listed(rest)}.")
 
 
-def _groups(findings: Findings, id: str, title: str, splits: dict[str, Groups]) -> Iterator[Block]:
+def _groups(
+    findings: Findings, id: str, title: str, splits: dict[str, Groups], note: str = ""
+) -> Iterator[Block]:
     scored, method, seed = findings.cohort.scored, findings.method, findings.cohort.comparison.seed
     pairs, error = scored.pairs, scored.error(method)
     rows: list[list[Cell]] = []
@@ -70,10 +77,8 @@ def _groups(findings: Findings, id: str, title: str, splits: dict[str, Groups]) 
             PATIENTS,
         ],
         rows,
-        "Groups by reference or estimated output show a trend in bias even for a sound method, "
-        "because each is part of the error. So do groups by resistance."
-        if id == "tertiles"
-        else "",
+        f"A confidence interval (CI) needs {FEWEST_PATIENTS} patients, and is rough with under "
+        f"{DEPENDABLE_PATIENTS}. {note}",
     )
 
 

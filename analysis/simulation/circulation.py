@@ -79,7 +79,6 @@ def _advance(
         s = sample // FS
         breath = math.sin(2 * math.pi * _BREATHS_HZ * (first_s + sample / FS))
         systole = 0.42 * math.sqrt(60 / heart_rate[s])
-        stiffness = math.exp((windkessel - 90) / 110) / compliance
         aorta = windkessel
         for _ in range(_STEPS_A_SAMPLE):
             into_beat += _DT
@@ -93,6 +92,7 @@ def _advance(
             flow += _DT * (ventricle - windkessel - _IMPEDANCE * flow) / _INERTANCE
             flow = max(flow, 0.0)  # the aortic valve
             volume += _DT * (filling / _FILLING_RESISTANCE - flow)
+            stiffness = (windkessel + 20) / 110 / compliance
             windkessel += _DT * stiffness * (flow - (windkessel - _VENOUS_PRESSURE) / resistance[s])
             aorta = windkessel + _IMPEDANCE * flow
             artery_rate += (

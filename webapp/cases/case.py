@@ -90,7 +90,8 @@ class Case:
         if not len(times_s):
             return 0.0, 60.0
         margin_s = max(0.03 * np.ptp(times_s), 0.5)
-        return float(times_s.min() - margin_s), float(times_s.max() + margin_s)
+        first_s = max(times_s.min() - margin_s, min(times_s.min(), 0))
+        return float(first_s), float(times_s.max() + margin_s)
 
     def unavailable(self) -> dict[str, str]:
         """Why each method that the runs were asked for has no results."""

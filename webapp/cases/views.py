@@ -8,6 +8,7 @@ from django.shortcuts import render
 from django.views.decorators.http import require_GET
 
 from analysis.report.agreement import bland_altman_chart
+from analysis.report.blocks import Block, Text
 from analysis.report.render import blocks_html
 from webapp.cases.case import Case
 from webapp.cases.forms import PatientForm, ReferenceForm
@@ -73,9 +74,11 @@ def in_cohort(request: HttpRequest, patient_id: int) -> HttpResponse:
     findings = findings_of(
         patient.study, replace(view, comparison=comparison, method="".join(methods))
     )
-    return HttpResponse(
-        blocks_html([findings.shortage or bland_altman_chart(findings, patient.label)])
-    )
+    if shortage := findings.shortage:
+        block: Block = Text(f"The study has no Bland-Altman plot yet. {shortage.text}", "warning")
+    else:
+        block = bland_altman_chart(findings, patient.label)
+    return HttpResponse(blocks_html([block]))
 
 
 def references_context(case: Case, form: ReferenceForm | None = None) -> dict[str, Any]:

@@ -15,14 +15,15 @@ function drawFigures(root) {
   }
 }
 
-// A saved figure leaves its page behind, so it takes the page's cautions with it.
+// A saved figure leaves its page behind, so it takes its heading and the cautions with it.
 function saveFigure(holder, format) {
   const plot = holder.querySelector(".plot");
   const simulated = "simulated" in document.body.dataset;
+  const heading = holder.querySelector("h2, h3").textContent.replace(/&/g, "&amp;").replace(/</g, "&lt;");
   const layout = structuredClone(plot.layout);
   layout.margin.b += 28;
   layout.title = {
-    text: `${simulated ? "Simulated data. " : ""}For research, not for clinical decisions.`,
+    text: `${heading}. ${simulated ? "Simulated data. " : ""}For research, not for clinical decisions.`,
     font: { size: 10, color: "#55626f" },
     x: 0.01,
     y: 0.02,

@@ -1,0 +1,1 @@
+"""Measured figures. Run `python -m benchmarks` for all, or name one: accuracy, coverage, speed."""

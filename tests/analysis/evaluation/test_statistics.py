@@ -1,0 +1,199 @@
+import numpy as np
+import pytest
+import statsmodels.api as sm
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import stats
+from statsmodels.stats.contingency_tables import mcnemar as their_mcnemar
+from statsmodels.stats.multitest import multipletests
+
+from analysis.evaluation import agreement as ours
+from analysis.evaluation.population import characteristics, k_variability
+from analysis.evaluation.significance import holm, kolmogorov_smirnov, mcnemar, paired_rms_test
+from analysis.evaluation.subsets import by_attribute, tertiles
+from analysis.evaluation.trending import Changes, largest_changes, successive_changes
+from benchmarks.accuracy import column
+from benchmarks.coverage import coverage
+from tests.making import pairs_of
+
+
+@pytest.fixture
+def sample():
+    rng = np.random.default_rng(3)
+    patient = np.repeat(np.arange(200), rng.integers(2, 12, 200))
+    reference = rng.uniform(3, 8, len(patient))
+    return 1.1 * reference + rng.normal(rng.normal(0, 0.4, 200)[patient], 0.6), reference, patient
+
+
+def test_bland_and_altmans_own_example(data):
+    path = data / "agreement/rv_ic.csv"
+
+    found = ours.agreement(column(path, "rv"), column(path, "ic"), column(path, "sub").astype(int))
+
+    published = (0.6022, 0.9611, 0.9906, -1.3395, 2.5438)
+    assert (
+        found.bias,
+        found.sd,
+        found.repeated_sd,
+        found.loa_low,
+        found.loa_high,
+    ) == pytest.approx(published, abs=1e-4)
+
+
+def test_a_worked_example_of_the_relative_errors():
+    found = ours.agreement(np.array([5.0, 4, 9]), np.array([4.0, 5, 6]), np.array([0, 0, 1]))
+
+    assert (found.bias, found.sd) == (1, 2)
+    assert found.percentage_error == pytest.approx(100 * 1.96 * 2 / 5)
+    assert found.rmsne == pytest.approx(100 * np.sqrt((0.25**2 + 0.2**2 + 0.5**2) / 3))
+    assert (found.p2_5, found.p97_5) == pytest.approx((-0.9, 2.9))
+    assert found.precision == pytest.approx(100 * 1.9 / 5)
+
+
+def test_with_one_pair_each_the_repeated_measures_sd_is_the_plain_one():
+    error = np.array([0.3, -1, 2, 0.1])
+
+    assert ours.repeated_measures_sd(error, np.arange(4)) == pytest.approx(error.std(ddof=1))
+
+
+@pytest.mark.parametrize(("n", "why"), [(0, "0 pairs"), (1, "1 pair"), (5, "one patient")])
+def test_too_little_data_gives_no_limits_and_says_why(n, why):
+    found = ours.agreement(np.arange(n) + 4.0, np.full(n, 5.0), np.zeros(n, int))
+
+    assert (found.loa_low, found.loa_high) == (None, None)
+    assert "not enough data" in found.note
+    assert why in found.note
+
+
+def test_intervals_are_close_to_statsmodels_cluster_robust_ones(sample):
+    estimate, reference, patient = sample
+    error, clustered = (
+        estimate - reference,
+        {"cov_type": "cluster", "cov_kwds": {"groups": patient}},
+    )
+    level = sm.OLS(error, np.ones(len(error))).fit(**clustered)
+    line = sm.OLS(error, sm.add_constant((estimate + reference) / 2)).fit(**clustered)
+
+    bias = ours.bias_interval(error, patient, seed=1)
+    slope, bounds = ours.proportional_bias(estimate, reference, patient, seed=1)
+
+    assert (bias.low, bias.high) == pytest.approx(
+        level.conf_int()[0], abs=0.06 * np.ptp(level.conf_int())
+    )
+    assert slope == pytest.approx(line.params[1])
+    assert (bounds.low, bounds.high) == pytest.approx(
+        line.conf_int()[1], abs=0.06 * np.ptp(line.conf_int()[1])
+    )
+
+
+@pytest.mark.parametrize("unevenness", [0, 0.4])
+def test_intervals_cover_a_known_bias_and_sd_at_100_patients(unevenness):
+    bias, sd = coverage(100, cohorts=1000, unevenness=unevenness)
+
+    assert 92 <= bias <= 98
+    assert 92 <= sd <= 98
+
+
+def test_two_equally_good_methods_are_told_apart_one_time_in_twenty():
+    rng, patient = np.random.default_rng(5), np.repeat(np.arange(60), 6)
+    p = [
+        ours.sd_ratio_interval(*(rng.normal(size=360) + rng.normal(size=(2, 360))), patient, 1).p
+        for _ in range(600)
+    ]
+
+    assert 0.025 < np.mean(np.array(p) < 0.05) < 0.075
+
+
+def test_there_is_no_interval_from_few_patients_or_from_errors_that_never_vary():
+    assert ours.sd_interval(np.arange(70.0) % 9, np.arange(70) // 10, 1) is None
+    assert ours.sd_interval(np.full(70, 0.1), np.arange(70), 1) is None
+    assert ours.bias_interval(np.full(70, 0.1), np.arange(70), 1) is None
+    assert ours.correlation(np.full(9, 0.1), np.arange(9.0)) is None
+
+
+@given(st.lists(st.floats(0, 1), min_size=1, max_size=12))
+def test_holm_matches_statsmodels(p):
+    assert list(holm(dict(enumerate(p))).values()) == pytest.approx(
+        multipletests(p, method="holm")[1]
+    )
+
+
+@given(st.integers(0, 30), st.integers(1, 30))
+def test_mcnemar_matches_statsmodels(only_a, only_b):
+    a = np.repeat([True, False, True], [only_a, only_b, 5])
+    b = np.repeat([False, True, True], [only_a, only_b, 5])
+
+    assert mcnemar(a, b) == pytest.approx(
+        their_mcnemar([[5, only_a], [only_b, 0]], exact=True).pvalue
+    )
+
+
+def test_the_tests_between_methods_match_scipy(sample):
+    estimate, reference, patient = sample
+    a, b = estimate - reference, 0.97 * np.roll(estimate - reference, 3)
+    rms = [[np.sqrt(np.mean(e[patient == p] ** 2)) for p in range(200)] for e in (a, b)]
+
+    assert paired_rms_test(a, b, patient) == pytest.approx(stats.ttest_rel(*rms).pvalue)
+    assert kolmogorov_smirnov(a, 0.8 * b) == pytest.approx(
+        stats.ks_2samp(a, 0.8 * b).pvalue, rel=0.1
+    )
+    assert ours.correlation(a, reference) == pytest.approx(stats.pearsonr(a, reference).statistic)
+
+
+@pytest.fixture
+def two_patients():
+    rows = [("a", 0, 4, 10), ("a", 1, 6, 12), ("a", 2, 3, 9), ("b", 0, 2, 5), ("b", 1, 5, 4)]
+    return pairs_of([(p, t * 86_400.0, r, {"m": x}) for p, t, r, x in rows])
+
+
+def test_the_largest_change_runs_forward_in_time(two_patients):
+    changes = largest_changes(two_patients, "m")
+
+    assert changes.reference.tolist() == [-50, 150]
+    assert changes.estimate.tolist() == [-25, -20]
+    assert changes.same_direction.tolist() == [True, False]
+
+
+def test_successive_changes_stay_within_a_patient_and_the_control_misses_them_all(two_patients):
+    assert successive_changes(two_patients, "m").estimate.tolist() == [20, -25, -20]
+    assert not successive_changes(two_patients, "constant").same_direction.any()
+
+
+def test_polar_coordinates_and_the_exclusion_zone():
+    changes = Changes(
+        np.array([20.0, -20, 30, -30, 10]), np.array([20.0, -20, 0, 0, -14]), np.arange(5)
+    )
+
+    assert changes.angle[:4] == pytest.approx([0, 0, -45, -45])
+    assert changes.radius.tolist() == [20, 20, 15, 15, 2]
+    assert changes.outside_zone.tolist() == [True, True, True, True, False]
+
+
+def test_population_and_k_variability_by_hand(two_patients):
+    found = {c.id: c.values.tolist() for c in characteristics(two_patients)}
+
+    assert (found["span"], found["count"], found["co-range"]) == ([2, 1], [3, 2], [3, 3])
+    assert k_variability(two_patients, "m", "first") == pytest.approx(0)
+    assert k_variability(two_patients, "constant", "first") == pytest.approx(
+        stats.variation([4, 2], ddof=1)
+    )
+
+
+def test_resistance_is_pressure_over_flow(two_patients):
+    two_patients.context["mean"][:] = 100
+
+    assert two_patients.resistance[1] == pytest.approx(1)  # 6 L/min is 100 mL/s
+
+
+def test_groups_are_equal_thirds_or_an_attributes_values():
+    assert [rows.sum() for rows in tertiles(np.append(np.arange(30.0), np.nan)).values()] == [
+        10,
+        10,
+        10,
+    ]
+    assert list(tertiles(np.ones(9))) == ["Low: 1 to 1"]
+    assert {k: v.sum() for k, v in by_attribute(["M", "F", "M", ""]).items()} == {
+        "F": 1,
+        "M": 2,
+        "(not known)": 1,
+    }

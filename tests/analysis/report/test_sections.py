@@ -1,0 +1,139 @@
+import io
+import json
+import re
+from dataclasses import asdict
+
+import openpyxl
+import plotly.graph_objects as go
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from analysis.evaluation.calibration import CALIBRATIONS
+from analysis.evaluation.cohort import Cohort, Comparison
+from analysis.evaluation.conditions import Condition
+from analysis.report.blocks import Chart, section_from
+from analysis.report.findings import Findings
+from analysis.report.render import blocks_html, table_csv, tables_xlsx
+from analysis.report.results import agreement_csv
+from analysis.report.sections import all_sections, section
+from tests.making import cohort_rows, pairs_of
+
+
+def findings(rows, attributes=None, **comparison):
+    return Findings(cohort=Cohort(pairs_of(rows, attributes), Comparison(**comparison)))
+
+
+def html(found):
+    return "".join(blocks_html(part.blocks) for part in all_sections(found))
+
+
+@pytest.mark.parametrize(
+    "found",
+    [
+        findings([]),
+        findings([("a", 0, 5, {"m": 1})]),
+        findings(cohort_rows(1)),
+        findings([(p, t, 5, {"m": 2}) for p in "abcdefghij" for t in range(3)]),
+        findings(cohort_rows(9), where=(Condition.parse("reference>99"),)),
+    ],
+    ids=["nothing", "one pair", "one patient", "constant columns", "empty subset"],
+)
+def test_too_little_data_is_said_in_words(found):
+    page = html(found)
+
+    assert "Not enough data" in section(found, "ranking").blocks[0].text
+    assert not re.search(r"\b(nan|inf)\b", page, re.IGNORECASE)
+
+
+@settings(max_examples=80)
+@given(
+    rows=st.lists(
+        st.tuples(
+            st.sampled_from("abcdefghi"),
+            st.none() | st.integers(0, 5),
+            st.sampled_from([2, 5, 5.5]),
+            st.dictionaries(
+                st.sampled_from(["map", "own", "modelflow"]), st.sampled_from([1, 3, 1e6])
+            ),
+            st.sampled_from([None, 0, 0.9]),
+        ),
+        max_size=40,
+    ),
+    calibration=st.sampled_from(sorted(CALIBRATIONS)),
+)
+def test_no_table_of_pairs_gives_a_fault_or_a_nan(rows, calibration):
+    found = findings(rows, {"a": {"age": "50"}}, calibration=calibration)
+
+    json.dumps([asdict(part) for part in all_sections(found)], allow_nan=False)
+    assert not re.search(rb"\b(nan|inf)\b", agreement_csv(found.cohort))
+
+
+def test_the_verdict_names_the_methods_that_beat_no_change():
+    assert (
+        section(findings(cohort_rows(40)), "ranking")
+        .blocks[0]
+        .text.startswith("good is better than assuming no change.")
+    )
+
+
+def test_few_patients_and_a_best_fit_each_bring_a_warning():
+    assert "With only 15 patients" in html(findings(cohort_rows(15)))
+    assert "With only" not in html(findings(cohort_rows(40)))
+    assert (
+        "a lower bound"
+        in section(findings(cohort_rows(40), calibration="best_fit"), "ranking").blocks[1].text
+    )
+
+
+def test_the_flow_chart_adds_up():
+    rows = [
+        *cohort_rows(3),
+        ("alone", 0, 5, {"good": 1, "map": 1}),
+        ("noisy", 0, 5, {"good": 1}, 0.8),
+    ]
+
+    (flow, _) = section(findings(rows), "quality").tables
+
+    assert [row[1:] for row in flow.rows] == [
+        [0, 0, 26, 5],
+        [1, 1, 25, 4],
+        [1, 1, 24, 3],
+        [3, 0, 21, 3],
+    ]
+
+
+def test_the_methods_text_follows_the_settings():
+    rows = [(*row, 0.1) for row in cohort_rows(9)]
+
+    text, sources = section(
+        findings(rows, calibration="first", max_csai=0.25, seed=7), "methods"
+    ).blocks
+
+    for fact in ("under 25%", "r₁ / x₁", "63 pairs from 9 patients", "seed 7"):
+        assert fact in text.text
+    assert "Bland and Altman 2007" in [row[0] for row in sources.rows]
+
+
+def test_figures_are_valid_plotly_and_sections_survive_storage():
+    for part in all_sections(findings([(*row, 0.1) for row in cohort_rows(9)])):
+        assert blocks_html(
+            section_from(json.loads(json.dumps(asdict(part)))).blocks
+        ) == blocks_html(part.blocks)
+        for block in part.blocks:
+            if isinstance(block, Chart):
+                go.Figure(block.figure)
+
+
+def test_users_text_stays_text_in_pages_labels_and_spreadsheets():
+    evil = "=1+1<img src=x></script>"
+    rows = [(evil + p, t, r, {evil: x["good"]}) for p, t, r, x in cohort_rows(2)]
+    found = findings(rows, {f"{evil}p000": {"ward": evil}})
+    sections = all_sections(found)
+
+    book = openpyxl.load_workbook(io.BytesIO(tables_xlsx(sections, simulated=False)))
+
+    assert "<img" not in html(found)
+    assert "u003cimg" not in html(found)
+    assert b"\n'=1+1" in table_csv(sections[0].tables[0])
+    assert (book["ranking"]["A2"].value, book["ranking"]["A2"].data_type) == (evil, "s")

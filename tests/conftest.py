@@ -1,0 +1,67 @@
+import os
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+from benchmarks.harness import DATA, browsing, chromium
+from pulsebench.cli import main
+
+settings.register_profile(
+    "quick",
+    derandomize=True,
+    database=None,
+    deadline=None,
+    max_examples=60,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("quick")
+
+
+@pytest.fixture(scope="session")
+def require():
+    """Skips a test that lacks something, saying how to get it. In CI that is a failure."""
+
+    def check(present, how):
+        if not present:
+            (pytest.fail if os.environ.get("CI") else pytest.skip)(how)
+
+    return check
+
+
+@pytest.fixture(scope="session")
+def data(require):
+    require(DATA.is_dir(), "needs the recordings: set PULSEBENCH_TEST_DATA to their folder")
+    return DATA
+
+
+@pytest.fixture(scope="module")
+def browser(require):
+    require(chromium(), "needs Chromium: install it, or set PULSEBENCH_CHROMIUM to its path")
+    with browsing() as launched:
+        yield launched
+
+
+@pytest.fixture
+def page(browser):
+    """Fails the test on any script error, and on any request that leaves this machine."""
+    faults = []
+    with browser.new_context(viewport={"width": 1400, "height": 1000}) as context:
+        context.set_default_timeout(60_000)
+        context.on("weberror", lambda error: faults.append(str(error.error)))
+        context.on("console", lambda m: "Content Security" in m.text and faults.append(m.text))
+        local = ("http://127.0.0.1:", "file:", "blob:", "data:")
+        context.on("request", lambda r: r.url.startswith(local) or faults.append(r.url))
+        yield context.new_page()
+    assert faults == []
+
+
+@pytest.fixture
+def cli(capsys):
+    """Runs a command in this process. Returns its status, and all that it printed."""
+
+    def run(*arguments):
+        status = main([str(argument) for argument in arguments])
+        printed = capsys.readouterr()
+        return status, printed.out + printed.err
+
+    return run

@@ -1,0 +1,62 @@
+import re
+
+import numpy as np
+import pytest
+
+import pulsebench
+from benchmarks.harness import ROOT
+from tests.making import pulses
+
+
+def test_the_public_names_are_exactly_those_promised():
+    promised = {
+        "Analysis",
+        "Beats",
+        "InputError",
+        "Source",
+        "Thresholds",
+        "analyze",
+        "beat_estimator",
+        "calibrate",
+        "pair",
+    }
+
+    assert {name for name in pulsebench.__all__ if getattr(pulsebench, name)} == promised | {
+        "__version__"
+    }
+
+
+def test_the_example_in_the_docs_runs():
+    example = re.search(r"```python\n(.*?)```", (ROOT / "docs/python.md").read_text(), re.DOTALL)[1]
+    names = {"abp": np.concatenate([pulses(1000), pulses(3000, systolic=130, diastolic=70)])}
+
+    exec(example, names)
+
+    assert names["output"][1:] == pytest.approx([4.8 * 1.5, (4.8 + 5.6 * 1.5) / (1 + 1.5**2) * 1.5])
+
+
+def test_masked_samples_are_gaps_and_lists_are_accepted():
+    masked = np.ma.masked_array(pulses(60), mask=np.arange(7500) > 2500)
+
+    assert (
+        len(pulsebench.analyze(masked, 125).beats)
+        == len(pulsebench.analyze(list(pulses(20)), 125).beats)
+        == 24
+    )
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda: pulsebench.analyze(np.zeros((9, 2)), 125),
+        lambda: pulsebench.analyze([], 0),
+        lambda: pulsebench.analyze([], 125, sex="male"),
+        lambda: pulsebench.analyze([], 125, end_of_systole="notch"),
+        lambda: pulsebench.calibrate([1, 2], reference=[1]),
+        lambda: pulsebench.calibrate([1, 0], reference=[1, 2]),
+        lambda: pulsebench.calibrate([1], reference=[1], rule="C2"),
+    ],
+)
+def test_bad_arguments_are_input_errors(call):
+    with pytest.raises(pulsebench.InputError):
+        call()
