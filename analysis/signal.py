@@ -44,7 +44,9 @@ class Signal:
     def chunks(self, progress: Progress | None = None) -> Iterator[Chunk]:
         """The valid samples in time order. No chunk holds a gap."""
         for start, mmhg in self.read():
-            mmhg = np.require(mmhg, np.float64, "CW")  # any other layout would compile kernels anew
+            mmhg = np.require(
+                mmhg, np.float64, ["C", "W"]
+            )  # any other layout would compile kernels anew
             for first, stop in true_spans(np.isfinite(mmhg)):
                 yield Chunk(start + first, mmhg[first:stop])
             if progress:

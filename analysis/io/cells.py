@@ -41,7 +41,7 @@ def rows_of(file: File, choices: Choices) -> Iterator[Row]:
 
 def _text_rows(file: File, choices: Choices) -> Iterator[Row]:
     if is_gzip(file):
-        check_unpacked_size(file, choices.limits, "in_memory_gb")
+        check_unpacked_size(file, choices.limits)
     separator = _separator([line for line in islice(_lines(file), 200) if line.strip()])
     if separator is None:
         for number, line in enumerate(_lines(file), 1):

@@ -7,10 +7,12 @@ from typing import Literal
 from analysis.errors import InputError
 from analysis.io import numbers
 from analysis.io.choices import Choices
+from analysis.io.edf import open_edf
 from analysis.io.files import Bundle, File, without_copy_mark
 from analysis.io.matlab_export import read_info
 from analysis.io.source import Source
 from analysis.io.table import Table
+from analysis.io.vital import open_vital
 from analysis.io.vocabulary import role_of
 from analysis.io.waveform_text import looks_like_waveform, open_waveform_text
 from analysis.io.wfdb_header import Header, read_header
@@ -84,12 +86,8 @@ def open_source(file: File, bundle: Bundle, choices: Choices) -> Source:
             raise _lacks_description(file)
         file = description
     if file.suffix == ".edf":
-        from analysis.io.edf import open_edf
-
         return open_edf(file, choices.limits)
     if file.suffix == ".vital":
-        from analysis.io.vital import open_vital  # its library is slow to import
-
         return open_vital(file, choices.limits)
     if file.suffix == ".info":
         source = open_wfdb(read_info(file, bundle), bundle, choices.limits)

@@ -22,7 +22,9 @@ def open_edf(file: File, limits: Limits) -> Source:
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always")
             edf = edfio.read_edf(file.fetch(), lazy_load_data=True, header_encoding="latin-1")
-        onsets_s = np.arange(edf.num_data_records) * edf.data_record_duration
+        onsets_s: FloatArray = (
+            np.arange(edf.num_data_records, dtype=np.float64) * edf.data_record_duration
+        )
         if edf.reserved.startswith("EDF+D") and not edf.is_continuous:
             onsets_s = _record_onsets_s(file, edf)
         channels = [_channel(signal, onsets_s) for signal in edf.signals]

@@ -5,6 +5,8 @@ no name in an upload, an archive or a header can reach outside, or onto the netw
 """
 
 import hashlib
+import itertools
+import os
 import re
 import shutil
 import struct
@@ -103,14 +105,18 @@ def tidy_name(name: str) -> str:
 
 def files_under(folder: Path, limits: Limits, *, named: bool = False) -> list[File]:
     """With `named`, each file's name begins with the folder's own."""
-    found: list[File] = []
-    for path in folder.rglob("*"):
-        if not is_clutter(name := path.relative_to(folder).as_posix()) and path.is_file():
-            found.append(
-                File.at(path, tidy_name(f"{folder.resolve().name}/{name}" if named else name))
-            )
-            limits.check("files", len(found), f"{folder} holds")
-    return found
+    names: list[str] = []
+    for parent, _, bases in os.walk(folder):
+        inner = Path(parent).relative_to(folder).as_posix()
+        inside = (base if inner == "." else f"{inner}/{base}" for base in bases)
+        names += itertools.filterfalse(is_clutter, inside)
+        limits.check("files", len(names), f"{folder} holds")
+    prefix = folder.resolve().name if named else ""
+    return [
+        File.at(folder / name, tidy_name(f"{prefix}/{name}"))
+        for name in names
+        if (folder / name).is_file()
+    ]
 
 
 def fresh_path(scratch: Path) -> Path:

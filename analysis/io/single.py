@@ -1,5 +1,6 @@
 """The one record that the command line is pointed at, with its reference measurements."""
 
+import tempfile
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -60,11 +61,13 @@ def open_case(
     )
 
 
-def record_files(path: Path, scratch: Path) -> list[File]:
+def record_files(path: Path) -> list[File]:
     """The file at a path, with the rest of its record and that record's numerics."""
-    file, bundle = _with_neighbours(_existing(path), scratch, Choices())
+    file = local_file(path := _existing(path))
     if file.suffix not in WFDB_SUFFIXES:
         return [file]
+    # Only headers are read, and they need no scratch space.
+    file, bundle = _with_neighbours(path, Path(tempfile.gettempdir()), Choices())
     source = open_source(file, bundle, Choices())
     numerics = _numerics_of(source, bundle)
     return [*source.files, *(_with_samples(numerics, bundle) if numerics else [])]

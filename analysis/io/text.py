@@ -19,6 +19,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _BLOCK = 2**20
+_MOST_COMPRESSED = 1032  # the best that deflate can do
 
 
 def open_text(file: File) -> TextIO:
@@ -37,11 +38,17 @@ def blocks(file: File) -> Iterator[bytes]:
         raise InputError(f"{file.name} is damaged or cut short. Copy it again.") from None
 
 
-def check_unpacked_size(file: File, limits: Limits, limit: str) -> None:
+def check_unpacked_size(file: File, limits: Limits) -> None:
+    """Gzip ends with its size, which is quick to read but can be too low. So we also count."""
     size = 0
+    with file.fetch().open("rb") as content:
+        content.seek(max(file.size - 4, 0))
+        stated = int.from_bytes(content.read(), "little")
+    if stated < _MOST_COMPRESSED * file.size:  # else these are not its last bytes: it is cut short
+        limits.check("in_memory_gb", stated / 1e9, f"{file.name} is cut short, or unpacks to")
     for block in blocks(file):
         size += len(block)
-        limits.check(limit, size / 1e9, f"{file.name} unpacks to")
+        limits.check("in_memory_gb", size / 1e9, f"{file.name} unpacks to")
 
 
 def is_gzip(file: File) -> bool:

@@ -6,7 +6,6 @@ from datetime import datetime, timedelta
 from typing import Any
 
 import numpy as np
-import vitaldb
 
 from analysis.clock import Moment
 from analysis.errors import AmbiguityError, InputError
@@ -26,7 +25,10 @@ _JITTER_S = 0.1  # packets are stamped on arrival, a little off the sample clock
 
 
 def open_vital(file: File, limits: Limits) -> Source:
-    check_unpacked_size(file, limits, "in_memory_gb")
+    if is_gzip(file):
+        check_unpacked_size(file, limits)
+    import vitaldb  # brings pandas with it, which is slow to import
+
     vital = vitaldb.VitalFile()
     try:
         if not is_gzip(file) or not vital.load_vital(str(file.fetch().resolve())):

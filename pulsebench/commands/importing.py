@@ -24,15 +24,15 @@ _TABLE_FLAGS = ("reference", "attributes", "pairs", "series")
 
 
 def run(arguments: Namespace) -> int:
+    limits = Limits.from_environment()
+    files, kinds = _gather(arguments, limits)
     open_site(arguments.data, migrate=True)
     from webapp import storage
     from webapp.records.local_import import find_study, import_files
     from webapp.records.planning import propose
 
     user, study = find_study(arguments.study, arguments.user)
-    limits = Limits.from_environment()
     with storage.scratch() as work:
-        files, kinds = _gather(arguments, work, limits)
         bundle = Bundle(files, work, limits)
         answers = _answers(arguments, bundle, kinds)
         with progress_bar("Reading") as progress:
@@ -57,14 +57,14 @@ def run(arguments: Namespace) -> int:
     return SOME_LEFT_OUT if problems or failures else 0
 
 
-def _gather(arguments: Namespace, work: Path, limits: Limits) -> tuple[list[File], dict[str, str]]:
+def _gather(arguments: Namespace, limits: Limits) -> tuple[list[File], dict[str, str]]:
     """The files, and the kinds that flags give them."""
     files: dict[Path, File] = {}
     for path in arguments.inputs:
         found = (
             files_under(path, limits, named=len(arguments.inputs) > 1)
             if path.is_dir()
-            else record_files(path, work)
+            else record_files(path)
         )
         files |= {file.fetch().resolve(): file for file in found}
     kinds = {}

@@ -10,8 +10,10 @@ def click_point(page, wanted):
     x, y = plot.evaluate(
         """(plot, wanted) => {
             plot.scrollIntoView();
-            const at = [...plot.querySelectorAll(".scatterlayer .point")].map((p) => p.getBoundingClientRect());
-            const room = (a) => Math.min(...at.filter((b) => b !== a).map((b) => Math.hypot(a.x - b.x, a.y - b.y)));
+            const points = [...plot.querySelectorAll(".scatterlayer .point")];
+            const at = points.map((point) => point.getBoundingClientRect());
+            const apart = (a, b) => (a === b ? Infinity : Math.hypot(a.x - b.x, a.y - b.y));
+            const room = (a) => Math.min(...at.map((b) => apart(a, b)));
             const own = at.filter((_, i) => plot.data[0].text[i].startsWith(`Patient ${wanted} `));
             const best = own.sort((a, b) => room(b) - room(a))[0];
             return [best.x + best.width / 2, best.y + best.height / 2];

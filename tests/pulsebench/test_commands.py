@@ -17,7 +17,9 @@ PROMISED = {
     "beats.csv": "onset_s,period_s,systolic,diastolic,mean,pulse_pressure,heart_rate,abnormal,map,",
     "methods/herd.csv": "time_s,co",
     "pairs.csv": "patient,time_s,reference,csai,mean,pulse_pressure,heart_rate,map,",
-    "agreement.csv": "method,calibration,n,patients,bias,sd,loa_low,loa_high,p2_5,p97_5,percentage_error",
+    "agreement.csv": (
+        "method,calibration,n,patients,bias,sd,loa_low,loa_high,p2_5,p97_5,percentage_error"
+    ),
     "predictions.csv": "patient,time_s,method,calibration,reference,estimate,low,high",
 }
 
@@ -163,7 +165,7 @@ def test_inspect_prints_channels_gaps_and_references(cli, tmp_path):
         "abp (arterial pressure)",
         "125 Hz",
         "0:01:00 to 0:01:30",
-        "to 120 mmHg",
+        "Pressure  from",
         "0:05:00 (300 s)  4.5 L/min",
     ):
         assert fact in printed

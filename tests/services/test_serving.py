@@ -132,7 +132,7 @@ def test_the_wheel_serves_and_analyses_away_from_the_checkout(page, tmp_path):
     subprocess.run(
         [sys.executable, "-m", "pip", "--python", python, *install], check=True, capture_output=True
     )
-    # The dependencies are borrowed. A folder named in a .pth file does not bring its own .pth files,
+    # The dependencies are borrowed. A folder named in a .pth file does not bring its .pth files,
     # so the checkout itself stays out of reach.
     write(
         next(tmp_path.glob("env/lib/*/site-packages")) / "borrowed.pth",

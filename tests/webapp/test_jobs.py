@@ -1,7 +1,9 @@
 import logging
 import threading
+from concurrent.futures import ThreadPoolExecutor
 from datetime import timedelta
 
+import kombu
 import pytest
 from django.core.files.base import ContentFile
 from django.core.files.storage import default_storage
@@ -10,6 +12,7 @@ from django.utils import timezone
 from analysis.errors import InputError
 from webapp.jobs import broker, queue
 from webapp.jobs.execution import execute
+from webapp.jobs.file_queue import Transport
 from webapp.jobs.models import Job
 from webapp.logs import PrivateFormatter
 
@@ -119,3 +122,26 @@ def test_the_sweep_sends_a_waiting_job_again_less_and_less_often(job, monkeypatc
         queue.sweep()
 
     assert sent == [("example", job.pk)]
+
+
+def test_the_embedded_queue_loses_nothing_while_it_is_read_and_written_at_once(tmp_path):
+    def connect():
+        folders = dict.fromkeys(
+            ("data_folder_in", "data_folder_out", "control_folder"), str(tmp_path)
+        )
+        return kombu.Connection(
+            transport=Transport, transport_options=folders | {"polling_interval": 0.0001}
+        )
+
+    def send():
+        with connect() as sender:
+            jobs = sender.SimpleQueue("jobs")
+            for number in range(500):
+                jobs.put(number)
+
+    (tmp_path / "0_cut.jobs.msg").touch()
+    with connect() as receiver, ThreadPoolExecutor() as threads:
+        jobs = receiver.SimpleQueue("jobs", no_ack=True)
+        threads.submit(send)
+
+        assert sorted(jobs.get(timeout=30).payload for _ in range(500)) == list(range(500))

@@ -27,6 +27,7 @@ def celery_settings() -> dict[str, Any]:
     messages.mkdir(parents=True, exist_ok=True)
     return shared | {
         "broker_url": "filesystem://localhost/",
+        "broker_transport": "webapp.jobs.file_queue:Transport",
         "broker_transport_options": {
             "data_folder_in": str(messages),
             "data_folder_out": str(messages),

@@ -98,7 +98,7 @@ def ingest_record(attempt: Attempt) -> None:
     record = attempt.job.record
     folder, choices = attempt.new_folder("signals"), as_answers(record.answers).choices
     with storage.scratch() as work, storage.scratch() as converted:
-        bundle = bundle_of(record.upload, work)
+        bundle = bundle_of(record.upload, work, only=list(record.checksums))
         if (file := bundle.named(record.file)) is None:
             raise InputError(
                 f"{record.file} can no longer be read from its upload. Upload it again."

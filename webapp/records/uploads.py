@@ -3,7 +3,7 @@
 import hashlib
 import json
 import shutil
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from datetime import timedelta
 from functools import cache, partial
 from pathlib import Path
@@ -12,7 +12,7 @@ from typing import NamedTuple
 from django.core.files.base import ContentFile
 from django.core.files.storage import default_storage
 from django.db import transaction
-from django.db.models import F
+from django.db.models import F, Q
 from django.utils import timezone
 
 from analysis.errors import InputError
@@ -164,13 +164,18 @@ def add_local_files(upload: Upload, files: Iterable[File]) -> None:
             _keep(row, file.fetch())
 
 
-def bundle_of(upload: Upload, work: Path) -> Bundle:
+def bundle_of(upload: Upload, work: Path, only: Collection[str] = ()) -> Bundle:
+    """`only` names the files wanted, so that one record of thousands does not pay for them all."""
+
     def fetch(row: UploadFile) -> Path:
         if not default_storage.exists(row.key):
             raise InputError(f"{row.name} is missing from the server's storage. Upload it again.")
         return storage.local_path(row.key, work)
 
-    files = (File(row.name, row.size, cache(partial(fetch, row))) for row in upload.files.all())
+    rows = upload.files.filter(name__in=only) if only else upload.files.all()
+    if len(rows) < len(only):
+        rows = upload.files.filter(Q(name__in=only) | Q(name__iendswith=".zip"))
+    files = (File(row.name, row.size, cache(partial(fetch, row))) for row in rows)
     return Bundle(files, work, Limits.from_environment())
 
 

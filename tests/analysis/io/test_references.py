@@ -209,7 +209,7 @@ class TestNumerics:
 
     def test_mimic_iv_times_are_counter_ticks(self, record):
         edit(record, " 125 ", " 125/999.56 ")
-        rows = f'"time","HR [bpm]","CO [l/min]"\n0,80,\n{1800 * 999.56:.0f},80,4.77\n{5400 * 999.56:.0f},,5.1\n'
+        rows = '"time","HR [bpm]","CO [l/min]"\n0,80,\n1799208,80,4.77\n5397624,,5.1\n'
         write(record.with_name("055n.csv.gz"), gzip.compress(rows.encode()))
 
         assert values(case(record).references) == EXPECTED

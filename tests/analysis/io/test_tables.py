@@ -76,7 +76,10 @@ def test_attributes_read_the_same_however_they_are_saved(tmp_path_factory, conte
 
 
 def test_pairs_that_we_write_are_read_back_the_same(tmp_path):
-    content = "patient,time_s,reference,=own,measurement,unused_reason\n-5,1,4,2,1,\n-5,2,45,,,excluded: a typo\n"
+    content = (
+        "patient,time_s,reference,=own,measurement,unused_reason\n"
+        "-5,1,4,2,1,\n-5,2,45,,,excluded: a typo\n"
+    )
 
     once = pairs_csv(tmp_path / "a.csv", content)
 

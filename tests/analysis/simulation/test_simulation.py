@@ -23,7 +23,7 @@ def test_flow_and_pressure_obey_ohms_law():
 
     mmhg, ejected_ml = Circulation(course).advance(0, 180)
 
-    # Venous pressure is 5 mmHg, and the aorta's impedance of 0.05 lies in series with the resistance.
+    # Venous pressure is 5 mmHg, and the aorta's impedance of 0.05 adds to the resistance.
     assert mmhg[60 * 125 :].mean() == pytest.approx(5 + 1.05 * ejected_ml[60:].mean(), rel=0.005)
     assert np.median(pulsebench.analyze(mmhg, 125).beats.heart_rate) == pytest.approx(80, abs=1)
 
