@@ -6,12 +6,13 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from analysis.io.choices import DATE_ORDERS, DECIMAL_MARKS, TIME_UNITS
+from analysis.io.choices import DATE_ORDERS, DECIMAL_MARKS, ENCODINGS, TIME_UNITS
 from analysis.io.vocabulary import MMHG_PER_UNIT, ROLES
 from analysis.version import VERSION
 from analysis.wording import listed
 
 _TABLE_CHOICES = (
+    "encoding",
     "sheet",
     "patient_column",
     "time_column",
@@ -269,6 +270,9 @@ def _waveforms(command: argparse.ArgumentParser) -> None:
 
 def _tables(command: argparse.ArgumentParser) -> None:
     group = command.add_argument_group("reading a table")
+    group.add_argument(
+        "--encoding", choices=list(ENCODINGS), help="of a table that is not in Unicode"
+    )
     group.add_argument("--sheet", metavar="NAME", help="of a workbook")
     for name in ("patient", "time", "co"):
         group.add_argument(f"--{name}-column", metavar="NAME", help="a heading, or a number from 1")

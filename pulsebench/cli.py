@@ -1,6 +1,7 @@
 """The `pulsebench` command. Each subcommand's module loads only when it is used."""
 
 import importlib
+import io
 import sys
 from collections.abc import Sequence
 
@@ -12,6 +13,8 @@ BAD_INPUT, INTERRUPTED = 2, 130
 
 def main(argv: Sequence[str] | None = None) -> int:
     words = list(sys.argv[1:] if argv is None else argv)
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a patient's label may not fit the terminal
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         if words[:1] == ["manage"]:  # its arguments are Django's to read
             return importlib.import_module("pulsebench.commands.manage").run(words[1:])

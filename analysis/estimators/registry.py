@@ -21,7 +21,7 @@ ENTRY_POINTS = "pulsebench.estimators"
 _COLUMN_NAMES = (
     *("onset_s", "period_s", "systolic", "diastolic", "mean", "pulse_pressure", "heart_rate"),
     *("abnormal", "flags", "noise", "patient", "time_s", "reference", "csai", "measurement"),
-    *("unused_reason", "age", "sex", "all"),
+    *("unused_reason", "simulated", "age", "sex", "all"),
 )
 _GUEST_COLOURS = ("#000000", "#EE3377", "#994F00", "#6699CC", "#997700", "#663333")
 

@@ -49,10 +49,16 @@ class Pairs:
     estimates: Mapping[str, FloatArray]
     variability: Mapping[str, FloatArray]
     attributes: Attributes = field(default_factory=dict)
+    simulated: frozenset[str] = frozenset()
+    """The patients who are not real."""
 
     @classmethod
     def of(
-        cls, rows: Iterable[Pair], methods: Iterable[str] = (), attributes: Attributes | None = None
+        cls,
+        rows: Iterable[Pair],
+        methods: Iterable[str] = (),
+        attributes: Attributes | None = None,
+        simulated: Iterable[str] = (),
     ) -> "Pairs":
         """Rows may come in any order, except that rows with no time keep theirs."""
         pairs = sorted(rows, key=_order)
@@ -84,6 +90,7 @@ class Pairs:
                 if m != CONTROL and has_values(values)
             },
             attributes=attributes or {},
+            simulated=frozenset(simulated),
         )
 
     def __len__(self) -> int:
@@ -102,6 +109,7 @@ class Pairs:
             estimates={name: values[rows] for name, values in self.estimates.items()},
             variability={name: values[rows] for name, values in self.variability.items()},
             attributes=self.attributes,
+            simulated=self.simulated,
         )
 
     @cached_property

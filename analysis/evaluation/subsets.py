@@ -27,7 +27,8 @@ def tertiles(values: FloatArray) -> Groups:
 
 def by_attribute(texts: list[str]) -> Groups:
     """Tertiles of a number with many values, else a group for each of the commonest values."""
-    values = np.array(texts, dtype=object)
+    spelling = {text.casefold(): text for text in sorted(texts)}  # conditions ignore case too
+    values = np.array([spelling[text.casefold()] for text in texts], dtype=object)
     levels, counts = np.unique(values[values != ""], return_counts=True)
     if len(levels) > 5 and not np.isnan([as_number(level) for level in levels]).any():
         groups = tertiles(np.array([as_number(text) for text in texts]))

@@ -60,4 +60,8 @@ def read_attribute(table: Table, row: Row, column: int) -> str:
             raise table.fault(row, column, "is not an age in years. Correct it or leave it blank.")
         return f"{age:g}"
     is_code = cell[0] == "0" and cell.isdecimal()
-    return f"{table.number(row, column):.15g}" if numbers.is_number(cell) and not is_code else cell
+    return (
+        f"{table.number(row, column):.15g}"
+        if numbers.is_number(cell) and not is_code
+        else table.text(row, column)
+    )

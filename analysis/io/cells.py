@@ -17,6 +17,8 @@ from analysis.io.files import File
 from analysis.io.text import check_unpacked_size, is_gzip, open_text
 from analysis.wording import listed
 
+WORKBOOKS = (".xlsx", ".xlsm")
+
 _LONGEST_LINE = 2**17
 
 
@@ -30,7 +32,7 @@ def rows_of(file: File, choices: Choices) -> Iterator[Row]:
     """Every row that is not empty, trimmed, and without its trailing empty cells."""
     if file.suffix in (".xls", ".ods", ".numbers"):
         raise InputError(f"{file.name} is in a format that is not read. Save it as .xlsx or CSV.")
-    read = _workbook_rows if file.suffix in (".xlsx", ".xlsm") else _text_rows
+    read = _workbook_rows if file.suffix in WORKBOOKS else _text_rows
     for number, raw in read(file, choices):
         cells = [cell.strip(" \t\xa0'\ufeff\u200b\0\x1a") for cell in raw]
         while cells and not cells[-1]:
@@ -42,12 +44,14 @@ def rows_of(file: File, choices: Choices) -> Iterator[Row]:
 def _text_rows(file: File, choices: Choices) -> Iterator[Row]:
     if is_gzip(file):
         check_unpacked_size(file, choices.limits)
-    separator = _separator([line for line in islice(_lines(file), 200) if line.strip()])
+    separator = _separator([line for line in islice(_lines(file, choices), 200) if line.strip()])
     if separator is None:
-        for number, line in enumerate(_lines(file), 1):
+        for number, line in enumerate(_lines(file, choices), 1):
             yield Row(number, re.split(r"\s+(?![(\[])", line.strip()))
         return
-    reader = csv.reader(_lines(file), delimiter=separator, skipinitialspace=True, strict=False)
+    reader = csv.reader(
+        _lines(file, choices), delimiter=separator, skipinitialspace=True, strict=False
+    )
     try:
         for cells in reader:
             yield Row(reader.line_num, cells)
@@ -57,8 +61,8 @@ def _text_rows(file: File, choices: Choices) -> Iterator[Row]:
         ) from None
 
 
-def _lines(file: File) -> Iterator[str]:
-    with open_text(file) as text:
+def _lines(file: File, choices: Choices) -> Iterator[str]:
+    with open_text(file, choices.encoding) as text:
         while line := text.readline(_LONGEST_LINE):
             if len(line) == _LONGEST_LINE:
                 raise InputError(f"{file.name} has very long lines. Save it with one row a line.")

@@ -14,6 +14,16 @@ TIME_UNITS = {
     "clock": "times of day, in order from the record's first day",
 }
 DATE_ORDERS = {"dmy": "day first", "mdy": "month first"}
+ENCODINGS = {
+    "cp1252": "Western European",
+    "cp1250": "Central European",
+    "cp1251": "Cyrillic",
+    "cp1253": "Greek",
+    "gb18030": "Simplified Chinese",
+    "cp950": "Traditional Chinese",
+    "cp932": "Japanese",
+    "cp949": "Korean",
+}
 DECIMAL_MARKS = {"point": "1.234 is just over one", "comma": "1,234 is just over one"}
 
 
@@ -26,6 +36,7 @@ class Choices:
     unit: str = ""
     """Of the arterial pressure."""
     fs: float | None = None
+    encoding: str = ""
     sheet: str = ""
     patient_column: str = ""
     time_column: str = ""

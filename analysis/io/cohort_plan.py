@@ -67,6 +67,7 @@ class PlannedPatient:
     started_at: Moment | None = None
     """The clock at time zero."""
     spans: list[Span] = field(default_factory=list)
+    simulated: bool = False
     records: list[Entry] = field(default_factory=list)
     references: list[Reference] = field(default_factory=list)
     pairs: list[Pair] = field(default_factory=list)
@@ -194,6 +195,7 @@ class _Planner:
                     patient.started_at = source.started_at
                 patient.spans.append(span)
                 patient.records.append(entry)
+                patient.simulated |= source.simulated
                 for name, value in (("age", source.subject.age), ("sex", source.subject.sex)):
                     if value is not None:
                         patient.header_attributes[name] = (
@@ -242,6 +244,7 @@ class _Planner:
         for label, patient, read in found:
             self.patients[patient.label] = patient
             patient.pairs += read.pairs
+            patient.simulated |= table.is_simulated(label)
             patient.attributes |= attributes.get(label, {})
             entry.warnings += read.warnings
             entry.patients.append(patient.label)

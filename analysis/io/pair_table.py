@@ -21,7 +21,7 @@ from analysis.io.vocabulary import bare
 from analysis.wording import counted, listed, quoted
 
 _VARIABILITY = "_variability"
-_BOOKKEEPING = ("csai", "measurement", "unused_reason", *CONTEXT)
+_BOOKKEEPING = ("csai", "measurement", "unused_reason", "simulated", *CONTEXT)
 
 
 @dataclass(frozen=True)
@@ -81,6 +81,10 @@ class PairTable:
                     found[patient][name] = values.pop()
         return found
 
+    def is_simulated(self, patient: str) -> bool:
+        column = self._own.get("simulated")
+        return column is not None and self._table.number(self._rows[patient][0], column) == 1
+
     def read(self, patient: str, timeline: Timeline | None = None) -> PatientPairs:
         rows, warnings = self._rows[patient], []
         times: Sequence[float | None] = [None] * len(rows)
@@ -134,7 +138,13 @@ class PairTable:
             problem = "cannot be in proportion to a flow. It is taken as no value."
             warnings.append(str(table.fault(row, self._methods[method], problem)))
             del estimates[method]
-        context = values({name: column for name, column in own.items() if name != "unused_reason"})
+        context = values(
+            {
+                name: column
+                for name, column in own.items()
+                if name not in ("unused_reason", "simulated")
+            }
+        )
         csai, measurement = context.pop("csai", None), context.pop("measurement", None)
         if csai is not None and not 0 <= csai <= 1:
             raise table.fault(row, own["csai"], "is not a share between 0 and 1. Correct it.")
@@ -152,6 +162,7 @@ def read_pairs(tables: Sequence[Table], attributes: Attributes) -> tuple[Pairs, 
     warnings: list[str] = []
     known: dict[str, dict[str, str]] = defaultdict(dict)
     seen: dict[str, str] = {}
+    simulated: set[str] = set()
     for table in tables:
         source, name = PairTable(table), table.file.name
         if again := [patient for patient in source.patients if patient in seen]:
@@ -161,6 +172,7 @@ def read_pairs(tables: Sequence[Table], attributes: Attributes) -> tuple[Pairs, 
             )
         seen |= dict.fromkeys(source.patients, name)
         methods += source.methods
+        simulated.update(filter(source.is_simulated, source.patients))
         for patient in source.patients:
             found = source.read(patient)
             rows += found.pairs
@@ -169,7 +181,9 @@ def read_pairs(tables: Sequence[Table], attributes: Attributes) -> tuple[Pairs, 
             known[patient] |= values
     for patient, values in attributes.items():
         known[patient] |= values
-    pairs = Pairs.of(rows, methods, {p: values for p, values in known.items() if p in seen})
+    pairs = Pairs.of(
+        rows, methods, {p: values for p, values in known.items() if p in seen}, simulated
+    )
     repeated = (np.diff(pairs.group) == 0) & (np.diff(pairs.time_s) == 0)
     if repeats := int((repeated & (np.diff(pairs.reference) == 0)).sum()):
         warnings.append(
@@ -190,5 +204,10 @@ def pair_columns(pairs: Pairs) -> dict[str, np.ndarray]:
         **pairs.estimates,
         "measurement": pairs.measurement,
         "unused_reason": pairs.unused,
+        **(
+            {"simulated": np.isin(pairs.patient, list(pairs.simulated)) * 1}
+            if pairs.simulated
+            else {}
+        ),
         **{f"{m}{_VARIABILITY}": values for m, values in pairs.variability.items() if m != CONTROL},
     }

@@ -7,10 +7,10 @@ from itertools import islice
 
 from analysis.errors import AmbiguityError, InputError
 from analysis.io import numbers
-from analysis.io.cells import Row, rows_of
-from analysis.io.choices import Choices
+from analysis.io.cells import WORKBOOKS, Row, rows_of
+from analysis.io.choices import ENCODINGS, Choices
 from analysis.io.files import File
-from analysis.io.text import blocks
+from analysis.io.text import blocks, may_be_misdecoded
 from analysis.io.vocabulary import heading, is_unit, role_of
 from analysis.wording import listed, quoted
 
@@ -21,6 +21,7 @@ _SAMPLE_ROWS = 2000
 class Table:
     def __init__(self, file: File, choices: Choices) -> None:
         self.file, self.choices = file, choices
+        self._decoded: set[str] = set()
         head = list(islice(rows_of(file, choices), _SAMPLE_ROWS))
         if not head:
             raise InputError(f"{file.name} is empty.")
@@ -61,7 +62,7 @@ class Table:
     def limited_rows(self) -> Iterator[Row]:
         """The rows of a table that is to be held in memory."""
         limits, subject = self.choices.limits, f"{self.file.name} has"
-        if self.file.size > limits.table_rows and not self.file.suffix.startswith(".xls"):
+        if self.file.size > limits.table_rows and self.file.suffix not in WORKBOOKS:
             lines = 0
             for block in blocks(self.file):  # counting is far quicker than parsing
                 lines += block.count(b"\n")
@@ -114,7 +115,25 @@ class Table:
     def label(self, row: Row, column: int) -> str:
         if not row.cells[column]:
             raise self.fault(row, column, "is empty. Fill it in on every row.")
-        return " ".join(row.cells[column].split())
+        return self.text(row, column)
+
+    def text(self, row: Row, column: int) -> str:
+        """A cell that is kept as text, on one line."""
+        cell = row.cells[column]
+        if cell.isascii() and cell.isprintable():
+            return cell
+        if (
+            cell not in self._decoded
+            and not self.choices.encoding
+            and self.file.suffix not in WORKBOOKS
+        ):
+            if may_be_misdecoded(self.file, cell):
+                problem = self.fault(
+                    row, column, "looks garbled. Save the file as UTF-8, or give its encoding."
+                )
+                raise AmbiguityError(str(problem), "encoding", ENCODINGS)
+            self._decoded.add(cell)
+        return " ".join(re.sub(r"[\x00-\x1f\x7f]", " ", cell).split())
 
     def fault(self, row: Row, column: int, problem: str) -> InputError:
         cell = quoted(row.cells[column]) if row.cells[column] else "the cell"
@@ -151,7 +170,8 @@ def _find_heading(head: list[Row]) -> tuple[list[str], int, bool]:
 
     names = [head[best].cells[0].lstrip("# "), *head[best].cells[1:]]
     units = head[best + 1].cells if best + 1 < len(head) else []
-    if units and not any(map(_is_value, units)) and 2 * sum(map(is_unit, units)) >= len(units):
+    given = [unit for unit in units if unit]
+    if given and not any(map(_is_value, given)) and 2 * sum(map(is_unit, given)) >= len(given):
         units += [""] * len(names)
         names = [
             f"{name} ({unit.strip('()[]')})" if unit else name

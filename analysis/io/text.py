@@ -3,6 +3,7 @@
 import codecs
 import gzip
 import io
+import re
 import zlib
 from collections.abc import Iterator
 from typing import BinaryIO, TextIO, cast
@@ -22,10 +23,18 @@ _BLOCK = 2**20
 _MOST_COMPRESSED = 1032  # the best that deflate can do
 
 
-def open_text(file: File) -> TextIO:
-    """Unicode when the file marks or proves it, else Windows-1252. Any line ending is accepted."""
+def open_text(file: File, encoding: str = "") -> TextIO:
+    """Unicode when the file marks it, else `encoding`, else UTF-8 or Windows-1252, as fits."""
     head = next(blocks(file), b"")
-    return io.TextIOWrapper(_open(file), encoding=_encoding(file, head), errors="replace")
+    return io.TextIOWrapper(_open(file), encoding=_encoding(file, head, encoding), errors="replace")
+
+
+def may_be_misdecoded(file: File, text: str) -> bool:
+    """Whether text from the file looks like another alphabet read as Windows-1252."""
+    if "\ufffd" in text:
+        return True
+    garbled = re.search(r"[^\x00-\x7f]{3}|[ÃÂ][^\x00-\x7f]", text)
+    return bool(garbled) and _encoding(file, next(blocks(file), b""), "") == "cp1252"
 
 
 def blocks(file: File) -> Iterator[bytes]:
@@ -60,7 +69,7 @@ def _open(file: File) -> BinaryIO:
     return cast(BinaryIO, gzip.open(file.fetch()) if is_gzip(file) else file.fetch().open("rb"))
 
 
-def _encoding(file: File, head: bytes) -> str:
+def _encoding(file: File, head: bytes, chosen: str) -> str:
     for mark, encoding in _MARKS:
         if head.startswith(mark):
             return encoding
@@ -69,6 +78,8 @@ def _encoding(file: File, head: bytes) -> str:
             return encoding
     if b"\0" in head.rstrip(b"\0"):
         raise InputError(f"{file.name} is not a text file. Check that it is the file you meant.")
+    if chosen:
+        return chosen
     try:
         codecs.getincrementaldecoder("utf-8")().decode(head)
     except UnicodeDecodeError:

@@ -53,7 +53,11 @@ def run(arguments: Namespace) -> int:
     windows = [
         summarise(beats, estimates, reference.time_s, arguments.pairing) for reference in references
     ]
-    pairs = Pairs.of(paired(case.patient, references, windows), estimates)
+    pairs = Pairs.of(
+        paired(case.patient, references, windows),
+        estimates,
+        simulated=[case.patient] * recording.simulated,
+    )
     cohort = Cohort(pairs, comparison)
     drawn = comparison_from(
         arguments, methods=[DEFAULT_METHOD] if DEFAULT_METHOD in estimates else list(estimates)[:1]

@@ -58,6 +58,7 @@ def run(arguments: Namespace) -> int:
     }
     described = {
         "versions": versions(),
+        "simulated": bool(pairs.simulated),
         "parameters": asdict(comparison)
         | {"where": arguments.where, "read_with": table_answers(arguments)},
         "checksums": {file.name: file.sha256() for file in inputs.values()},
@@ -72,8 +73,10 @@ def run(arguments: Namespace) -> int:
         "agreement.csv": agreement_csv(cohort),
         "predictions.csv": predictions_csv(cohort),
         "unused.csv": columns_csv({name: column[reasons != ""] for name, column in unused.items()}),
-        "tables.xlsx": tables_xlsx(sections, simulated=False),
-        "report.html": report_html("Comparison of methods", sections, simulated=False).encode(),
+        "tables.xlsx": tables_xlsx(sections, simulated=bool(pairs.simulated)),
+        "report.html": report_html(
+            "Comparison of methods", sections, simulated=bool(pairs.simulated)
+        ).encode(),
         "run.json": as_json(described),
     }
     write_files(arguments.out, files, inputs)

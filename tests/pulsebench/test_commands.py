@@ -202,7 +202,7 @@ def test_analysis_commands_need_neither_django_nor_a_data_folder(tmp_path):
     )
 
     assert json.loads((tmp_path / "a/run.json").read_text())["simulated"]
-    assert (tmp_path / "e/report.html").exists()
+    assert "Simulated data</span>" in (tmp_path / "e/report.html").read_text()
 
 
 def test_a_terminal_gets_a_progress_bar(record, out):

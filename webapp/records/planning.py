@@ -162,7 +162,7 @@ def _planned(patient: PlannedPatient) -> dict[str, Any]:
     return {
         "label": patient.label,
         "started_at": str(patient.started_at or ""),
-        "simulated": any(entry.source and entry.source.simulated for entry in patient.records),
+        "simulated": patient.simulated,
         "attributes": patient.attributes,
         "header_attributes": patient.header_attributes,
         "references": points,
@@ -215,7 +215,7 @@ def _summary(patient: PlannedPatient, *, is_new: bool) -> dict[str, Any]:
     return {
         "label": patient.label,
         "is_new": is_new,
-        "simulated": any(entry.source and entry.source.simulated for entry in patient.records),
+        "simulated": patient.simulated,
         "records": [entry.file.name for entry in patient.records],
         "spans": [asdict(span) for span in patient.spans],
         "gaps_s": gaps_s,

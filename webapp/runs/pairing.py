@@ -23,9 +23,9 @@ def pairs_of(stays: Sequence[Stay], pairing: Pairing) -> Pairs:
     rows = [pair for stay in stays for pair in _patient_pairs(stay, windows)]
     windows.save()
     methods = {method for stay in stays for method in stay.methods}
-    return Pairs.of(
-        rows, methods, {stay.patient.label: stay.patient.all_attributes for stay in stays}
-    )
+    attributes = {stay.patient.label: stay.patient.all_attributes for stay in stays}
+    simulated = [stay.patient.label for stay in stays if stay.patient.simulated]
+    return Pairs.of(rows, methods, attributes, simulated)
 
 
 class _Windows:

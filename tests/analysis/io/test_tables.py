@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from analysis.clock import Moment
-from analysis.errors import InputError
+from analysis.errors import AmbiguityError, InputError
 from analysis.io import numbers
 from analysis.io.attributes import read_attributes
 from analysis.io.export import columns_csv
@@ -210,3 +210,19 @@ def test_a_damaged_table_never_ends_in_a_traceback(choices):
         ):
             with contextlib.suppress(InputError):
                 assert read(table(Path(folder, "t.csv"), text)) is not None
+
+
+def test_a_label_in_another_code_page_is_asked_about_and_not_garbled(tmp_path):
+    content = "patient,age\nЖилин,60".encode("cp1251")
+
+    with pytest.raises(AmbiguityError, match="looks garbled"):
+        read_attributes(table(tmp_path / "p.csv", content))
+    assert list(read_attributes(table(tmp_path / "p.csv", content, encoding="cp1251"))) == [
+        "Жилин"
+    ]
+
+
+def test_a_row_of_units_may_leave_columns_blank(tmp_path):
+    content = "patient,time,reference,own,other\n,min,,,\na,2,5,4,3"
+
+    assert pairs_csv(tmp_path / "p.csv", content).splitlines()[1].startswith("a,120,5,")
