@@ -10,7 +10,7 @@ from analysis.evaluation.windows import Window
 from analysis.io.choices import Choices
 from analysis.io.files import File
 from analysis.io.single import open_case
-from analysis.io.table import Table
+from analysis.io.tables.table import Table
 
 RISE_S = 0.12
 FIRST_ONSET_S = 0.4

@@ -1,95 +1,26 @@
 """Works out who is who in a bundle of files, so that it can be shown before anything is stored."""
 
-import math
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 
-from analysis.clock import Moment, duration
 from analysis.errors import AmbiguityError, InputError
-from analysis.evaluation.pairs import Pair
-from analysis.io.attributes import read_attributes
-from analysis.io.choices import Choices
-from analysis.io.contents import Item, Kind, contents, open_source, waveform_of
+from analysis.io.contents import Item, contents, open_source, waveform_of
 from analysis.io.files import Bundle, File, without_copy_mark
 from analysis.io.matching import match_labels, named_for, patient_of
 from analysis.io.measurements import embedded_references, read_references
-from analysis.io.pair_table import PairTable
-from analysis.io.references import References, ReferenceTable
-from analysis.io.roles import cast
-from analysis.io.series import Series, SeriesTable
-from analysis.io.source import Source
-from analysis.io.survey import Survey, survey
-from analysis.io.table import Table
-from analysis.io.times import Timeline
-from analysis.recording import Reference
+from analysis.io.plan import Answers, Entry, Plan, PlannedPatient, Span, overlaps
+from analysis.io.tables.attributes import read_attributes
+from analysis.io.tables.pair_table import PairTable
+from analysis.io.tables.references import References, ReferenceTable
+from analysis.io.tables.series import SeriesTable
+from analysis.io.tables.table import Table
+from analysis.io.waveforms.roles import cast
+from analysis.io.waveforms.source import Source
+from analysis.io.waveforms.survey import survey
 from analysis.signal import Progress
 from analysis.wording import counted, listed, quoted
-
-
-@dataclass(frozen=True)
-class Answers:
-    """What the user has said about one file."""
-
-    choices: Choices = field(default_factory=Choices)
-    kind: Kind | None = None
-    patient: str = ""
-
-
-@dataclass(frozen=True)
-class Span:
-    """Where a record lies on its patient's time line."""
-
-    name: str
-    offset_s: float
-    duration_s: float
-
-
-@dataclass(eq=False)
-class Entry:
-    """What became of one file."""
-
-    file: File
-    kind: Kind
-    problem: InputError | None = None
-    warnings: list[str] = field(default_factory=list)
-    columns: Sequence[str] = ()
-    patients: list[str] = field(default_factory=list)
-    source: Source | None = None
-    survey: Survey | None = None
-    offset_s: float = 0.0
-
-
-@dataclass
-class PlannedPatient:
-    label: str
-    started_at: Moment | None = None
-    """The clock at time zero."""
-    spans: list[Span] = field(default_factory=list)
-    simulated: bool = False
-    records: list[Entry] = field(default_factory=list)
-    references: list[Reference] = field(default_factory=list)
-    pairs: list[Pair] = field(default_factory=list)
-    series: dict[str, Series] = field(default_factory=dict)
-    attributes: dict[str, str] = field(default_factory=dict)
-    header_attributes: dict[str, str] = field(default_factory=dict)
-    """Age and sex as a record's header gives them. They only fill in what is not known."""
-
-    @property
-    def timeline(self) -> Timeline:
-        ends_s = (span.offset_s + span.duration_s for span in self.spans)
-        return Timeline(self.started_at, max(ends_s, default=math.inf))
-
-    @property
-    def has_news(self) -> bool:
-        return any((self.records, self.references, self.pairs, self.series, self.attributes))
-
-
-@dataclass(frozen=True)
-class Plan:
-    entries: Sequence[Entry]
-    patients: Sequence[PlannedPatient]
 
 
 def plan_import(
@@ -352,20 +283,3 @@ def _offset(source: Source, patient: PlannedPatient, given: float | None) -> flo
         "Or give it to another patient.",
         "offset",
     )
-
-
-def overlaps(span: Span, others: Sequence[Span]) -> list[str]:
-    shared = (
-        (
-            o,
-            min(span.offset_s + span.duration_s, o.offset_s + o.duration_s)
-            - max(span.offset_s, o.offset_s),
-        )
-        for o in others
-    )
-    return [
-        f"{span.name} and {other.name} overlap by {duration(seconds)}. "
-        "There, the one that began first is used."
-        for other, seconds in shared
-        if seconds >= 1
-    ]

@@ -5,18 +5,18 @@ from dataclasses import dataclass, replace
 from typing import Literal
 
 from analysis.errors import InputError
-from analysis.io import numbers
 from analysis.io.choices import Choices
-from analysis.io.edf import open_edf
 from analysis.io.files import Bundle, File, without_copy_mark
-from analysis.io.matlab_export import read_info
-from analysis.io.source import Source
-from analysis.io.table import Table
-from analysis.io.vital import open_vital
+from analysis.io.tables import numbers
+from analysis.io.tables.table import Table
 from analysis.io.vocabulary import role_of
-from analysis.io.waveform_text import looks_like_waveform, open_waveform_text
-from analysis.io.wfdb_header import Header, read_header
-from analysis.io.wfdb_record import open_wfdb, signal_file
+from analysis.io.waveforms.edf import open_edf
+from analysis.io.waveforms.matlab_export import read_info
+from analysis.io.waveforms.source import Source
+from analysis.io.waveforms.vital import open_vital
+from analysis.io.waveforms.waveform_text import looks_like_waveform, open_waveform_text
+from analysis.io.waveforms.wfdb_header import Header, read_header
+from analysis.io.waveforms.wfdb_record import open_wfdb, signal_file
 
 Kind = Literal["record", "numerics", "reference", "pairs", "attributes", "series", "ignore"]
 KINDS: dict[Kind, str] = {

@@ -8,10 +8,10 @@ from analysis.io.contents import WFDB_SUFFIXES, open_source, waveform_of
 from analysis.io.files import Bundle, File
 from analysis.io.matching import match_labels
 from analysis.io.numerics import read_numerics
-from analysis.io.references import References, ReferenceTable
-from analysis.io.source import Source
-from analysis.io.table import Table
-from analysis.io.times import Timeline
+from analysis.io.tables.references import References, ReferenceTable
+from analysis.io.tables.table import Table
+from analysis.io.tables.times import Timeline
+from analysis.io.waveforms.source import Source
 from analysis.wording import listed, quoted
 
 

@@ -7,10 +7,10 @@ import numpy as np
 from analysis.clock import DAY_S
 from analysis.errors import AmbiguityError
 from analysis.io.choices import Choices
-from analysis.io.references import References, held_values, overlap_warnings
-from analysis.io.source import Channel, Source
-from analysis.io.times import Timeline
+from analysis.io.tables.references import References, held_values, overlap_warnings
+from analysis.io.tables.times import Timeline
 from analysis.io.vocabulary import bare, heading
+from analysis.io.waveforms.source import Channel, Source
 from analysis.wording import listed
 
 

@@ -11,9 +11,9 @@ from analysis.io.contents import WFDB_SUFFIXES, contents, open_source
 from analysis.io.files import Bundle, File, files_under
 from analysis.io.matching import patient_of
 from analysis.io.measurements import embedded_references, read_references
-from analysis.io.references import References
-from analysis.io.roles import Casting, cast
-from analysis.io.source import Source
+from analysis.io.tables.references import References
+from analysis.io.waveforms.roles import Casting, cast
+from analysis.io.waveforms.source import Source
 from analysis.wording import listed
 
 

@@ -17,7 +17,7 @@ from analysis.arrays import FloatArray, IntArray, equal_spans
 from analysis.beats.table import Beats
 from analysis.errors import InputError
 from analysis.evaluation.trend import Trend
-from analysis.io.series import Series
+from analysis.io.tables.series import Series
 from analysis.signal import Chunk, Progress, Signal
 
 FORMAT = 1

@@ -9,7 +9,7 @@ import numpy as np
 from analysis.arrays import FloatArray
 from analysis.errors import InputError
 from analysis.io.export import csv_bytes
-from analysis.io.wfdb_record import SIMULATED_MARK
+from analysis.io.waveforms.wfdb_record import SIMULATED_MARK
 from analysis.signal import Progress
 from analysis.simulation.circulation import FS, Circulation, Course
 

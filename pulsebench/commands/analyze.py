@@ -15,7 +15,7 @@ from analysis.evaluation.pairs import Pairs, paired
 from analysis.evaluation.trend import running_trend
 from analysis.evaluation.windows import summarise
 from analysis.io.export import beat_columns, columns_csv, long_csv
-from analysis.io.pair_table import pair_columns
+from analysis.io.tables.pair_table import pair_columns
 from analysis.pipeline import Settings, analyze
 from analysis.report.case import case_section, unused_reasons
 from analysis.report.findings import Findings

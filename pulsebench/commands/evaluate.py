@@ -7,12 +7,12 @@ from dataclasses import asdict, replace
 from analysis.errors import InputError
 from analysis.evaluation.cohort import Cohort, Comparison
 from analysis.evaluation.conditions import Condition
-from analysis.io.attributes import read_attributes
 from analysis.io.choices import Choices
 from analysis.io.export import columns_csv
-from analysis.io.pair_table import read_pairs
 from analysis.io.single import local_file
-from analysis.io.table import Table
+from analysis.io.tables.attributes import read_attributes
+from analysis.io.tables.pair_table import read_pairs
+from analysis.io.tables.table import Table
 from analysis.report.blocks import Text
 from analysis.report.findings import Findings
 from analysis.report.render import report_html, tables_xlsx

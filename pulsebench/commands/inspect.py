@@ -8,8 +8,8 @@ from pathlib import Path
 from analysis.clock import duration, elapsed
 from analysis.io.choices import Choices
 from analysis.io.single import Case, open_case
-from analysis.io.survey import Survey, survey
 from analysis.io.vocabulary import ROLES
+from analysis.io.waveforms.survey import Survey, survey
 from analysis.wording import counted
 from pulsebench.arguments import table_answers, waveform_answers
 from pulsebench.commands.console import progress_bar, warn

@@ -10,7 +10,7 @@ from django.views.decorators.http import require_GET
 from analysis.beats.table import Beats
 from analysis.evaluation.windows import CONTEXT
 from analysis.io.export import beat_columns, columns_csv, long_csv
-from analysis.io.pair_table import pair_columns
+from analysis.io.tables.pair_table import pair_columns
 from webapp.cases import timeline
 from webapp.cases.case import Case
 from webapp.cohorts.choices import View

@@ -4,7 +4,7 @@ from typing import Any
 from django import forms
 
 from analysis.clock import elapsed
-from analysis.io.references import implausible
+from analysis.io.tables.references import implausible
 from webapp.records.models import ReferencePoint
 from webapp.studies.models import Patient
 

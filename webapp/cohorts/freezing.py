@@ -15,7 +15,7 @@ from analysis.errors import InputError
 from analysis.evaluation.conditions import attribute_names
 from analysis.evaluation.pairs import Pairs
 from analysis.io.export import columns_csv, csv_bytes
-from analysis.io.pair_table import pair_columns
+from analysis.io.tables.pair_table import pair_columns
 from analysis.report import blocks
 from analysis.report.findings import Findings
 from analysis.report.render import report_html, tables_xlsx

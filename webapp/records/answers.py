@@ -6,8 +6,8 @@ from typing import Any
 from django import forms
 
 from analysis.io.choices import DATE_ORDERS, DECIMAL_MARKS, TIME_UNITS, Choices
-from analysis.io.cohort_plan import Answers
 from analysis.io.contents import KINDS, TABLE_SUFFIXES
+from analysis.io.plan import Answers
 from analysis.io.vocabulary import MMHG_PER_UNIT, ROLES
 
 EVERY_FILE = ""

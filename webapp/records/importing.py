@@ -9,10 +9,10 @@ import numpy as np
 from django.core.files.storage import default_storage
 
 from analysis.errors import InputError
-from analysis.io import series as series_io
 from analysis.io import stored
 from analysis.io.contents import open_source
-from analysis.io.roles import cast
+from analysis.io.tables import series as series_io
+from analysis.io.waveforms.roles import cast
 from webapp import storage
 from webapp.jobs.execution import Attempt
 from webapp.jobs.queue import enqueue

@@ -14,7 +14,7 @@ from analysis.io.files import File, fresh_path
 from analysis.io.limits import Limits
 from analysis.io.numerics import is_cardiac_output
 from analysis.io.vocabulary import role_of
-from analysis.io.wfdb_header import NO_FILE, Header, read_header
+from analysis.io.waveforms.wfdb_header import NO_FILE, Header, read_header
 from webapp import storage
 from webapp.accounts.models import User
 from webapp.jobs.execution import Attempt

@@ -13,9 +13,10 @@ from django.core.files.storage import default_storage
 from analysis.clock import Moment
 from analysis.errors import AmbiguityError, InputError
 from analysis.evaluation.pairs import EXCLUDED, Pair
-from analysis.io.cohort_plan import Entry, PlannedPatient, Span, plan_import
+from analysis.io.cohort_plan import plan_import
 from analysis.io.files import Bundle
-from analysis.io.source import Source
+from analysis.io.plan import Entry, PlannedPatient, Span
+from analysis.io.waveforms.source import Source
 from analysis.signal import Progress
 from analysis.wording import quoted
 from webapp import storage

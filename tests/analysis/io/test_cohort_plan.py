@@ -1,10 +1,11 @@
 import pytest
 
 from analysis.io.choices import Choices
-from analysis.io.cohort_plan import Answers, plan_import
+from analysis.io.cohort_plan import plan_import
 from analysis.io.files import Bundle, files_under
 from analysis.io.limits import Limits
 from analysis.io.matching import match_labels
+from analysis.io.plan import Answers
 from tests.making import pulses, write, write_numerics, write_record
 
 

@@ -6,7 +6,7 @@ import openpyxl
 import pytest
 
 from analysis.errors import AmbiguityError, InputError
-from analysis.io.references import ALREADY_SHOWING
+from analysis.io.tables.references import ALREADY_SHOWING
 from tests.making import case, edit, pulses, write, write_master, write_numerics, write_record
 
 EXPECTED = [(1800, 4.77), (5400, 5.1)]

@@ -9,15 +9,15 @@ from hypothesis import strategies as st
 
 from analysis.clock import Moment
 from analysis.errors import AmbiguityError, InputError
-from analysis.io import numbers
-from analysis.io.attributes import read_attributes
 from analysis.io.export import columns_csv
 from analysis.io.limits import Limits
-from analysis.io.pair_table import pair_columns, read_pairs
-from analysis.io.references import ReferenceTable
-from analysis.io.series import SeriesTable
-from analysis.io.times import Timeline
-from analysis.io.waveform_text import open_waveform_text
+from analysis.io.tables import numbers
+from analysis.io.tables.attributes import read_attributes
+from analysis.io.tables.pair_table import pair_columns, read_pairs
+from analysis.io.tables.references import ReferenceTable
+from analysis.io.tables.series import SeriesTable
+from analysis.io.tables.times import Timeline
+from analysis.io.waveforms.waveform_text import open_waveform_text
 from tests.making import table
 
 PAIRS = [
@@ -217,9 +217,7 @@ def test_a_label_in_another_code_page_is_asked_about_and_not_garbled(tmp_path):
 
     with pytest.raises(AmbiguityError, match="looks garbled"):
         read_attributes(table(tmp_path / "p.csv", content))
-    assert list(read_attributes(table(tmp_path / "p.csv", content, encoding="cp1251"))) == [
-        "Жилин"
-    ]
+    assert list(read_attributes(table(tmp_path / "p.csv", content, encoding="cp1251"))) == ["Жилин"]
 
 
 def test_a_row_of_units_may_leave_columns_blank(tmp_path):

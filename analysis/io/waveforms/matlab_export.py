@@ -7,7 +7,7 @@ from analysis.errors import InputError
 from analysis.io.files import Bundle, File
 from analysis.io.stamps import stamp
 from analysis.io.text import open_text
-from analysis.io.wfdb_header import Header, SignalSpec
+from analysis.io.waveforms.wfdb_header import Header, SignalSpec
 
 _FORMAT_OF_TYPE = {20: 32, 30: 16, 50: 80}  # MATLAB's code for int32, int16 and uint8
 _NUMBER = r"-?[0-9]{1,12}(?:\.[0-9]+)?"

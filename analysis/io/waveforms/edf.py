@@ -12,7 +12,7 @@ from analysis.clock import Moment
 from analysis.errors import InputError
 from analysis.io.files import File
 from analysis.io.limits import Limits
-from analysis.io.source import Channel, Source, distinctly_named
+from analysis.io.waveforms.source import Channel, Source, distinctly_named
 from analysis.signal import CHUNK_SAMPLES, Chunk, Signal
 from analysis.subject import Subject
 

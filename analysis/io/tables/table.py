@@ -6,10 +6,10 @@ from collections.abc import Iterator
 from itertools import islice
 
 from analysis.errors import AmbiguityError, InputError
-from analysis.io import numbers
-from analysis.io.cells import WORKBOOKS, Row, rows_of
 from analysis.io.choices import ENCODINGS, Choices
 from analysis.io.files import File
+from analysis.io.tables import numbers
+from analysis.io.tables.cells import WORKBOOKS, Row, rows_of
 from analysis.io.text import blocks, may_be_misdecoded
 from analysis.io.vocabulary import heading, is_unit, role_of
 from analysis.wording import listed, quoted

@@ -8,9 +8,9 @@ import numpy as np
 from analysis.arrays import FloatArray
 from analysis.errors import InputError
 from analysis.estimators.registry import is_taken
-from analysis.io.cells import Row
-from analysis.io.table import Table
-from analysis.io.times import TimeColumn, Timeline
+from analysis.io.tables.cells import Row
+from analysis.io.tables.table import Table
+from analysis.io.tables.times import TimeColumn, Timeline
 from analysis.wording import quoted
 
 

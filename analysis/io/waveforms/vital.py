@@ -11,10 +11,10 @@ from analysis.clock import Moment
 from analysis.errors import AmbiguityError, InputError
 from analysis.io.files import File
 from analysis.io.limits import Limits
-from analysis.io.references import held_values
-from analysis.io.source import Channel, Source
+from analysis.io.tables.references import held_values
 from analysis.io.text import check_unpacked_size, is_gzip
 from analysis.io.vocabulary import heading
+from analysis.io.waveforms.source import Channel, Source
 from analysis.recording import Reference
 from analysis.signal import Chunk, Signal
 from analysis.wording import listed

@@ -11,7 +11,7 @@ import numpy as np
 from analysis.arrays import FloatArray
 from analysis.errors import InputError
 from analysis.io.files import File
-from analysis.io.wfdb_header import BYTES_PER_SAMPLE, FLAC_FORMATS, SignalSpec
+from analysis.io.waveforms.wfdb_header import BYTES_PER_SAMPLE, FLAC_FORMATS, SignalSpec
 from analysis.signal import CHUNK_SAMPLES
 
 _BITS = {80: 8, 508: 8, 310: 10, 311: 10, 212: 12, 16: 16, 61: 16, 160: 16, 516: 16}

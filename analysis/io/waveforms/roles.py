@@ -10,8 +10,8 @@ from analysis.beats.abnormality import Thresholds
 from analysis.beats.stream import find_pulses
 from analysis.errors import AmbiguityError, InputError
 from analysis.io.choices import Choices
-from analysis.io.source import Channel, Source
 from analysis.io.vocabulary import MMHG_PER_UNIT, ROLES, heading, pressure_unit, role_of
+from analysis.io.waveforms.source import Channel, Source
 from analysis.recording import Recording
 from analysis.signal import LOWEST_HZ, Chunk, Signal, rate_warnings
 from analysis.wording import listed, quoted

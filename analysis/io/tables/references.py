@@ -7,10 +7,10 @@ from dataclasses import dataclass, replace
 
 from analysis.clock import duration, elapsed
 from analysis.errors import InputError
-from analysis.io import numbers
-from analysis.io.cells import Row
-from analysis.io.table import Table
-from analysis.io.times import TimeColumn, Timeline
+from analysis.io.tables import numbers
+from analysis.io.tables.cells import Row
+from analysis.io.tables.table import Table
+from analysis.io.tables.times import TimeColumn, Timeline
 from analysis.recording import Reference
 from analysis.wording import quoted
 

@@ -4,9 +4,9 @@ import math
 
 from analysis.errors import InputError
 from analysis.evaluation.pairs import Attributes
-from analysis.io import numbers
-from analysis.io.cells import Row
-from analysis.io.table import Table
+from analysis.io.tables import numbers
+from analysis.io.tables.cells import Row
+from analysis.io.tables.table import Table
 from analysis.io.vocabulary import bare
 from analysis.subject import OLDEST_YEARS
 from analysis.wording import quoted

@@ -7,11 +7,11 @@ from datetime import date
 
 from analysis.clock import DAY_S, Moment
 from analysis.errors import AmbiguityError, InputError
-from analysis.io import numbers
-from analysis.io.cells import Row
 from analysis.io.choices import DATE_ORDERS, TIME_UNITS
 from analysis.io.stamps import Stamp, stamp
-from analysis.io.table import Table
+from analysis.io.tables import numbers
+from analysis.io.tables.cells import Row
+from analysis.io.tables.table import Table
 from analysis.io.vocabulary import SECONDS_PER_UNIT
 from analysis.wording import quoted
 

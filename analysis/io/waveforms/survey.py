@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from analysis.arrays import FloatArray
-from analysis.io.roles import Casting
-from analysis.io.source import Source
+from analysis.io.waveforms.roles import Casting
+from analysis.io.waveforms.source import Source
 from analysis.signal import Progress, Signal
 
 _GLIMPSE_S = 6.0

@@ -11,12 +11,12 @@ from analysis.errors import InputError
 from analysis.estimators.registry import CONTROL, registry
 from analysis.evaluation.pairs import EXCLUDED, Attributes, Pair, Pairs
 from analysis.evaluation.windows import CONTEXT, Window
-from analysis.io import numbers
-from analysis.io.attributes import attribute_name, read_attribute
-from analysis.io.cells import Row
-from analysis.io.references import implausible
-from analysis.io.table import Table
-from analysis.io.times import TimeColumn, Timeline
+from analysis.io.tables import numbers
+from analysis.io.tables.attributes import attribute_name, read_attribute
+from analysis.io.tables.cells import Row
+from analysis.io.tables.references import implausible
+from analysis.io.tables.table import Table
+from analysis.io.tables.times import TimeColumn, Timeline
 from analysis.io.vocabulary import bare
 from analysis.wording import counted, listed, quoted
 

@@ -10,10 +10,10 @@ from pathlib import PurePosixPath
 from analysis.errors import InputError
 from analysis.io.files import Bundle, File, without_copy_mark
 from analysis.io.limits import Limits
-from analysis.io.source import Channel, Source, distinctly_named
 from analysis.io.vocabulary import MMHG_PER_UNIT, pressure_unit, role_of
-from analysis.io.wfdb_header import NO_FILE, Header, SignalSpec, read_header
-from analysis.io.wfdb_samples import SignalFile
+from analysis.io.waveforms.source import Channel, Source, distinctly_named
+from analysis.io.waveforms.wfdb_header import NO_FILE, Header, SignalSpec, read_header
+from analysis.io.waveforms.wfdb_samples import SignalFile
 from analysis.resample import resampled
 from analysis.signal import Chunk, Signal, stretches
 from analysis.subject import OLDEST_YEARS, Subject

@@ -10,13 +10,13 @@ import numpy as np
 from analysis.arrays import FloatArray, IntArray
 from analysis.clock import DAY_S, Moment
 from analysis.errors import AmbiguityError, InputError
-from analysis.io import numbers
-from analysis.io.cells import Row
 from analysis.io.files import fresh_path
-from analysis.io.source import Channel, Source, distinctly_named
 from analysis.io.stamps import stamp
-from analysis.io.table import Table
+from analysis.io.tables import numbers
+from analysis.io.tables.cells import Row
+from analysis.io.tables.table import Table
 from analysis.io.vocabulary import SECONDS_PER_UNIT, pressure_unit
+from analysis.io.waveforms.source import Channel, Source, distinctly_named
 from analysis.signal import CHUNK_SAMPLES, LOWEST_HZ, Chunk, Signal
 
 _BLOCK_ROWS = 2**15

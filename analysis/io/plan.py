@@ -1,0 +1,98 @@
+"""What an import would store: each file's fate, and what each patient would get."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+from analysis.clock import Moment, duration
+from analysis.errors import InputError
+from analysis.evaluation.pairs import Pair
+from analysis.io.choices import Choices
+from analysis.io.contents import Kind
+from analysis.io.files import File
+from analysis.io.tables.series import Series
+from analysis.io.tables.times import Timeline
+from analysis.io.waveforms.source import Source
+from analysis.io.waveforms.survey import Survey
+from analysis.recording import Reference
+
+
+@dataclass(frozen=True)
+class Answers:
+    """What the user has said about one file."""
+
+    choices: Choices = field(default_factory=Choices)
+    kind: Kind | None = None
+    patient: str = ""
+
+
+@dataclass(frozen=True)
+class Span:
+    """Where a record lies on its patient's time line."""
+
+    name: str
+    offset_s: float
+    duration_s: float
+
+
+@dataclass(eq=False)
+class Entry:
+    """What became of one file."""
+
+    file: File
+    kind: Kind
+    problem: InputError | None = None
+    warnings: list[str] = field(default_factory=list)
+    columns: Sequence[str] = ()
+    patients: list[str] = field(default_factory=list)
+    source: Source | None = None
+    survey: Survey | None = None
+    offset_s: float = 0.0
+
+
+@dataclass
+class PlannedPatient:
+    label: str
+    started_at: Moment | None = None
+    """The clock at time zero."""
+    spans: list[Span] = field(default_factory=list)
+    simulated: bool = False
+    records: list[Entry] = field(default_factory=list)
+    references: list[Reference] = field(default_factory=list)
+    pairs: list[Pair] = field(default_factory=list)
+    series: dict[str, Series] = field(default_factory=dict)
+    attributes: dict[str, str] = field(default_factory=dict)
+    header_attributes: dict[str, str] = field(default_factory=dict)
+    """Age and sex as a record's header gives them. They only fill in what is not known."""
+
+    @property
+    def timeline(self) -> Timeline:
+        ends_s = (span.offset_s + span.duration_s for span in self.spans)
+        return Timeline(self.started_at, max(ends_s, default=math.inf))
+
+    @property
+    def has_news(self) -> bool:
+        return any((self.records, self.references, self.pairs, self.series, self.attributes))
+
+
+@dataclass(frozen=True)
+class Plan:
+    entries: Sequence[Entry]
+    patients: Sequence[PlannedPatient]
+
+
+def overlaps(span: Span, others: Sequence[Span]) -> list[str]:
+    shared = (
+        (
+            o,
+            min(span.offset_s + span.duration_s, o.offset_s + o.duration_s)
+            - max(span.offset_s, o.offset_s),
+        )
+        for o in others
+    )
+    return [
+        f"{span.name} and {other.name} overlap by {duration(seconds)}. "
+        "There, the one that began first is used."
+        for other, seconds in shared
+        if seconds >= 1
+    ]

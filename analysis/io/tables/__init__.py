@@ -1,0 +1,1 @@
+"""Tables as people save them, and a reader for each thing that a table can hold."""

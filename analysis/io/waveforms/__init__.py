@@ -1,0 +1,1 @@
+"""Each waveform format as a `Source`, and the choice of its arterial channel."""
