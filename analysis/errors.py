@@ -16,3 +16,5 @@ class AmbiguityError(InputError):
         """The field of `Choices` that settles it."""
         self.options = dict(options or {})
         """The possible answers, each with its meaning in words."""
+        self.about_waveform = False
+        """Whether it is the waveform's time that is unclear, when a table's could be too."""

@@ -2,6 +2,7 @@
 
 import argparse
 import math
+import shlex
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -165,19 +166,15 @@ def table_answers(arguments: argparse.Namespace) -> dict[str, Any]:
     }
 
 
-def way_to_settle(choice: str, options: Mapping[str, str]) -> str:
-    flag = f"--{choice.replace('_', '-')}"
+def way_to_settle(choice: str, options: Mapping[str, str], *, waveform: bool) -> str:
+    prefix = "--sample-" if waveform and choice.startswith("time_") else "--"
+    flag = prefix + choice.replace("_", "-")
     if any(value != meaning for value, meaning in options.items()):
-        return (
-            "Use "
-            f"{' or '.join(f'{flag} {value} ({meaning})' for value, meaning in options.items())}."
-        )
+        ways = (f"{flag} {shlex.quote(value)} ({meaning})" for value, meaning in options.items())
+        return f"Use {' or '.join(ways)}."
     if choice == "unit":
         return f"Use {flag} with one of {listed(options)}."
-    also = (
-        " For a waveform's own times, use --sample-time-column." if choice == "time_column" else ""
-    )
-    return f"Use {flag} {_PLACEHOLDERS.get(choice, 'NAME')}.{also}"
+    return f"Use {flag} {_PLACEHOLDERS.get(choice, 'NAME')}."
 
 
 def _one_record(command: argparse.ArgumentParser) -> None:

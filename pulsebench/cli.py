@@ -21,7 +21,9 @@ def main(argv: Sequence[str] | None = None) -> int:
         arguments = parser().parse_args(words)
         return importlib.import_module(f"pulsebench.commands.{arguments.module}").run(arguments)
     except AmbiguityError as error:
-        problem = f"{error} {way_to_settle(error.choice, error.options)}"
+        problem = (
+            f"{error} {way_to_settle(error.choice, error.options, waveform=error.about_waveform)}"
+        )
     except InputError as error:
         problem = str(error)
     except OSError as error:

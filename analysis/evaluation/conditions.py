@@ -38,10 +38,16 @@ class Condition:
 
     @classmethod
     def parse(cls, text: str) -> Self:
-        parts = re.fullmatch(r"\s*([^<>!=]+?)\s*(<=|>=|!=|=|<|>)\s*(\S.*?)\s*", text)
+        parts = re.fullmatch(r"\s*([^<>!=]+?)\s*(<=|>=|!=|=|<|>)=?\s*(\S.*?)\s*", text)
         if not parts or (parts[2] not in ("=", "!=") and np.isnan(as_number(parts[3]))):
             raise InputError(f"{quoted(text)} is not a condition. Write it as age>=65 or sex=F.")
-        return cls(*parts.groups())
+        name, operator, value = parts.groups()
+        name = " ".join(name.lower().split())
+        if name == "sex":
+            if value.lower() not in ("m", "male", "f", "female"):
+                raise InputError(f"{quoted(text)} is not a condition. Sex is M or F.")
+            value = value[0].upper()
+        return cls(name, operator, value)
 
     def __str__(self) -> str:
         return f"{self.name}{self.operator}{self.value}"

@@ -106,7 +106,8 @@ class _Planner:
     def place(self, records: Sequence[Entry]) -> None:
         """Give each record a patient, and a place on that patient's time line."""
         sources = {id(entry): entry.source for entry in records if entry.source}
-        names = Counter(source.name for source in sources.values())
+        names: Counter[object] = Counter(source.name for source in sources.values())
+        names.update((source.name, source.file.folder) for source in sources.values())
 
         def start(entry: Entry) -> tuple[bool, str]:
             moment = sources[id(entry)].started_at
@@ -115,8 +116,12 @@ class _Planner:
         for entry in sorted(records, key=start):
             source, said = sources[id(entry)], self.answers(entry.file)
             folder = entry.file.folder.rpartition("/")[2]
-            unique = source.name if names[source.name] == 1 else folder or source.name
-            label = said.patient or patient_of(unique, entry.file)
+            # Records of one name are told apart by their folders, or else by their files' names.
+            alone_in_folder = folder and names[source.name, entry.file.folder] == 1
+            unique = folder if alone_in_folder else entry.file.stem
+            label = said.patient or patient_of(
+                source.name if names[source.name] == 1 else unique, entry.file
+            )
             patient = self.patients.get(label) or PlannedPatient(label)
             with _kept_with(entry):
                 entry.offset_s = _offset(source, patient, said.choices.offset)
@@ -156,7 +161,7 @@ class _Planner:
         self._add_from_record(entry, own[0], found)
 
     def add_references(self, entry: Entry) -> None:
-        table = ReferenceTable(self._table(entry))
+        table = ReferenceTable(self._table(entry), self.patients)
         found = [
             (p, table.read(label, p.timeline)) for label, p in self._match(entry, table.patients)
         ]
@@ -175,13 +180,14 @@ class _Planner:
         for label, patient, read in found:
             self.patients[patient.label] = patient
             patient.pairs += read.pairs
+            patient.started_at = patient.started_at or read.started_at
             patient.simulated |= table.is_simulated(label)
             patient.attributes |= attributes.get(label, {})
             entry.warnings += read.warnings
             entry.patients.append(patient.label)
 
     def add_series(self, entry: Entry) -> None:
-        table = SeriesTable(self._table(entry))
+        table = SeriesTable(self._table(entry), self.patients)
         if not self.patients:  # a study of monitors' outputs needs no waveform
             self.patients |= {label: PlannedPatient(label) for label in table.patients if label}
         found = [

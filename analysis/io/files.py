@@ -75,6 +75,7 @@ class Bundle:
                 self.files += [member for member in members if not is_clutter(member.name)]
         self.files.sort(key=lambda file: file.name)
         self._exact = {file.name: file for file in self.files}
+        self._any_case = {(file.folder, file.base.casefold()): file for file in self.files}
         self._loose = {_loosely(file.folder, file.base): file for file in self.files}
 
     def named(self, name: str) -> File | None:
@@ -83,7 +84,8 @@ class Bundle:
     def beside(self, file: File, base: str) -> File | None:
         """The file of this name in the same folder, allowing for case and a download's " (1)"."""
         exact = self._exact.get(f"{file.folder}/{base}" if file.folder else base)
-        return exact or self._loose.get(_loosely(file.folder, base))
+        any_case = self._any_case.get((file.folder, base.casefold()))
+        return exact or any_case or self._loose.get(_loosely(file.folder, base))
 
 
 def without_copy_mark(name: str) -> str:

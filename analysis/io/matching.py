@@ -48,4 +48,4 @@ def named_for(file: File, record: str) -> bool:
 
 
 def _as_number(label: str) -> str:
-    return re.sub(r"^[sp]?0*(?=\d+$)", "", label.casefold())
+    return re.sub(r"^[sp](?=\d+$)|(?<!\d)0+(?=\d)", "", label.casefold())

@@ -34,7 +34,7 @@ def read_references(
         monitor = ReferenceTable(table, from_monitor=True)
         return monitor.read(monitor.patients[0], replace(timeline, tick_hz=record.tick_hz))
 
-    references = ReferenceTable(table)
+    references = ReferenceTable(table, [patient])
     labels = references.patients
     matched = [label for label, found in match_labels(labels, {patient: []}).items() if found]
     if matched or labels == [""]:

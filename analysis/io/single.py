@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from analysis.errors import InputError
+from analysis.errors import AmbiguityError, InputError
 from analysis.io.choices import Choices
 from analysis.io.contents import WFDB_SUFFIXES, contents, open_source
 from analysis.io.files import Bundle, File, files_under
@@ -39,7 +39,11 @@ def open_case(
     """With no reference file, the record's own numerics or CO track are used if it has them."""
     choices = reference_choices or Choices()
     file, bundle = _locate(path, scratch, record_choices)
-    source = open_source(file, bundle, record_choices)
+    try:
+        source = open_source(file, bundle, record_choices)
+    except AmbiguityError as question:
+        question.about_waveform = True
+        raise
     casting = cast(source, record_choices)
     patient = patient or patient_of(source.name, source.file)
 

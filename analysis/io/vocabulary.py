@@ -27,6 +27,7 @@ _ROLE_NAMES = {
 MMHG_PER_UNIT = {"mmHg": 1.0, "kPa": 7.500616, "cmH2O": 0.735559, "hPa": 0.7500616}
 SECONDS_PER_UNIT = {"ms": 0.001, "s": 1.0, "min": 60.0, "h": 3600.0}
 
+_LONGEST_NAME = 200
 _TIME_UNITS = {
     "ms": r"ms|msec|milliseconds?",
     "s": r"s|secs?|seconds?|sek|sekunden",
@@ -34,8 +35,11 @@ _TIME_UNITS = {
     "h": r"h|hrs?|hours?|std|stunden",
 }
 _COLUMNS = {
-    "patient": r"(pat|patient|subject|sub|case|record|fall)(id|no|nr|number|name)?|id|pid",
-    "date": r"date|datum|fecha",
+    "patient": (
+        r"(pat|pt|patient|subject|subj|sub|participant|animal|case|record|fall)"
+        r"(id|no|nr|number|name|code)?|(study|stay|icustay|hadm)?id|pid|mrn"
+    ),
+    "date": r"date|datum|fecha|day|tag",
     "time": (
         r"t|(chart|clock|measurement|elapsed)?time(stamp|ofday|anddate|elapsed|fromstart)?"
         r"|date(and)?time|elapsed|(uhr)?zeit(punkt)?|temps|heure|hora|tijd|sampleinterval"
@@ -75,8 +79,9 @@ class Heading(NamedTuple):
 
 def heading(name: str) -> Heading:
     """Understands "CO (L/min)", "CO [L/min]", "CO, L/min", "co_l_min" and "Time in minutes"."""
+    name = name[:_LONGEST_NAME]
     if bracketed := re.fullmatch(r"(.+?)[(\[]([^(\[]*)[)\]]\W*", name):
-        return Heading(bare(bracketed[1]), bare(bracketed[2]))
+        return Heading(heading(bracketed[1]).quantity, bare(bracketed[2]))
     words = re.findall(r"[a-z0-9]+", _plain(name))
     for split in range(1, len(words)):
         if re.fullmatch(_UNIT, unit := "".join(words[split:])):

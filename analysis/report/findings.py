@@ -1,5 +1,6 @@
 """What a cohort report is about, and the wording its sections share."""
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -13,7 +14,7 @@ from analysis.estimators.registry import (
     name_of,
 )
 from analysis.evaluation.agreement import Agreement, agreement
-from analysis.evaluation.cohort import Cohort
+from analysis.evaluation.cohort import NOT_SHARED, Cohort
 from analysis.evaluation.conditions import Condition
 from analysis.evaluation.resampling import Interval
 from analysis.report.blocks import Cell, Column, Table, Text
@@ -75,9 +76,12 @@ class Findings:
         elif cohort.methods and not self.methods:
             why = "none of these methods is in L/min without calibration"
         else:
-            reasons = [reason for reason in cohort.reasons() if reason]
-            commonest = max(sorted(set(reasons)), key=reasons.count, default="")
+            reasons = Counter(reason for reason in cohort.reasons() if reason)
+            commonest = max(sorted(reasons), key=reasons.__getitem__, default="")
             why = f"{self.size} can be scored"
+            if commonest == NOT_SHARED:
+                scarcest = min(cohort.methods, key=lambda m: cohort.available(m, "none"))
+                commonest += f". {name_of(scarcest)} has the fewest, so choose methods without it"
             why += (
                 f". The commonest reason for leaving one out is: {commonest}" if commonest else ""
             )

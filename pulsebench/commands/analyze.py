@@ -3,7 +3,7 @@
 import tempfile
 from argparse import Namespace
 from collections.abc import Iterable
-from dataclasses import asdict, fields
+from dataclasses import asdict, fields, replace
 from pathlib import Path
 
 from analysis.beats.abnormality import Thresholds
@@ -59,9 +59,8 @@ def run(arguments: Namespace) -> int:
         simulated=[case.patient] * recording.simulated,
     )
     cohort = Cohort(pairs, comparison)
-    drawn = comparison_from(
-        arguments, methods=[DEFAULT_METHOD] if DEFAULT_METHOD in estimates else list(estimates)[:1]
-    )
+    first = DEFAULT_METHOD if DEFAULT_METHOD in estimates else next(iter(estimates), None)
+    drawn = replace(comparison, methods=(first,) if first else ())
     reasons = unused_reasons(pairs, drawn)
     warnings = [*analysis.warnings, *case.references.warnings]
     warnings += [

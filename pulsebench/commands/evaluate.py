@@ -10,8 +10,7 @@ from analysis.evaluation.conditions import Condition
 from analysis.io.choices import Choices
 from analysis.io.export import columns_csv
 from analysis.io.single import local_file
-from analysis.io.tables.attributes import read_attributes
-from analysis.io.tables.pair_table import read_pairs
+from analysis.io.tables.pair_files import read_pairs
 from analysis.io.tables.table import Table
 from analysis.report.blocks import Text
 from analysis.report.findings import Findings
@@ -38,13 +37,9 @@ def run(arguments: Namespace) -> int:
         path: replace(local_file(path), name=str(path))
         for path in filter(None, [*arguments.pairs, arguments.attributes])
     }
-    attributes = (
-        read_attributes(Table(inputs[arguments.attributes], choices))
-        if arguments.attributes
-        else {}
-    )
+    tables = {path: Table(file, choices) for path, file in inputs.items()}
     pairs, warnings = read_pairs(
-        [Table(inputs[path], choices) for path in arguments.pairs], attributes
+        [tables[path] for path in arguments.pairs], tables.get(arguments.attributes)
     )
 
     cohort = Cohort(pairs, comparison)
@@ -94,6 +89,8 @@ def method_ids(text: str | None) -> list[str]:
 
 
 def comparison_from(arguments: Namespace, methods: Sequence[str] = ()) -> Comparison:
+    if arguments.max_csai > 1:
+        warn([f"--max-csai is a share, so {arguments.max_csai:g} keeps every pair."])
     return Comparison(
         calibration=arguments.calibration,
         max_csai=arguments.max_csai,

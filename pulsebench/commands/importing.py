@@ -121,11 +121,13 @@ def _matches(patients: list[dict[str, Any]]) -> Iterator[str]:
 
 
 def _problem(entry: dict[str, Any]) -> str:
-    if not (question := entry["question"]):
+    question, waveform = entry["question"], entry["kind"] == "record"
+    if not question:
         return entry["problem"]
-    if question["choice"] == "offset" and entry["kind"] == "record":
+    if waveform and question["choice"] == "offset":
         return f"{entry['problem']} Use --starts-at {entry['name']}=SECONDS."
-    return f"{entry['problem']} {way_to_settle(question['choice'], dict(question['options']))}"
+    way = way_to_settle(question["choice"], dict(question["options"]), waveform=waveform)
+    return f"{entry['problem']} {way}"
 
 
 def _confirmed() -> bool:

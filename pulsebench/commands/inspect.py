@@ -56,7 +56,7 @@ def _lines(case: Case, found: Survey) -> Iterator[str]:
         yield f"  {channel.name:{width}}  {unit:8}{channel.fs:>9g} Hz  {role}".rstrip()
     yield f"Gaps      {found.gap_count or 'none'}"
     for start_s, end_s in found.gaps_s[:_MOST_LISTED]:
-        yield f"  {elapsed(start_s)} to {elapsed(end_s)}"
+        yield f"  {elapsed(start_s)} to {elapsed(end_s)} ({end_s - start_s:.6g} s)"
     if values := found.glimpse:
         low, high = min(values), max(values)
         span = f"{low:g} to {high:g} mmHg" if found.calibrated else "uncalibrated"

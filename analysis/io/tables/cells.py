@@ -44,7 +44,16 @@ def rows_of(file: File, choices: Choices) -> Iterator[Row]:
 def _text_rows(file: File, choices: Choices) -> Iterator[Row]:
     if is_gzip(file):
         check_unpacked_size(file, choices.limits)
-    separator = _separator([line for line in islice(_lines(file, choices), 200) if line.strip()])
+    head = [line for line in islice(_lines(file, choices), 200) if line.strip()]
+    separator = _separator(head)
+    if separator == "," and _may_be_one_column(head):
+        if not choices.decimal:
+            raise AmbiguityError(
+                f"{file.name} may be one column with decimal commas, or two columns. Say which.",
+                "decimal",
+                {"comma": "one column", "point": "two columns"},
+            )
+        separator = ";" if choices.decimal == "comma" else ","
     if separator is None:
         for number, line in enumerate(_lines(file, choices), 1):
             yield Row(number, re.split(r"\s+(?![(\[])", line.strip()))
@@ -67,6 +76,13 @@ def _lines(file: File, choices: Choices) -> Iterator[str]:
             if len(line) == _LONGEST_LINE:
                 raise InputError(f"{file.name} has very long lines. Save it with one row a line.")
             yield line
+
+
+def _may_be_one_column(lines: list[str]) -> bool:
+    """As "87,10" may, unless the first number only rises, as a time or a count does."""
+    parts = [re.fullmatch(r"(-?[0-9]{1,9}),[0-9]+", line.strip()) for line in lines]
+    wholes = [int(part[1]) for part in parts if part]
+    return all(parts) and wholes != sorted(set(wholes))
 
 
 def _separator(lines: list[str]) -> str | None:

@@ -1,24 +1,26 @@
 """Tables of pairs, in and out: pairs.csv, or any table with its columns."""
 
 import math
+import re
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
+from analysis.clock import Moment
 from analysis.errors import InputError
 from analysis.estimators.registry import CONTROL, registry
-from analysis.evaluation.pairs import EXCLUDED, Attributes, Pair, Pairs
+from analysis.evaluation.pairs import EXCLUDED, Attributes, Pair, Pairs, bolus_sets
 from analysis.evaluation.windows import CONTEXT, Window
 from analysis.io.tables import numbers
 from analysis.io.tables.attributes import attribute_name, read_attribute
 from analysis.io.tables.cells import Row
-from analysis.io.tables.references import implausible
+from analysis.io.tables.references import implausible, litres_a_minute
 from analysis.io.tables.table import Table
 from analysis.io.tables.times import TimeColumn, Timeline
 from analysis.io.vocabulary import bare
-from analysis.wording import counted, listed, quoted
+from analysis.wording import listed, quoted
 
 _VARIABILITY = "_variability"
 _BOOKKEEPING = ("csai", "measurement", "unused_reason", "simulated", *CONTEXT)
@@ -28,19 +30,26 @@ _BOOKKEEPING = ("csai", "measurement", "unused_reason", "simulated", *CONTEXT)
 class PatientPairs:
     pairs: Sequence[Pair]
     warnings: Sequence[str]
+    started_at: Moment | None = None
+    """Time zero, when the rows have dates and nothing else fixed it."""
 
 
 class PairTable:
     """Every numeric column with no other meaning is a method. Columns of text are attributes."""
 
-    def __init__(self, table: Table) -> None:
+    def __init__(self, table: Table, methods: Iterable[str] = ()) -> None:
+        """`methods` are those already met. A column that differs only in case is the same one."""
         self._table = table
+        self._spellings = {method.casefold(): method for method in methods}
         self._patient = table.required_column("patient", "patient_column", "the patient")
         named = [i for i, h in enumerate(table.headings) if h.quantity == "reference"]
         if len(named) == 1 and not table.choices.co_column:
             self._reference = named[0]
-        else:
+        elif table.choices.co_column:
             self._reference = table.required_column("co", "co_column", "the reference")
+        else:  # a column named CO is as likely to be a method
+            raise table.ask_column("co_column", "the reference")
+        self._litres = litres_a_minute(table, self._reference, table.headings[self._reference].unit)
         timed = table.meaning("time") or table.meaning("date") or table.choices.time_column
         self._time = TimeColumn(table) if timed else None
         self._rows: dict[str, list[Row]] = defaultdict(list)
@@ -95,16 +104,27 @@ class PairTable:
             name = self._table.file.name
             warnings.append(f"{name} gives no times. Each patient's rows are taken to be in order.")
         pairs = [self._pair(patient, t, row, warnings) for t, row in zip(times, rows, strict=True)]
-        return PatientPairs(pairs, warnings)
+        sets = bolus_sets(time_s for time_s in times if time_s is not None)
+        if "measurement" not in self._own and len(set(sets.values())) < len(sets):
+            warnings.append(
+                f"{self._table.file.name} has rows within minutes of each other, and each "
+                "is scored. "
+                'To average boluses, give them one number in a column "measurement".'
+            )
+        return PatientPairs(pairs, warnings, self._time.zero if self._time and sets else None)
 
     def _classify(self, column: int) -> None:
         table = self._table
         name, heading = table.columns[column], table.headings[column]
         known = {bare(id): id for id in (*_BOOKKEEPING, *registry())}
-        id = known.get(bare(name)) or known.get(heading.quantity) or name
+        id = (
+            known.get(bare(name))
+            or known.get(heading.quantity)
+            or self._spellings.get(name.casefold(), name)
+        )
         cells = (row.cells[column] for rows in self._rows.values() for row in rows)
         filled = [cell for cell in cells if not numbers.is_blank(cell)]
-        is_text = filled and id not in registry() and not any(map(numbers.is_number, filled))
+        is_text = filled and id not in registry() and not any(map(_is_numeric, filled))
         if id in _BOOKKEEPING:
             into = self._own
         elif name.lower().endswith(_VARIABILITY):
@@ -125,7 +145,7 @@ class PairTable:
             read = {name: table.number(row, column) for name, column in columns.items()}
             return {name: value for name, value in read.items() if not math.isnan(value)}
 
-        reference = table.number(row, self._reference)
+        reference = table.number(row, self._reference) * self._litres
         unused = row.cells[own["unused_reason"]] if "unused_reason" in own else ""
         if not unused and (fault := implausible(reference)):
             problem = (
@@ -155,46 +175,13 @@ class PairTable:
         return Pair(patient, time_s, reference, window, unused, number)
 
 
-def read_pairs(tables: Sequence[Table], attributes: Attributes) -> tuple[Pairs, list[str]]:
-    """Several tables as one, with warnings. A patient in two of them is one patient."""
-    rows: list[Pair] = []
-    methods: list[str] = []
-    warnings: list[str] = []
-    known: dict[str, dict[str, str]] = defaultdict(dict)
-    seen: dict[str, str] = {}
-    simulated: set[str] = set()
-    for table in tables:
-        source, name = PairTable(table), table.file.name
-        if again := [patient for patient in source.patients if patient in seen]:
-            warnings.append(
-                f"{name} and {seen[again[0]]} share {counted(len(again), 'patient')} "
-                f"({listed(again)}). Their rows are joined on one time line."
-            )
-        seen |= dict.fromkeys(source.patients, name)
-        methods += source.methods
-        simulated.update(filter(source.is_simulated, source.patients))
-        for patient in source.patients:
-            found = source.read(patient)
-            rows += found.pairs
-            warnings += found.warnings
-        for patient, values in source.attributes.items():
-            known[patient] |= values
-    for patient, values in attributes.items():
-        known[patient] |= values
-    pairs = Pairs.of(
-        rows, methods, {p: values for p, values in known.items() if p in seen}, simulated
-    )
-    repeated = (np.diff(pairs.group) == 0) & (np.diff(pairs.time_s) == 0)
-    if repeats := int((repeated & (np.diff(pairs.reference) == 0)).sum()):
-        warnings.append(
-            f"{counted(repeats, 'row')} of {listed(t.file.name for t in tables)} repeat another's "
-            "patient, time and reference. All are counted. Remove any that are copies."
-        )
-    return pairs, list(dict.fromkeys(warnings))
+def _is_numeric(cell: str) -> bool:
+    """Also "4.5 L/min", so that it is reported as a bad cell and not taken for an attribute."""
+    return numbers.is_number(cell) or bool(re.match(r"[0-9]+[.,][0-9]+\s*[a-zA-Z]", cell))
 
 
 def pair_columns(pairs: Pairs) -> dict[str, np.ndarray]:
-    """The columns of pairs.csv, which `read_pairs` reads back to the same table."""
+    """The columns of pairs.csv, which are read back to the same table."""
     return {
         "patient": pairs.patient,
         "time_s": pairs.time_s,

@@ -12,7 +12,7 @@ from analysis.io.tables.cells import Row
 from analysis.io.tables.table import Table
 from analysis.io.tables.times import TimeColumn, Timeline
 from analysis.recording import Reference
-from analysis.wording import quoted
+from analysis.wording import listed, quoted
 
 PLAUSIBLE_CO = (0.1, 25.0)  # L/min, from a newborn to severe sepsis
 ALREADY_SHOWING = "already on the monitor when the record began, so its time is not known"
@@ -39,24 +39,30 @@ def implausible(co: float) -> str:
 class ReferenceTable:
     """Holds the rows by patient. Their times are read once each patient's time line is known."""
 
-    def __init__(self, table: Table, *, from_monitor: bool = False) -> None:
+    def __init__(
+        self, table: Table, labels: Iterable[str] = (), *, from_monitor: bool = False
+    ) -> None:
+        """`labels` are those of the patients that the table might name."""
         self._table = table
         self._time = TimeColumn(table)
         self._co = table.column("co", "co_column", "cardiac output")
         if self._co is None:
             self._co = table.required_column("ci", "co_column", "cardiac output")
-        patient = table.column("patient", "patient_column", "the patient")
+        patient = table.patient_column(labels)
         # rdsamp prints every sample, under these names and a row of units.
         sampled = table.headings[self._time.index].quantity
         self._from_monitor = from_monitor or (
             table.has_units_row and sampled in ("elapsedtime", "timeanddate", "sampleinterval")
         )
         self._first_row: Row | None = None
+        self._blank_rows: list[str] = []
         self._rows: dict[str, list[Row]] = defaultdict(list)
         for row in table.rows() if self._from_monitor else table.limited_rows():
             self._first_row = self._first_row or row
             if not numbers.is_blank(row.cells[self._co]):
                 self._rows["" if patient is None else table.label(row, patient)].append(row)
+            elif not self._from_monitor:
+                self._blank_rows.append(str(row.number))
         if not self._rows and not self._from_monitor:
             raise InputError(f"{table.file.name} has a heading but no measurement under it.")
 
@@ -79,6 +85,11 @@ class ReferenceTable:
                 points.append(Reference(time_s, co, fault and f"{name}, row {row.number}: {fault}"))
                 if fault:
                     warnings.append(f"{points[-1].excluded}. It is kept, but not used.")
+        if self._blank_rows:
+            warnings.append(
+                f"{name} has no value in {'rows' if self._blank_rows[1:] else 'row'} "
+                f"{listed(self._blank_rows)}."
+            )
         points.sort(key=lambda point: (point.time_s, point.co))
         warnings += [*self._time.warnings, *overlap_warnings(name, points, timeline)]
         return References(points, warnings)
@@ -93,13 +104,18 @@ class ReferenceTable:
             if not areas or not 0.1 < areas[0] < 4:
                 return value, f"{value:g} is a cardiac index, and needs a column BSA in m²"
             value, unit = value * areas[0], unit.removesuffix("m2")
-        if unit not in _IN_LITRES and unit not in _LITRES_A_MINUTE:
-            raise InputError(
-                f"{self._table.file.name}: the unit of {quoted(self._table.columns[self._co])} "
-                'is not known. Head the column "CO (L/min)" or "CO (mL/min)".'
-            )
-        value = round(value * _LITRES_A_MINUTE.get(unit, 1), 9)
+        value = round(value * litres_a_minute(self._table, self._co, unit), 9)
         return value, implausible(value)
+
+
+def litres_a_minute(table: Table, column: int, unit: str) -> float:
+    """What one of a column's unit is in L/min."""
+    if unit not in _IN_LITRES and unit not in _LITRES_A_MINUTE:
+        raise InputError(
+            f"{table.file.name}: the unit of {quoted(table.columns[column])} is not known. "
+            "Give it as (L/min) or (mL/min)."
+        )
+    return _LITRES_A_MINUTE.get(unit, 1)
 
 
 def held_values(samples: Iterable[tuple[float, float]], first_s: float) -> list[Reference]:

@@ -1,6 +1,7 @@
 """A user's own estimates over time: an algorithm's output, or a monitor's."""
 
 from collections import defaultdict
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -23,10 +24,12 @@ class Series(NamedTuple):
 class SeriesTable:
     """Every column but the time and the patient is a method, named by its heading."""
 
-    def __init__(self, table: Table) -> None:
+    def __init__(self, table: Table, labels: Iterable[str] = ()) -> None:
         self._table, self._time = table, TimeColumn(table)
-        patient = table.column("patient", "patient_column", "the patient")
-        columns = sorted(set(range(len(table.columns))) - {patient, *self._time.columns})
+        patient = table.patient_column(labels)
+        columns = sorted(
+            set(range(len(table.columns))) - {patient, *self._time.columns} - table.unnamed
+        )
         # A bare "co", as in methods/ID.csv, says nothing about whose it is. The file's name does.
         self._columns = {
             table.file.stem if table.headings[i].meaning == "co" else table.columns[i]: i

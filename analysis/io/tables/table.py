@@ -2,18 +2,22 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from itertools import islice
 
 from analysis.errors import AmbiguityError, InputError
 from analysis.io.choices import ENCODINGS, Choices
 from analysis.io.files import File
+from analysis.io.matching import match_labels
 from analysis.io.tables import numbers
 from analysis.io.tables.cells import WORKBOOKS, Row, rows_of
 from analysis.io.text import blocks, may_be_misdecoded
 from analysis.io.vocabulary import heading, is_unit, role_of
 from analysis.wording import listed, quoted
 
+NO_COLUMN = "none"
+
+_UNNAMED = r"column \d+|Unnamed: \d+"  # the second is how pandas saves an index
 _TITLE_ROWS = 40
 _SAMPLE_ROWS = 2000
 
@@ -34,7 +38,7 @@ class Table:
             name or f"column {i}" for i, name in enumerate(names or [""] * width, start=1)
         ]
         self.headings = [heading(name) for name in self.columns]
-        self.unnamed = {i for i in range(width) if not (names and names[i])}
+        self.unnamed = {i for i, name in enumerate(self.columns) if re.fullmatch(_UNNAMED, name)}
         self._decimal = choices.decimal or numbers.decimal_mark(
             cell for row in self.sample for cell in row.cells
         )
@@ -51,6 +55,11 @@ class Table:
                     f"{self.file.name}, row {row.number}: {len(cells)} cells under {width} "
                     "columns. Name every column, and if commas are both the decimal mark and the "
                     "separator, save it with semicolons."
+                )
+            elif cells == repeat and not self.meaning("patient"):
+                raise InputError(
+                    f"{self.file.name}, row {row.number}: a second table begins here. If it is "
+                    'another patient\'s, make one table with a column "patient".'
                 )
             elif cells != repeat and not (len(cells) == 1 and cells[0].startswith("#")):
                 yield (
@@ -86,6 +95,27 @@ class Table:
         if len(found := self.meaning(meaning)) > 1:
             raise self.ask_column(choice, holds)
         return found[0] if found else None
+
+    def patient_column(self, labels: Iterable[str]) -> int | None:
+        """Asks if a column of another name holds one of these patients' labels among others."""
+        if self.choices.patient_column == NO_COLUMN:
+            return None
+        if (column := self.column("patient", "patient_column", "the patient")) is not None:
+            return column
+        known = dict.fromkeys(labels, ())
+        for i, found in enumerate(self.headings):
+            values = {row.cells[i] for row in self.sample if i < len(row.cells)} - {""}
+            if not found.meaning and len(values) > 1 and any(match_labels(values, known).values()):
+                raise AmbiguityError(
+                    f"{self.file.name}: the column {quoted(self.columns[i])} may say whose each "
+                    "row is. Say whether it does.",
+                    "patient_column",
+                    {
+                        self.columns[i]: "it names the patient",
+                        NO_COLUMN: "all rows are one patient's",
+                    },
+                )
+        return None
 
     def required_column(self, meaning: str, choice: str, holds: str) -> int:
         if (column := self.column(meaning, choice, holds)) is None:
@@ -152,6 +182,8 @@ def _find_heading(head: list[Row]) -> tuple[list[str], int, bool]:
     width = _usual_width(head)
     best, best_score = None, 0.0
     for i, row in enumerate(head[:_TITLE_ROWS]):
+        if best_score >= 2 and _is_data(row, width):
+            break  # a heading further down begins another table
         filled = [cell for cell in row.cells if cell]
         if any(map(_is_value, filled)) or (len(filled) == 1 and width > 1):
             continue

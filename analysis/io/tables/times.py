@@ -1,9 +1,13 @@
 """A table's time column, as seconds on a patient's time line."""
 
 import math
+import re
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import date
+from functools import cached_property
+from itertools import product
 
 from analysis.clock import DAY_S, Moment
 from analysis.errors import AmbiguityError, InputError
@@ -14,6 +18,8 @@ from analysis.io.tables.cells import Row
 from analysis.io.tables.table import Table
 from analysis.io.vocabulary import SECONDS_PER_UNIT
 from analysis.wording import quoted
+
+_BARE_CLOCK = re.compile(r"([01]?[0-9]|2[0-4])[.,]?([0-5][0-9])")  # 1600 or 16.00
 
 
 @dataclass(frozen=True)
@@ -46,6 +52,8 @@ class TimeColumn:
         self._dates = [i for i in self._dates if i != self.index]
         self._heading = table.headings[self.index]
         self.warnings: list[str] = []
+        self.zero: Moment | None = None
+        """The earliest of the dates last read with no recording, which became their time zero."""
 
     @property
     def columns(self) -> list[int]:
@@ -53,6 +61,7 @@ class TimeColumn:
 
     def seconds(self, rows: Sequence[Row], timeline: Timeline | None) -> list[float]:
         """The times of one patient's rows. With no recording, a clock starts at the earliest."""
+        self.zero = None
         times = self._seconds(rows, timeline) if rows else []
         return [time + (self._table.choices.offset or 0) for time in times]
 
@@ -60,10 +69,18 @@ class TimeColumn:
         for row in rows:
             if numbers.is_blank(row.cells[self.index]):
                 raise self._table.fault(row, self.index, "gives no time. Fill it in.")
-        if numbers.is_number(rows[0].cells[self.index]):
-            scale = self._seconds_per_unit(timeline)
+        if numbers.is_number(rows[0].cells[self.index]) and not self._is_bare_clock(rows):
+            scale = self._seconds_per_unit(rows, timeline)
+            for day in self._dates:
+                self._warn(
+                    f"counts time from the start, so {quoted(self._table.columns[day])} "
+                    "is not read."
+                )
             return [self._table.number(row, self.index) * scale for row in rows]
-        stamps = [self._stamp(row) for row in rows]
+        stamps = [
+            self._stamp(row, date_is_enough=timeline is None or math.isinf(timeline.duration_s))
+            for row in rows
+        ]
         for row, written in zip(rows, stamps, strict=True):
             if bool(written.date_parts) != bool(stamps[0].date_parts):
                 raise self._table.fault(row, self.index, "differs: give every row a date, or none.")
@@ -73,38 +90,60 @@ class TimeColumn:
             return self._dated(rows, stamps, timeline)
         return self._undated([written.second or 0.0 for written in stamps], rows[0], timeline)
 
-    def _seconds_per_unit(self, timeline: Timeline | None) -> float:
+    def _is_bare_clock(self, rows: Sequence[Row]) -> bool:
+        return self._table.choices.time_unit == "clock" and self._may_be_bare_clock(rows)
+
+    def _may_be_bare_clock(self, rows: Sequence[Row]) -> bool:
+        return all(_BARE_CLOCK.fullmatch(row.cells[self.index]) for row in rows)
+
+    def _seconds_per_unit(self, rows: Sequence[Row], timeline: Timeline | None) -> float:
         unit = self._table.choices.time_unit
         if unit not in SECONDS_PER_UNIT:
             if timeline and timeline.tick_hz and not self._heading.time_unit:
                 return 1 / timeline.tick_hz
             unit = self._heading.time_unit or ""
         if not unit:
-            raise self._ask(
-                "does not give its unit", "time_unit", TIME_UNITS, "s", "min", "h", "ms"
-            )
+            units = [*SECONDS_PER_UNIT, *["clock"] * self._may_be_bare_clock(rows)]
+            raise self._ask("does not give its unit", "time_unit", TIME_UNITS, *units)
         return SECONDS_PER_UNIT[unit]
 
-    def _stamp(self, row: Row) -> Stamp:
+    def _stamp(self, row: Row, *, date_is_enough: bool) -> Stamp:
         # A spreadsheet saves a bare date with a time of midnight.
         days = [self._table.label(row, i).removesuffix(" 00:00:00") for i in self._dates]
+        if days and days[0].isdecimal():
+            problem = "numbers the day. Write dates, or one column of hours from the start."
+            raise self._table.fault(row, self._dates[0], problem)
+        cell = row.cells[self.index]
+        bare = _BARE_CLOCK.fullmatch(cell) if self._table.choices.time_unit == "clock" else None
         try:
-            written = stamp(" ".join([*days, row.cells[self.index]]))
+            written = stamp(" ".join([*days, f"{bare[1]}:{bare[2]}" if bare else cell]))
         except ValueError:
             written = Stamp(None)
-        if written.second is None or (written.date_parts and written.second > DAY_S):
+        lacks_time = written.second is None and not (date_is_enough and written.date_parts)
+        if lacks_time or (written.date_parts and (written.second or 0) > DAY_S):
             way_out = "Write seconds, 14:30 or 2024-05-31 14:30, alike on every row."
             raise self._table.fault(row, self.index, f"is not a time. {way_out}")
         return written
+
+    @cached_property
+    def _date_orders(self) -> list[str]:
+        """A date such as 31/05 anywhere in the table settles the order for all its patients."""
+        if chosen := self._table.choices.date_order:
+            return [chosen]
+        valid = dict.fromkeys(DATE_ORDERS, 0)
+        for row, order in product(self._table.sample, DATE_ORDERS):
+            with suppress(ValueError, OverflowError, IndexError):
+                self._stamp(row, date_is_enough=True).moment(order, 2000)
+                valid[order] += 1
+        return [order for order, count in valid.items() if count == max(valid.values())]
 
     def _dated(
         self, rows: Sequence[Row], stamps: list[Stamp], timeline: Timeline | None
     ) -> list[float]:
         start = timeline.start if timeline else None
         year = start.day.year if start and start.day else date.today().year
-        orders = [self._table.choices.date_order] if self._table.choices.date_order else DATE_ORDERS
         readings: dict[str, list[Moment]] = {}
-        for order in orders:
+        for order in self._date_orders:
             moments: list[Moment] = []
             try:
                 moments.extend(written.moment(order, year) for written in stamps)
@@ -118,7 +157,7 @@ class TimeColumn:
             raise self._table.fault(bad, column, "is not a date. Write it as 2024-05-31.")
 
         times = [self._from_start(moments, timeline) for moments in readings.values()]
-        if len(times) > 1 and timeline and start and start.day:
+        if len(times) > 1 and timeline and start and start.day and timeline.duration_s < math.inf:
             times = timeline.fitting(times, margin_s=DAY_S)
         if len(times) > 1:
             problem = "has dates that can be read day first or month first"
@@ -137,6 +176,7 @@ class TimeColumn:
                 "offset",
             )
         earliest = min(after_first)
+        self.zero = moments[after_first.index(earliest)]
         return [time - earliest for time in after_first]
 
     def _undated(self, seconds: list[float], first: Row, timeline: Timeline | None) -> list[float]:
@@ -146,13 +186,10 @@ class TimeColumn:
         if two_parts and self._heading.unit in ("mmss", "mins", "minsec"):
             return [second / 60 for second in seconds]
         named = self._heading.quantity
-        if (
-            choice == "elapsed"
-            or "elapsed" in named
-            or "fromstart" in named
-            or max(seconds) > DAY_S
-        ):
+        says_elapsed = "elapsed" in named or "fromstart" in named or max(seconds) > DAY_S
+        if choice == "elapsed" or (says_elapsed and choice != "clock"):
             return seconds
+        seconds = [second % DAY_S for second in seconds]
         start = timeline.start if timeline else Moment(None, seconds[0])
         if start is None:
             if choice == "clock":

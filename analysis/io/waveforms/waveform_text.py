@@ -10,6 +10,7 @@ import numpy as np
 from analysis.arrays import FloatArray, IntArray
 from analysis.clock import DAY_S, Moment
 from analysis.errors import AmbiguityError, InputError
+from analysis.io.choices import TIME_UNITS
 from analysis.io.files import fresh_path
 from analysis.io.stamps import stamp
 from analysis.io.tables import numbers
@@ -21,7 +22,9 @@ from analysis.signal import CHUNK_SAMPLES, LOWEST_HZ, Chunk, Signal
 
 _BLOCK_ROWS = 2**15
 _JUMP = 1.6  # a step this many times the usual one is a gap
+_MOST_JUMPS = 0.01
 _UNEVEN_S = 0.05
+_FASTEST_UNSTATED_HZ = 2500
 _SHORTEST_ROWS = 100
 
 
@@ -40,8 +43,16 @@ def open_waveform_text(table: Table, scratch: Path) -> Source:
         raise AmbiguityError(f"{file.name} has no time column. Give its sampling rate.", "fs")
     values = _spool(table, columns, clock, fresh_path(scratch))
 
+    warnings = []
     if clock:
-        fs, rows, starts = _grid(table, clock.seconds(values[:, -1]))
+        times = clock.seconds(values[:, -1])
+        fs, rows, starts = _grid(table, times)
+        if abs(times[0]) >= 1:
+            warnings.append(
+                f"The times in {file.name} begin at {times[0]:.10g} s, which becomes time zero. If "
+                "reference times are on that same scale, give them an offset of "
+                f"{-times[0]:.10g} s."
+            )
     else:
         rows, starts = np.array([0, len(values)]), np.array([0])
     assert fs is not None
@@ -49,14 +60,19 @@ def open_waveform_text(table: Table, scratch: Path) -> Source:
     table.choices.limits.check_signal(file.name, fs=fs, duration_s=length / fs)
 
     def channel(position: int, column: int) -> Channel:
+        every = _rows_a_sample(values[:CHUNK_SAMPLES, position])
+
         def read() -> Iterator[Chunk]:
             for first, stop, start in zip(rows, rows[1:], starts, strict=False):
-                for at in range(first, stop, CHUNK_SAMPLES):
-                    samples = values[at : min(at + CHUNK_SAMPLES, stop), position]
-                    yield Chunk(int(start + at - first), np.array(samples))
+                filled = np.flatnonzero(~np.isnan(values[first : first + CHUNK_SAMPLES, position]))
+                lead = int(filled[0]) % every if len(filled) else 0
+                for at in range(first + lead, stop, every * CHUNK_SAMPLES):
+                    samples = values[at : min(at + every * CHUNK_SAMPLES, stop) : every, position]
+                    yield Chunk(int(start + at - first) // every, np.array(samples))
 
         unit = table.headings[column].unit
-        return Channel(table.columns[column], pressure_unit(unit) or unit, Signal(fs, length, read))
+        signal = Signal(fs / every, -(-length // every), read)
+        return Channel(table.columns[column], pressure_unit(unit) or unit, signal)
 
     return Source(
         name=file.stem,
@@ -65,7 +81,15 @@ def open_waveform_text(table: Table, scratch: Path) -> Source:
         channels=distinctly_named(map(channel, range(len(columns)), columns)),
         started_at=clock.started_at if clock else None,
         units_stated=False,
+        warnings=warnings,
     )
+
+
+def _rows_a_sample(values: FloatArray) -> int:
+    """Beside a faster channel, a slower one fills only every so many rows."""
+    steps = np.diff(np.flatnonzero(~np.isnan(values)))
+    usual = int(np.median(steps)) if len(steps) else 1
+    return usual if len(steps) and np.mean(steps == usual) > 0.99 else 1
 
 
 class _Clock:
@@ -105,6 +129,12 @@ class _Clock:
                 message = f"{self._table.file.name} counts its rows. Give its sampling rate."
                 raise AmbiguityError(message, "fs")
             return times / choices.fs
+        if 0 < step < 1 / _FASTEST_UNSTATED_HZ:
+            raise AmbiguityError(
+                f"{self._table.file.name} does not give the unit of its times. Say which it is.",
+                "time_unit",
+                {unit: TIME_UNITS[unit] for unit in ("s", "min", "h")},
+            )
         return times / 1000 if 0.2 < step <= 1000 / LOWEST_HZ else times
 
 
@@ -127,7 +157,7 @@ def _is_numeric(table: Table, column: int) -> bool:
 def _spool(table: Table, columns: list[int], clock: _Clock | None, path: Path) -> FloatArray:
     """The samples, then the times, parsed once into a file so that memory stays flat."""
     wanted = [*columns, clock.column] if clock else columns
-    rows, count = _with_empty_rows(table) if len(table.columns) == 1 else table.rows(), 0
+    rows, count = table.rows() if clock else _with_empty_rows(table), 0
     with path.open("wb") as spool:
         while block := list(islice(rows, _BLOCK_ROWS)):
             try:
@@ -154,14 +184,16 @@ def _spool(table: Table, columns: list[int], clock: _Clock | None, path: Path) -
 
 
 def _with_empty_rows(table: Table) -> Iterator[Row]:
-    """In a lone column an empty row is a missing sample. Dropping it would shift the rest."""
+    """With no times, an empty row is a missing sample. Dropping it would shift the rest."""
     double_spaced = {
         b.number - a.number for a, b in zip(table.sample, table.sample[1:], strict=False)
     } == {2}
     before = None
     for row in table.rows():
         if before is not None and not double_spaced:
-            yield from (Row(number, [""]) for number in range(before + 1, row.number))
+            yield from (
+                Row(number, [""] * len(table.columns)) for number in range(before + 1, row.number)
+            )
         yield row
         before = row.number
 
@@ -176,11 +208,13 @@ def _grid(table: Table, times: FloatArray) -> tuple[float, IntArray, IntArray]:
             "save the times with more decimals, or remove the column and give the sampling rate."
         )
     jumps = steps > _JUMP * np.median(steps)
+    if jumps.mean() > _MOST_JUMPS:  # so many are jitter in the clock, or a second rate
+        jumps = steps > np.median(steps) + _UNEVEN_S
     rows = np.concatenate(([0], np.flatnonzero(jumps) + 1, [len(times)]))
     span = steps[~jumps].sum()
     fs = float((~jumps).sum() / span)
     for tidy in (table.choices.fs, round(fs), round(fs, 3)):  # times are saved rounded
-        if tidy and abs(fs - tidy) * span < len(rows) / 2:
+        if tidy and abs(fs - tidy) * span < len(rows) * max(0.5, 3 * tidy * steps[~jumps].std()):
             fs = float(tidy)
             break
     if table.choices.fs not in (None, fs):

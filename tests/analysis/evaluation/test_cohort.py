@@ -101,7 +101,13 @@ def test_every_pair_that_is_not_scored_has_its_reason():
 
 @pytest.mark.parametrize(
     ("text", "patients"),
-    [("sex=f", "a"), ("sex!=F", "b"), ("age<100", "ab"), ("age=70.0", "a"), ("reference>5", "c")],
+    [
+        ("sex=f", "a"),
+        ("Sex!=female", "b"),
+        ("age<100", "ab"),
+        ("age=70.0", "a"),
+        ("reference>5", "c"),
+    ],
 )
 def test_conditions_never_match_an_unknown_value(text, patients):
     known = {"a": {"sex": "F", "age": "70"}, "b": {"sex": "M", "age": "9"}}

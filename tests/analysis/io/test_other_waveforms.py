@@ -81,6 +81,52 @@ def test_times_rounded_to_milliseconds_still_give_360_hz(tmp_path):
     assert (signal.fs, signal.length) == (360, 3600)
 
 
+def test_jitter_in_the_times_is_not_gaps_but_a_second_rate_is_refused(tmp_path):
+    def text(times):
+        return "\n".join(
+            ["time_s,ABP", *(f"{t:.4f},{p}" for t, p in zip(times, CLEAN, strict=True))]
+        )
+
+    jittered = np.arange(1000) / 125 + np.random.default_rng(0).uniform(-0.003, 0.003, 1000)
+
+    signal = case(write(tmp_path / "a.csv", text(jittered))).casting.recording.abp
+
+    assert signal.fs == 125
+    np.testing.assert_allclose(samples(signal), CLEAN)
+    with pytest.raises(InputError, match="one steady rate"):
+        case(write(tmp_path / "b.csv", text(np.cumsum(np.repeat([0.008, 0.004], [400, 600])))))
+
+
+def test_a_slower_channel_on_every_fourth_row_has_its_own_rate(tmp_path):
+    rows = (f"{120 + i / 500},0.1,{CLEAN[i // 4] if i % 4 == 1 else ''}" for i in range(4000))
+
+    found = case(write(tmp_path / "w.csv", "\n".join(["time_s,ECG,ART", *rows]))).casting.recording
+
+    assert found.abp.fs == 125
+    np.testing.assert_allclose(samples(found.abp), CLEAN)
+    assert "begin at 120 s" in found.warnings[0]
+
+
+def test_empty_rows_among_several_columns_are_a_gap_too(tmp_path):
+    content = (
+        lines(["ECG,ABP"], "0,{p}", range(300)) + "\n,\n" + lines([], "0,{p}", range(301, 1000))
+    )
+
+    found = samples(case(write(tmp_path / "w.csv", content), fs=125).casting.recording.abp)
+
+    assert (len(found), np.flatnonzero(np.isnan(found)).tolist()) == (1000, [300])
+
+
+def test_a_lone_column_of_decimal_commas_is_asked_about(tmp_path):
+    path = write(tmp_path / "w.txt", lines([], "{p}").replace(".", ","))
+
+    with pytest.raises(AmbiguityError, match="one column with decimal commas"):
+        case(path, fs=125)
+    np.testing.assert_allclose(
+        samples(case(path, fs=125, decimal="comma").casting.recording.abp), CLEAN
+    )
+
+
 def test_values_that_cannot_be_mmhg_bring_a_question(tmp_path):
     path = write(tmp_path / "w.csv", "\n".join(map(str, CLEAN / 7.500616)))
 

@@ -38,6 +38,7 @@ def values(references):
         "Time in hours\tTCO\n0.5\t4.77\n1.5\t5.1\n".encode("utf-16"),
         "time_s,co\n1800,4.77\n5400,5.1\n".encode("utf-16-le"),
         '\ufeff"minutes","Cardiac output (L/min)"\n"30","4,77"\n"90","5,1"\n',
+        "time_s,CO\ns,L/min\n1800,4.77\n5400,5.1",
         "time_s co\n1800   4.77\n5400   5.1\n",
         "time,co\nmin,mL/min\n30,4770\n90,5100\n",
         'time_s,co\n"1,800",4.77\n"5,400",5.1\n2000,n/a\n',
@@ -57,7 +58,7 @@ def values(references):
         ),
         gzip.compress(b"time_s,co\n1800,4.77\n5400,5.1\n", mtime=0),
     ],
-    ids=range(20),
+    ids=lambda _: "",
 )
 def test_a_table_as_people_save_it_gives_the_clean_result(record, content):
     assert values(read(record, content)) == EXPECTED
@@ -92,6 +93,9 @@ def test_a_workbook_with_a_title_and_an_empty_sheet(record, times):
         ("when (s),CO\n1800,4.77\n5400,5.1", "time_column", "when (s)"),
         ("time_s;co\n1800;4,770\n5400;5,100", "decimal", "comma"),
         ("Time,CO\n0:30,4.77\n1:30,5.1", "time_unit", "elapsed"),
+        ("Time,CO\n2330,4.77\n24.30,5.1", "time_unit", "clock"),
+        ("Bed,time_s,CO\n055,1800,4.77\n237,9,9\n055,5400,5.1", "patient_column", "Bed"),
+        ("Volume,time_s,CO\n55,1800,4.77\n50,5400,5.1", "patient_column", "none"),
     ],
 )
 def test_an_ambiguous_table_asks_and_the_answer_settles_it(record, content, choice, answer):
@@ -140,6 +144,12 @@ def test_implausible_values_are_kept_excluded_and_named_by_row(record):
     assert len(found.warnings) == 3
 
 
+def test_rows_without_a_value_are_named(record):
+    assert read(record, "time_s,co\n100,4\n900,\n2000,n/a").warnings == [
+        "co.csv has no value in rows 3 and 4."
+    ]
+
+
 def test_a_cardiac_index_without_a_body_surface_is_not_used(record):
     assert "row 2: 2.4 is a cardiac index" in read(record, "time_s,CI\n100,2.4").points[0].excluded
 
@@ -149,6 +159,8 @@ def test_a_cardiac_index_without_a_body_surface_is_not_used(record):
     [
         ("", "is empty"),
         ("time_s,co\n", "no measurement"),
+        ("Day,Time,CO\n1,23:30,4\n2,23:40,5", 'row 2, column "Day".*numbers the day'),
+        ("Bed 1\ntime_s,co\n5,4\nBed 2\ntime_s,co\n5,7", "row 5: a second table"),
         ("time_s,co\n1800,4.77\n5400,high", 'row 3, column "co": "high" is not a number'),
         ("time_s,co\n1800,4.77\n,5", 'row 3, column "time_s".*no time'),
         ("time_s,co\n1800,4,77\n5400,5,1", "row 2: 3 cells under 2 columns"),

@@ -13,7 +13,8 @@ from analysis.io.export import columns_csv
 from analysis.io.limits import Limits
 from analysis.io.tables import numbers
 from analysis.io.tables.attributes import read_attributes
-from analysis.io.tables.pair_table import pair_columns, read_pairs
+from analysis.io.tables.pair_files import read_pairs
+from analysis.io.tables.pair_table import pair_columns
 from analysis.io.tables.references import ReferenceTable
 from analysis.io.tables.series import SeriesTable
 from analysis.io.tables.times import Timeline
@@ -53,7 +54,7 @@ def saved(draw, rows):
 
 
 def pairs_csv(path, content, **choices):
-    return columns_csv(pair_columns(read_pairs([table(path, content, **choices)], {})[0])).decode()
+    return columns_csv(pair_columns(read_pairs([table(path, content, **choices)])[0])).decode()
 
 
 @settings(max_examples=150)
@@ -90,7 +91,7 @@ def test_pairs_that_we_write_are_read_back_the_same(tmp_path):
 def test_age_and_text_columns_among_pairs_are_attributes_and_not_methods(tmp_path):
     content = "patient,reference,own,Age,ward\na,5,4,60,north\na,6,5,60,north"
 
-    pairs, warnings = read_pairs([table(tmp_path / "p.csv", content)], {})
+    pairs, warnings = read_pairs([table(tmp_path / "p.csv", content)])
 
     assert list(pairs.estimates) == ["own", "constant"]
     assert pairs.attributes == {"a": {"age": "60", "ward": "north"}}
@@ -98,9 +99,9 @@ def test_age_and_text_columns_among_pairs_are_attributes_and_not_methods(tmp_pat
 
 
 def test_impossible_values_in_pairs_are_reported_and_left_out(tmp_path):
-    content = "patient,time_s,reference,own\na,1,-5,4\na,2,5,0\na,3,,4"
+    content = "patient,time_s,reference,own\na,0,-5,4\na,600,5,0\na,1200,,4"
 
-    pairs, warnings = read_pairs([table(tmp_path / "p.csv", content)], {})
+    pairs, warnings = read_pairs([table(tmp_path / "p.csv", content)])
 
     assert all(map(math.isnan, pairs.estimates["own"]))
     assert [w.split(":")[0] for w in warnings] == [
@@ -119,7 +120,8 @@ def test_impossible_values_in_pairs_are_reported_and_left_out(tmp_path):
         ("patient,reference,csai,own\na,5,40,4", 'row 2, column "csai"'),
         ("patient,reference,own,own\na,5,4,4", "two columns"),
         ("patient,reference\na,5", "no column of estimates"),
-        ("patient,own\na,5", "which one holds the reference"),
+        ("patient,TD,CO\na,5,4", "which one holds the reference"),
+        ("patient,reference,own\na,5,4.5 L/min", 'row 2, column "own"'),
     ],
 )
 def test_a_bad_cell_in_pairs_is_reported_with_its_row_and_column(tmp_path, content, problem):
@@ -204,7 +206,7 @@ def test_a_damaged_table_never_ends_in_a_traceback(choices):
         for read in (
             lambda t: each_patient(ReferenceTable(t)),
             lambda t: each_patient(SeriesTable(t)),
-            lambda t: read_pairs([t], {}),
+            lambda t: read_pairs([t]),
             read_attributes,
             lambda t: open_waveform_text(t, Path(folder)),
         ):
@@ -224,3 +226,34 @@ def test_a_row_of_units_may_leave_columns_blank(tmp_path):
     content = "patient,time,reference,own,other\n,min,,,\na,2,5,4,3"
 
     assert pairs_csv(tmp_path / "p.csv", content).splitlines()[1].startswith("a,120,5,")
+
+
+def test_dated_tables_share_each_patients_time_line_whatever_the_letter_case(tmp_path):
+    first = table(
+        tmp_path / "a.csv", "patient,date,reference,algo\nP1,14/03/2024,4,40\nP2,01/03/2024,4,40"
+    )
+    second = table(
+        tmp_path / "b.csv", "patient,time,reference (mL/min),Algo\np1,2024-03-13 12:00,6000,70"
+    )
+    attributes = table(tmp_path / "c.csv", "patient,age\np01,70")
+
+    pairs, warnings = read_pairs([first, second], attributes)
+
+    assert list(
+        zip(pairs.patient, pairs.time_s, pairs.reference, pairs.estimates["algo"], strict=True)
+    ) == [
+        ("P1", -12 * 3600, 6, 70),
+        ("P1", 0, 4, 40),
+        ("P2", 0, 4, 40),
+    ]
+    assert pairs.attributes == {"P1": {"age": "70"}}
+    assert 'c.csv has no row for "P2".' in warnings
+
+
+def test_close_rows_of_pairs_are_warned_of_and_an_index_is_not_a_method(tmp_path):
+    content = "Unnamed: 0,patient,time_s,reference,own\n0,a,0,5,4\n1,a,60,5,4"
+
+    pairs, warnings = read_pairs([table(tmp_path / "p.csv", content)])
+
+    assert list(pairs.estimates) == ["own", "constant"]
+    assert 'a column "measurement"' in warnings[0]

@@ -271,12 +271,13 @@ class TestFiles:
 
         np.testing.assert_equal(pressure(header.rename(header.parent / hea)), CLEAN)
 
-    def test_a_second_download_is_paired_with_its_own_samples(self, header, tmp_path):
+    @pytest.mark.parametrize("spell", [str.lower, str.upper])
+    def test_a_second_download_is_paired_with_its_own_samples(self, header, tmp_path, spell):
         write_record(tmp_path / "other", "055", CLEAN + 5)
         for suffix in ("hea", "dat"):
-            shutil.move(tmp_path / f"other/055.{suffix}", tmp_path / f"055 (1).{suffix}")
+            shutil.move(tmp_path / f"other/055.{suffix}", tmp_path / f"055 (1).{spell(suffix)}")
 
-        np.testing.assert_allclose(pressure(tmp_path / "055 (1).hea"), CLEAN + 5)
+        np.testing.assert_allclose(pressure(tmp_path / spell("055 (1).hea")), CLEAN + 5)
         np.testing.assert_equal(pressure(header), CLEAN)
 
     @pytest.mark.parametrize(("kept", "lost"), [("055.hea", "055.dat"), ("055.dat", "055.hea")])
