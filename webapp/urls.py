@@ -24,6 +24,7 @@ urlpatterns = [
     path("studies/<int:study_id>/", studies.study_page, name="study"),
     path("studies/<int:study_id>/settings/", studies.study_settings, name="study-settings"),
     path("studies/<int:study_id>/delete/", studies.delete_study, name="delete-study"),
+    path("studies/<int:study_id>/methods/delete/", studies.delete_method, name="delete-method"),
     path("studies/<int:study_id>/run/", runs.run_study, name="run-study"),
     path("studies/<int:study_id>/progress/", jobs.study_progress, name="study-progress"),
     path("studies/<int:study_id>/cancel/", jobs.cancel_all, name="cancel-all"),
@@ -69,6 +70,7 @@ urlpatterns = [
     path("studies/<int:study_id>/filters/", cohorts.save_filter, name="save-filter"),
     path("filters/<int:filter_id>/delete/", cohorts.delete_filter, name="delete-filter"),
     path("studies/<int:study_id>/frozen/", cohorts.frozen_list, name="frozen-list"),
+    path("frozen/<int:frozen_id>/delete/", cohorts.delete_frozen, name="delete-frozen"),
     path("frozen/<int:frozen_id>/export/<str:name>", cohorts.frozen_export, name="frozen-export"),
     path("frozen/<int:frozen_id>/<slug:section_id>/", cohorts.frozen_page, name="frozen"),
     path(

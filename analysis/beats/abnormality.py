@@ -31,6 +31,12 @@ class Thresholds:
         for field in fields(self):
             if not math.isfinite(getattr(self, field.name)):
                 raise InputError(f"The threshold {field.name} must be a finite number.")
+        if self.min_mean >= self.max_mean or self.min_heart_rate >= self.max_heart_rate:
+            raise InputError("The lowest mean pressure and heart rate must be under the highest.")
+        if min(self.max_systolic_change, self.max_diastolic_change, self.max_period_change_s) <= 0:
+            raise InputError("The largest jumps must be above zero.")
+        if self.min_noise >= 0:
+            raise InputError("The limit on noise is a falling slope, so it must be below zero.")
 
 
 class Flag(enum.IntFlag):

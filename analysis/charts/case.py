@@ -91,7 +91,8 @@ def case_figure(view: CaseView) -> Figure:
         if view.course.relative
         else "Cardiac output<br>(L/min)"
     )
-    panels = [(axis(output), _MAIN_PX, [*_estimates(view), *_references(view)])]
+    flows = [*_estimates(view), *_references(view)]
+    panels = [(axis(output), _MAIN_PX, flows)] if view.course.methods or not view.waveform else []
     for name, title in _PANELS.items():
         if name in view.context and has_values(view.context[name].values):
             scale = {"range": [-5, 105]} if name == "csai" else {}

@@ -15,7 +15,7 @@ from analysis.resample import FS
     source=Source(
         citation="Godje O et al. Thorac Cardiovasc Surg 1998;46:242-249", thesis_section="2.3.1"
     ),
-    colour="#117733",
+    colour="#8C510A",
     parameters=("end_of_systole",),
 )
 def godje(pulses: Pulses) -> FloatArray:

@@ -18,7 +18,7 @@ _FEWEST_SAMPLES = 4
     name="RC fit",
     formula="Pm / τ",
     source=BOURGEOIS_1974,
-    colour="#44AA99",
+    colour="#004949",
     parameters=("end_of_systole",),
     by_stroke=False,
 )

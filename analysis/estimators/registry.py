@@ -23,7 +23,7 @@ _COLUMN_NAMES = (
     *("abnormal", "flags", "noise", "patient", "time_s", "reference", "csai", "measurement"),
     *("unused_reason", "simulated", "age", "sex", "all"),
 )
-_GUEST_COLOURS = ("#000000", "#EE3377", "#994F00", "#6699CC", "#997700", "#663333")
+_GUEST_COLOURS = ("#000000", "#EE3377", "#44AA99", "#6699CC", "#997700", "#663333")
 
 logger = logging.getLogger(__name__)
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, replace
 from analysis.errors import AmbiguityError, InputError
 from analysis.io.contents import Item, contents, open_source, waveform_of
 from analysis.io.files import Bundle, File, without_copy_mark
-from analysis.io.matching import match_labels, named_for, patient_of
+from analysis.io.matching import match_labels, named_for, names_patient, patient_of
 from analysis.io.measurements import embedded_references, read_references
 from analysis.io.plan import Answers, Entry, Plan, PlannedPatient, Span, overlaps
 from analysis.io.tables.attributes import read_attributes
@@ -16,6 +16,7 @@ from analysis.io.tables.pair_table import PairTable
 from analysis.io.tables.references import References, ReferenceTable
 from analysis.io.tables.series import SeriesTable
 from analysis.io.tables.table import Table
+from analysis.io.tables.times import Timeline
 from analysis.io.waveforms.roles import cast
 from analysis.io.waveforms.source import Source
 from analysis.io.waveforms.survey import survey
@@ -124,6 +125,16 @@ class _Planner:
             )
             patient = self.patients.get(label) or PlannedPatient(label)
             with _kept_with(entry):
+                if (
+                    patient.spans
+                    and not said.patient
+                    and not names_patient(source.name, entry.file)
+                ):
+                    raise AmbiguityError(
+                        f"{entry.file.name} is a new record, but there is already a patient "
+                        f"{label}. Give that label if it is the same person, or else a new one.",
+                        "patient",
+                    )
                 entry.offset_s = _offset(source, patient, said.choices.offset)
                 span = Span(source.name, entry.offset_s, source.duration_s)
                 entry.warnings += overlaps(span, patient.spans)
@@ -163,8 +174,10 @@ class _Planner:
     def add_references(self, entry: Entry) -> None:
         table = ReferenceTable(self._table(entry), self.patients)
         found = [
-            (p, table.read(label, p.timeline)) for label, p in self._match(entry, table.patients)
+            (patient, table.read(label, _timeline_for(entry.file, patient, named=bool(label))))
+            for label, patient in self._match(entry, table.patients)
         ]
+        entry.read_as = table.read_as
         for patient, references in found:
             patient.references += references.points
             entry.warnings += references.warnings
@@ -175,7 +188,15 @@ class _Planner:
         found = []
         for label, owner in owners.items():
             patient = self.patients[owner] if owner else PlannedPatient(label)
-            found.append((label, patient, table.read(label, patient.timeline if owner else None)))
+            found.append(
+                (
+                    label,
+                    patient,
+                    table.read(
+                        label, _timeline_for(entry.file, patient, named=True) if owner else None
+                    ),
+                )
+            )
         attributes = table.attributes
         for label, patient, read in found:
             self.patients[patient.label] = patient
@@ -191,7 +212,8 @@ class _Planner:
         if not self.patients:  # a study of monitors' outputs needs no waveform
             self.patients |= {label: PlannedPatient(label) for label in table.patients if label}
         found = [
-            (p, table.read(label, p.timeline)) for label, p in self._match(entry, table.patients)
+            (p, table.read(label, _timeline_for(entry.file, p, named=bool(label))))
+            for label, p in self._match(entry, table.patients)
         ]
         for patient, series in found:
             patient.series |= series
@@ -229,9 +251,10 @@ class _Planner:
         chosen = self.answers(entry.file).patient
         if labels == [""] or (chosen and len(labels) == 1):
             owners: Mapping[str, str | None] = {labels[0]: self._owner(entry)}
-            if labels[0] not in ("", chosen):
+            claimed = {labels[0]} if labels[0] else self._named_in(entry.file)
+            if chosen and claimed and chosen not in claimed:
                 entry.warnings.append(
-                    f"{entry.file.name} names the patient {quoted(labels[0])}, but is "
+                    f"{entry.file.name} names the patient {listed(map(quoted, claimed))}, but is "
                     f"added to {chosen}."
                 )
         else:
@@ -244,22 +267,26 @@ class _Planner:
         entry.patients = list(filter(None, owners.values()))
         return [(label, self.patients[owner]) for label, owner in owners.items() if owner]
 
+    def _named_in(self, file: File) -> set[str]:
+        """The patients whose label or record the file's name holds. The longest name wins."""
+        fitting = [
+            (len(name), label)
+            for label, patient in self.patients.items()
+            for name in (label, *(span.name for span in patient.spans))
+            if named_for(file, name)
+        ]
+        return {label for length, label in fitting if length == max(fitting)[0]}
+
     def _owner(self, entry: Entry) -> str:
         """Whose a table with no patient column is: by the user's word, its name, or its company."""
         if (chosen := self.answers(entry.file).patient) in self.patients:
             return chosen
-        names = self._other_names()
-        fitting = [
-            (len(name), label)
-            for label in names
-            for name in (label, *names[label])
-            if named_for(entry.file, name)
-        ]
+        fitting = self._named_in(entry.file)
         records = self._records()
         # A number in its name may be that of a patient who is not here.
         alone = not self.unread and not any(map(str.isdigit, without_copy_mark(entry.file.stem)))
         for candidates in (
-            {label for length, label in fitting if length == max(fitting)[0]},
+            fitting,
             {r.patients[0] for r in records if alone and r.file.folder == entry.file.folder},
             {r.patients[0] for r in records if alone},
         ):
@@ -273,6 +300,21 @@ class _Planner:
             "patient",
             {label: label for label in self.patients},
         )
+
+
+def _timeline_for(table: File, patient: PlannedPatient, *, named: bool) -> Timeline:
+    """A table belongs to the record in its file's name, or to the one record that came with it.
+
+    One that names its patients in a column counts from their time zero.
+    """
+    if not any(span.offset_s for span in patient.spans):
+        return patient.timeline
+    own = [span for span in patient.spans if named_for(table, span.name)]
+    if not own and not named and len(patient.records) == 1:
+        own = patient.spans[-1:]
+    span = max(own, key=lambda span: len(span.name), default=None)
+    origin = (span.name, span.offset_s) if span else (f"{patient.label}'s time line", 0.0)
+    return replace(patient.timeline, origin=origin)
 
 
 def _offset(source: Source, patient: PlannedPatient, given: float | None) -> float:

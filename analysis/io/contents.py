@@ -117,7 +117,11 @@ def table_kind(table: Table, bundle: Bundle) -> Kind:
     if has & {"co", "ci"} and (timed or "patient" not in has):
         return "reference"
     if "patient" in has:
-        return "series" if "time" in has and not has & {"age", "sex"} else "attributes"
+        if "time" in has and not has & {"age", "sex"}:
+            return "series"
+        column = table.meaning("patient")[0]
+        labels = [row.cells[column] for row in table.sample if column < len(row.cells)]
+        return "pairs" if 2 * len(set(labels)) <= len(labels) else "attributes"
     has_numbers = any(numbers.is_number(cell) for row in table.sample for cell in row.cells)
     if looks_like_waveform(table) and has_numbers:
         return "series" if timed and _is_slow(table) else "record"

@@ -17,13 +17,17 @@ def patient_of(record: str, file: File) -> str:
     return next(filter(_MIMIC_FOLDER.fullmatch, file.folder.split("/")), record)
 
 
+def names_patient(record: str, file: File) -> bool:
+    return patient_of(record, file) != record
+
+
 def match_labels(
     labels: Iterable[str], patients: Mapping[str, Iterable[str]]
 ) -> dict[str, str | None]:
     """Each of a table's labels as a known patient, given each patient's other names.
 
     A label matches exactly, or else without regard to case and to what spreadsheets drop (55 for
-    055, 20 for s00020). A loose match counts only when it is the only one on both sides.
+    055, 20 for s00020). A loose match counts only when it is the only one.
     """
     matched: dict[str, str | None] = {
         label: label if label in patients else None for label in labels
@@ -35,9 +39,11 @@ def match_labels(
                 owners[key(name)].add(patient)
         for label in matched:
             claimants[key(label)].append(label)
-        for loose, (label, *rivals) in claimants.items():
-            if matched[label] is None and not rivals and len(owners[loose]) == 1:
-                (matched[label],) = owners[loose]
+        for loose, spellings in claimants.items():
+            # 7 and 07 in one table may be two people. P1 and p1 are one.
+            if len(owners[loose]) == len(set(map(str.casefold, spellings))) == 1:
+                (owner,) = owners[loose]
+                matched |= {label: matched[label] or owner for label in spellings}
     return matched
 
 

@@ -38,7 +38,9 @@ def read_references(
     labels = references.patients
     matched = [label for label, found in match_labels(labels, {patient: []}).items() if found]
     if matched or labels == [""]:
-        return references.read((matched or labels)[0], timeline)
+        found = [references.read(label, timeline) for label in matched or labels]
+        points = sorted((point for part in found for point in part.points), key=lambda p: p.time_s)
+        return References(points, [warning for part in found for warning in part.warnings])
     raise AmbiguityError(
         f"{file.name} has rows for {listed(map(quoted, labels))}, but none for {quoted(patient)}. "
         "Say which patient this record is.",

@@ -44,6 +44,8 @@ class Entry:
     problem: InputError | None = None
     warnings: list[str] = field(default_factory=list)
     columns: Sequence[str] = ()
+    read_as: str = ""
+    """Which of a table's columns were taken for what."""
     patients: list[str] = field(default_factory=list)
     source: Source | None = None
     survey: Survey | None = None

@@ -32,6 +32,8 @@ class Findings:
     """Saved subsets by name, to be compared side by side."""
     provenance: Sequence[str] = ()
     """Sentences on how the estimates were made from waveforms, when that is known."""
+    cautions: Sequence[str] = ()
+    """Warnings that head every section."""
     all_patients: int = 0
     """Counting those with no reference measurement, when that is known."""
 

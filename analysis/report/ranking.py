@@ -52,7 +52,8 @@ def ranking_blocks(findings: Findings) -> Iterator[Block]:
         "ranking",
         "Error of each method",
         ranking_chart(ranked),
-        f"{findings.size}. Calibration: {rule.label}. Lower is better."
+        f"{findings.size}. Calibration: {rule.label}. "
+        "Lower is better, and bars are 95% confidence intervals."
         + (" The dashed line is the error of assuming no change." if rule.id != "none" else ""),
     )
     yield method_table(
@@ -63,17 +64,18 @@ def ranking_blocks(findings: Findings) -> Iterator[Block]:
             *interval_columns("SD, 95% CI", ".2f"),
             Column("Bias (L/min)", "+.2f"),
             *interval_columns("Bias, 95% CI", "+.2f"),
-            Column("SD over no change", ".2f"),
+            Column("SD ratio", ".2f"),
             Column("p", "p"),
             Column("Against no change"),
             N,
             PATIENTS,
-            Column("Could give", ",d"),
+            Column("n alone", ",d"),
         ],
         {standing.method: _row(standing, rule.id) for standing in ranked},
         "Error is estimate minus reference. SD is its standard deviation, and bias its mean. "
         "Confidence intervals (CI) and p come from resampling patients, and p has Holm's "
-        'correction. "Could give" counts the pairs a method would be scored on by itself.',
+        'correction. The SD ratio is to that of no change. "n alone" counts the pairs a '
+        "method would be scored on by itself.",
     )
     yield _by_calibration(findings)
 
@@ -87,8 +89,9 @@ def verdict(ranked: Sequence[Standing], findings: Findings) -> str:
     detail = f"{name_of(best.method)} {errs} an SD of {best.agreement.sd:.2f} L/min"
     if findings.calibration == "none":
         return (
-            f"{detail} over {findings.size}. Assuming no change needs a calibration, so it is "
-            "not compared."
+            f"Uncalibrated, {detail} and a bias of {best.agreement.bias:+.2f}, over "
+            f"{findings.size}. "
+            "Assuming no change needs a calibration, so it is not compared."
         )
     control_sd = findings.agreements[CONTROL].sd
     detail += f", against {control_sd:.2f} for no change, over {findings.size}."
@@ -107,6 +110,7 @@ def verdict(ranked: Sequence[Standing], findings: Findings) -> str:
 
 def _row(standing: Standing, calibration: str) -> list[Cell]:
     found = standing.agreement
+    fixed = standing.sd_interval and not standing.bias_interval  # at zero, by the calibration
     against: list[Cell] = [standing.ratio, standing.p, standing.verdict or None]
     if standing.method == CONTROL or calibration == "none":
         against = ["", "", "control" if standing.method == CONTROL else ""]
@@ -114,7 +118,7 @@ def _row(standing: Standing, calibration: str) -> list[Cell]:
         found.sd,
         *ends(standing.sd_interval),
         found.bias,
-        *ends(standing.bias_interval),
+        *(["", ""] if fixed else ends(standing.bias_interval)),
         *against,
         found.n,
         found.patients,

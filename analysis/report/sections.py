@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable
 
 from analysis.report.agreement import agreement_blocks
-from analysis.report.blocks import Block, Section
+from analysis.report.blocks import Block, Section, Text
 from analysis.report.findings import Findings
 from analysis.report.methods_text import methods_blocks
 from analysis.report.population import population_blocks
@@ -25,7 +25,9 @@ SECTIONS: dict[str, tuple[str, Callable[[Findings], Iterable[Block]]]] = {
 
 def section(findings: Findings, id: str) -> Section:
     title, blocks = SECTIONS[id]
-    return Section(id, title, list(blocks(findings)))
+    return Section(
+        id, title, [*(Text(text, "warning") for text in findings.cautions), *blocks(findings)]
+    )
 
 
 def all_sections(findings: Findings) -> list[Section]:

@@ -40,6 +40,7 @@ def run(arguments: Namespace) -> int:
     entries, patients = proposal.preview["entries"], proposal.preview["patients"]
     print(*_matches(patients), sep="\n")
     warn(warning for entry in entries for warning in entry["warnings"])
+    warn(proposal.preview["notes"])
     problems = [_problem(entry) for entry in entries if entry["problem"]]
     for problem in problems:
         print(f"left out: {problem}", file=sys.stderr)

@@ -52,6 +52,12 @@ def test_from_a_dropped_record_to_the_command_lines_values(page, server, data, c
     check("Liljestrand", "liljestrand", 4.77)
     assert plotted(page, "Reference")[1] == [4.77]
 
+    page.set_viewport_size({"width": 1100, "height": 900})
+    page.wait_for_function("() => document.querySelector('#case .main-svg').clientWidth < 1100")
+    drawing = page.locator("#case .main-svg").first.bounding_box()
+    assert drawing["y"] + drawing["height"] < page.locator("#references").bounding_box()["y"]
+    page.set_viewport_size({"width": 1400, "height": 1000})
+
     page.get_by_label("Herd").check()
     check("Herd", "herd", 4.77)
 

@@ -61,7 +61,7 @@ def test_changing_reference_points_changes_the_chart_without_a_run(ada, patient)
 
     ada.post("edit-reference", second.pk, time_s="0:13:20", co=5.5, excluded="shivering")
     assert last_value(ada, patient, calibration="latest") == pytest.approx(6)
-    assert "excluded: shivering" in ada.text("case", patient.pk)
+    assert "Excluded: shivering" in ada.text("case", patient.pk)
     ada.post("edit-reference", first.pk, time_s="600", co=4)
     assert last_value(ada, patient, calibration="latest") == pytest.approx(4)
     ada.post("add-reference", patient.pk, **{"new-time_s": "850", "new-co": 7})
@@ -135,6 +135,10 @@ def test_unchanged_work_is_not_repeated(ada, patient):
     assert run() == (1, "0")
     assert run(min_pulse_pressure=45) == (2, "1")
     assert run() == (2, "0")
+    assert (
+        "under the highest"
+        in ada.post("run-study", ada.study.pk, **options | {"min_mean": 250}).text
+    )
 
 
 def test_downloads_equal_the_command_lines_files(ada, patient, files, cli, tmp_path):

@@ -7,7 +7,7 @@ from django.test.utils import CaptureQueriesContext
 
 from analysis.io.export import csv_bytes
 from analysis.report.sections import SECTIONS
-from tests.making import cohort_rows, write
+from tests.making import cohort_rows, pulses, write, write_record
 from webapp.cohorts.freezing import EXPORTS
 
 
@@ -160,3 +160,29 @@ def test_pages_make_as_many_queries_for_many_patients_as_for_few(ada, study, tmp
     ada.add(write_pairs(tmp_path / "more.csv", 60))
 
     assert (study.patients.count(), queries()) == (60, few)
+
+
+def test_an_own_method_and_a_frozen_analysis_can_be_removed(ada, study):
+    ada.post("frozen-list", study.pk, name="Draft")
+
+    ada.post("delete-method", study.pk, method="map")
+    ada.post("delete-frozen", study.frozen.get().pk)
+
+    assert list(table(ada, "ranking", "ranking")) == ["good", "No change"]
+    assert not [path for path in ada.stored_files() if "frozen" in path.parts]
+
+
+def test_records_analysed_with_different_settings_bring_a_warning(ada, patient, tmp_path):
+    write_record(tmp_path / "more", "bed5", pulses(20))
+    ada.study.run_options = {"settings": {"end_of_systole": "zero_slope"}}
+    ada.study.save()
+
+    ada.add(tmp_path / "more")
+
+    assert "not all analysed with the same settings" in ada.text("cohort", ada.study.pk, "ranking")
+
+
+def test_a_mistyped_filter_is_a_message_on_the_same_page(ada, study):
+    back = ada.get("cohort", study.pk, "ranking", name="age", operator=">", value="old")
+
+    assert "The filter was not added" in ada.client.get(back.url).text

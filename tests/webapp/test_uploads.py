@@ -145,9 +145,7 @@ def test_files_uploaded_twice_are_recognised_even_when_zipped(ada, patient, file
     assert "already in the study, for patient bed4" in ada.text("upload", upload.pk)
     ada.confirm(upload)
     assert (Record.objects.count(), patient.references.count()) == (1, 3)
-    assert "Uploaded to this study before: bed4.hea" in ada.text(
-        "upload", ada.send(files / "bed4.hea").pk
-    )
+    assert "Uploaded to this study before: bed4.dat" in ada.text("upload", ada.send(files).pk)
 
 
 def test_one_bad_record_does_not_stop_the_rest_and_discarding_leaves_nothing(ada, files):
@@ -223,3 +221,46 @@ def test_the_demo_is_labelled_as_simulated_wherever_it_shows(ada, monkeypatch):
         assert "Simulated data" in ada.text(*page)
     assert "simulated-sim012-beats.csv" in ada.get("case-beats", patient.pk)["Content-Disposition"]
     assert (patient.attributes, patient.references.count()) == ({"event": "inotrope"}, 2)
+
+
+def test_uploading_again_never_brings_back_what_was_corrected(ada, patient, files):
+    first, second = patient.references.all()
+    ada.post("edit-reference", first.pk, time_s="110", co=4)
+    ada.post("edit-reference", second.pk, time_s="800", co=6.5)
+
+    page = ada.text("upload", ada.send(files).pk)
+
+    assert "There is nothing new to import" in page
+    assert "At 0:13:20 the reference is already 6.5 L/min. That stays" in page
+
+
+def test_the_preview_says_what_an_import_would_replace(ada, tmp_path):
+    ada.add(
+        write(tmp_path / "a.csv", "patient,time_s,reference,own,age\np,60,4,1,65\np,60,4.2,1,65")
+    )
+
+    upload = ada.send(
+        write(
+            tmp_path / "b.csv",
+            "patient,time_s,reference,own,age\np,60,4.4,2,30\np,60,4.2,1,30\np,60,4,9,30",
+        )
+    )
+
+    for note in ("age changes from 65 to 30", "This replaces 1 stored estimate"):
+        assert note in ada.text("upload", upload.pk)
+    ada.confirm(upload)
+    points = ada.study.patients.get(age=30).references.all()
+    assert [(p.co, p.imported["estimates"]["own"]) for p in points] == [(4, 9), (4.2, 1), (4.4, 2)]
+
+
+def test_a_new_record_of_the_same_name_is_not_taken_for_the_same_person(ada, patient, tmp_path):
+    write_record(tmp_path / "other", "bed4", pulses(60), start="10:00:00 09/09/2151")
+    write(tmp_path / "other/co.csv", "time_s,co\n50,8")
+    upload = ada.send(tmp_path / "other")
+    assert "there is already a patient bed4" in ada.text("upload", upload.pk)
+
+    ada.post("answer-upload", upload.pk, file="bed4.hea", patient="bed4, September")
+    ada.work()
+    ada.confirm(upload)
+
+    assert [p.references.count() for p in ada.study.patients.all()] == [2, 1]

@@ -74,4 +74,11 @@ class ReferenceForm(forms.ModelForm):  # type: ignore[type-arg]
     def clean(self) -> None:
         co = self.cleaned_data.get("co")
         if co is not None and not self.cleaned_data.get("excluded") and (fault := implausible(co)):
-            self.add_error("co", f"{fault}. Correct it, or exclude the point.")
+            self.add_error("co", f"{fault}. Correct it.")
+        time_s = self.cleaned_data.get("time_s")
+        if (
+            not self.instance.pk
+            and not self.errors
+            and self.instance.patient.references.filter(time_s=time_s, co=co).exists()
+        ):
+            self.add_error("co", "The patient already has this point.")

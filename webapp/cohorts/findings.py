@@ -1,5 +1,6 @@
 """A study as the input of the cohort statistics."""
 
+import json
 import math
 from collections.abc import Sequence
 from dataclasses import replace
@@ -19,11 +20,18 @@ from webapp.studies.models import Study
 def findings_of(study: Study, view: View, stays: Sequence[Stay] | None = None) -> Findings:
     stays = stays_of(study.patients.all()) if stays is None else stays
     runs = [part.run for stay in stays for part in stay.parts if part.run]
-    settings = {str(run.settings): run for run in runs}.values()
+    settings = {json.dumps(run.settings, sort_keys=True): run for run in runs}.values()
     provenance = waveform_sentences((run.parameters for run in settings), view.pairing)
-    if any(stay.series for stay in stays):
+    compared = view.comparison.methods
+    if any(series.method in compared or not compared for stay in stays for series in stay.series):
         provenance.append(
             "Estimates supplied as time series were averaged over the 60 s before each reference."
+        )
+    cautions = []
+    if len(settings) > 1:
+        cautions.append(
+            "These records were not all analysed with the same settings, because a run is "
+            "unfinished or was cancelled. Run the study again before relying on the figures."
         )
     findings = Findings(
         cohort=Cohort(pairs_of(stays, view.pairing), view.comparison),
@@ -33,6 +41,7 @@ def findings_of(study: Study, view: View, stays: Sequence[Stay] | None = None) -
             for saved in study.filters.all()
         },
         provenance=provenance,
+        cautions=cautions,
         all_patients=len(stays),
     )
 

@@ -35,7 +35,7 @@ from webapp.studies.models import Study
 EXPORTS = {
     "report.html": "Report (HTML, opens offline)",
     "tables.xlsx": "All tables (xlsx)",
-    "pairs.csv": "Pairs (CSV)",
+    "pairs.csv": "All pairs, before filters (CSV)",
     "attributes.csv": "Patient attributes (CSV)",
     "agreement.csv": "Agreement (CSV)",
     "predictions.csv": "Predictions (CSV)",

@@ -3,6 +3,7 @@ from typing import Any
 
 from django import forms
 from django.contrib import messages
+from django.db import transaction
 from django.http import Http404, HttpRequest, HttpResponse, HttpResponseBase, QueryDict
 from django.shortcuts import redirect, render
 from django.urls import reverse
@@ -14,6 +15,7 @@ from analysis.evaluation.conditions import OPERATORS, QUANTITIES, Condition, att
 from analysis.report.blocks import Section
 from analysis.report.render import blocks_html, table_csv
 from analysis.report.sections import SECTIONS, section
+from webapp import storage
 from webapp.cohorts.choices import View
 from webapp.cohorts.findings import findings_of
 from webapp.cohorts.freezing import (
@@ -44,7 +46,7 @@ def cohort_page(request: HttpRequest, study_id: int, section_id: str) -> HttpRes
     study = fetch(request, Study, study_id)
     _require(section_id in SECTIONS)
     if "value" in request.GET:
-        return redirect(f"{request.path}?{_with_new_condition(request.GET).urlencode()}")
+        return redirect(f"{request.path}?{_with_new_condition(request).urlencode()}")
     view = View.of(request.GET)
     findings = findings_of(study, view)
     pairs, query = findings.cohort.everything, request.GET.urlencode()
@@ -55,6 +57,9 @@ def cohort_page(request: HttpRequest, study_id: int, section_id: str) -> HttpRes
         "findings": findings,
         "methods": [method for method in pairs.estimates if method != CONTROL],
         "filterable": [*((name, name) for name in attribute_names(pairs)), *QUANTITIES.items()],
+        "known_values": sorted(
+            {v for known in pairs.attributes.values() for v in known.values() if v[0].isalpha()}
+        )[:100],
         "operators": list(OPERATORS),
         "saved_filters": [
             (saved, _with_conditions(request.GET, saved.conditions))
@@ -137,6 +142,15 @@ def frozen_page(request: HttpRequest, frozen_id: int, section_id: str) -> HttpRe
     return render(request, "cohorts/frozen.html", context | page | titles)
 
 
+@require_POST
+@transaction.atomic
+def delete_frozen(request: HttpRequest, frozen_id: int) -> HttpResponse:
+    frozen = fetch(request, FrozenAnalysis, frozen_id)
+    storage.delete_on_commit(frozen.folder)
+    frozen.delete()
+    return redirect("frozen-list", frozen.study_id)
+
+
 @require_GET
 def frozen_table(
     request: HttpRequest, frozen_id: int, section_id: str, table_id: str
@@ -185,12 +199,15 @@ def _with_conditions(query: QueryDict, conditions: list[str]) -> str:
     return changed.urlencode()
 
 
-def _with_new_condition(query: QueryDict) -> QueryDict:
+def _with_new_condition(request: HttpRequest) -> QueryDict:
     """The form's three boxes for a new condition, as one more `where`."""
-    changed = query.copy()
+    changed = request.GET.copy()
     name, operator, value = (changed.get(part, "") for part in ("name", "operator", "value"))
     for part in ("name", "operator", "value"):
         changed.pop(part, None)
     if value.strip():
-        changed.appendlist("where", str(Condition.parse(f"{name}{operator}{value}")))
+        try:
+            changed.appendlist("where", str(Condition.parse(f"{name}{operator}{value}")))
+        except InputError as problem:
+            messages.error(request, f"The filter was not added. {problem}")
     return changed

@@ -1,7 +1,6 @@
 """Storing a confirmed plan, all of it or none, and converting each record's signal."""
 
 import json
-from collections import Counter
 from collections.abc import Callable
 from typing import Any
 
@@ -18,10 +17,12 @@ from webapp.jobs.execution import Attempt
 from webapp.jobs.queue import enqueue
 from webapp.records.answers import as_answers
 from webapp.records.models import Record, ReferencePoint, Series, Upload
-from webapp.records.planning import PLAN_FORMAT, basis_of, known_patients
+from webapp.records.planning import PLAN_FORMAT, basis_of
 from webapp.records.uploads import bundle_of, change_state
 from webapp.runs.running import request_run, rerun_patient
-from webapp.studies.models import Patient, Study
+from webapp.studies.models import Study
+
+_BATCH = 500
 
 
 def confirm_upload(upload: Upload) -> None:
@@ -48,7 +49,7 @@ def import_upload(attempt: Attempt) -> None:
 def is_current(plan: dict[str, Any], study: Study) -> bool:
     """Call this in the transaction that stores the plan. It holds other imports off until then."""
     Study.objects.select_for_update().get(pk=study.pk)
-    return plan["format"] == PLAN_FORMAT and plan["basis"] == basis_of(known_patients(study))
+    return plan["format"] == PLAN_FORMAT and plan["basis"] == basis_of(study)
 
 
 def store_series(
@@ -70,7 +71,7 @@ def store_plan(upload: Upload, plan: dict[str, Any], series: dict[tuple[str, str
     for planned in plan["patients"]:
         patient, is_new = study.patients.get_or_create(label=planned["label"])
         before = patient.subject
-        known = planned["header_attributes"] | patient.all_attributes | planned["attributes"]
+        known = patient.all_attributes | planned["attributes"]
         patient.age = float(known.pop("age")) if "age" in known else None
         patient.sex, patient.attributes = known.pop("sex", ""), known
         patient.started_at = planned["started_at"]
@@ -78,7 +79,17 @@ def store_plan(upload: Upload, plan: dict[str, Any], series: dict[tuple[str, str
         patient.save()
         if not is_new and patient.subject != before:
             rerun_patient(patient)
-        _store_references(patient, planned["references"])
+        ReferencePoint.objects.bulk_create(
+            (
+                ReferencePoint(patient=patient, imported_time_s=p["time_s"], **p)
+                for p in planned["new_points"]
+            ),
+            batch_size=_BATCH,
+        )
+        updated = [
+            ReferencePoint(pk=p["pk"], imported=p["imported"]) for p in planned["updated_points"]
+        ]
+        ReferencePoint.objects.bulk_update(updated, ["imported"], batch_size=_BATCH)
         for method in planned["series"]:
             replaced = patient.series.filter(method=method)
             storage.delete_on_commit(*replaced.values_list("folder", flat=True))
@@ -110,34 +121,3 @@ def ingest_record(attempt: Attempt) -> None:
         record.folder, record.fs = folder, signal.fs
         record.save(update_fields=["folder", "fs"])
         request_run(Record.objects.select_related("patient__study").get(pk=record.pk))
-
-
-def _store_references(patient: Patient, points: list[dict[str, Any]]) -> None:
-    """A point that the patient already has is not added again, but may bring more methods."""
-
-    def key(time_s: float | None, co: float | None) -> tuple[float | None, ...]:
-        return time_s and round(time_s, 1), co and round(co, 6)
-
-    existing: dict[tuple[float | None, ...], list[ReferencePoint]] = {}
-    for point in patient.references.all():
-        existing.setdefault(key(point.time_s, point.co), []).append(point)
-    new: list[ReferencePoint] = []
-    # Two equal rows of one table are two boluses. The same row from two kinds of table is one.
-    seen: Counter[object] = Counter()
-    for fields in points:
-        same = existing.setdefault(key(fields["time_s"], fields["co"]), [])
-        source = key(fields["time_s"], fields["co"]), "imported" in fields
-        seen[source] += 1
-        if seen[source] > len(same):
-            same.append(ReferencePoint(patient=patient, **fields))
-            new.append(same[-1])
-        elif "imported" in fields:
-            point, given = same[seen[source] - 1], fields["imported"]
-            had = point.imported or given
-            merged = {
-                name: had[name] | given[name] for name in ("context", "estimates", "variability")
-            }
-            point.imported = had | {name: v for name, v in given.items() if v is not None} | merged
-            if point.pk:
-                point.save(update_fields=["imported"])
-    ReferencePoint.objects.bulk_create(new, batch_size=2000)

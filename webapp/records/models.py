@@ -108,6 +108,8 @@ class ReferencePoint(models.Model):
     patient = models.ForeignKey(Patient, models.CASCADE, related_name="references")
     time_s = models.FloatField(null=True)
     """On the patient's time line. Only a table of pairs can leave it out."""
+    imported_time_s = models.FloatField(null=True)
+    """The time that its file gave, by which it is recognised there even after an edit."""
     co = models.FloatField(null=True)
     """In L/min. Only a row of a table of pairs can lack it, and is then excluded."""
     excluded = models.TextField(blank=True)

@@ -2,7 +2,6 @@
 
 import hashlib
 import json
-import math
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass
 from typing import Any
@@ -12,7 +11,6 @@ from django.core.files.storage import default_storage
 
 from analysis.clock import Moment
 from analysis.errors import AmbiguityError, InputError
-from analysis.evaluation.pairs import EXCLUDED, Pair
 from analysis.io.cohort_plan import plan_import
 from analysis.io.files import Bundle
 from analysis.io.plan import Entry, PlannedPatient, Span
@@ -22,9 +20,10 @@ from analysis.wording import quoted
 from webapp import storage
 from webapp.jobs.execution import Attempt
 from webapp.records.answers import EVERY_FILE, answers_for, as_answers
-from webapp.records.models import Record, Upload, UploadFile
+from webapp.records.models import Record, ReferencePoint, Upload, UploadFile
+from webapp.records.reconciling import Changes, changes_for
 from webapp.records.uploads import bundle_of, join_pieces
-from webapp.studies.models import Study
+from webapp.studies.models import Patient, Study
 
 PLAN_FORMAT = 1
 
@@ -59,6 +58,7 @@ def read_upload(attempt: Attempt) -> None:
         upload__study=upload.study, upload__state=Upload.State.IMPORTED
     )
     repeated = upload.files.filter(sha256__in=earlier.values("sha256"), size__gt=0)
+    repeated = repeated.exclude(name__iendswith=".hea")  # two records can have equal headers
     preview = proposal.preview | {
         "plan": key,
         "repeated": list(repeated.values_list("name", flat=True)),
@@ -75,8 +75,7 @@ def propose(
     progress: Progress,
 ) -> Proposal:
     """Reads the study, and changes nothing."""
-    known = known_patients(study)
-    basis, existing = basis_of(known), {patient.label for patient in known}
+    basis, known = basis_of(study), _known_patients(study)
     owners = dict(
         Record.objects.filter(patient__study=study).values_list("digest", "patient__label")
     )
@@ -115,20 +114,26 @@ def propose(
             "calibrated": entry.survey.calibrated,
         }
 
-    patients = [
-        _planned(patient) | {"records": list(map(record, patient.records))}
-        for patient in plan.patients
-    ]
+    stored = Patient.objects.filter(study=study).prefetch_related("references", "series")
+    by_label = {patient.label: patient for patient in stored}
+    patients, summaries, notes = [], [], []
+    for patient in plan.patients:
+        changes = changes_for(patient, by_label.get(patient.label))
+        notes += [f"Patient {patient.label}: {note}" for note in changes.notes]
+        if patient.records or patient.series or changes:
+            patients.append(
+                _planned(patient, changes) | {"records": list(map(record, patient.records))}
+            )
+            summaries.append(_summary(patient, changes, is_new=patient.label not in by_label))
     preview = {
         "entries": [_entry(number, entry) for number, entry in enumerate(plan.entries)],
-        "patients": [
-            _summary(patient, is_new=patient.label not in existing) for patient in plan.patients
-        ],
+        "patients": summaries,
+        "notes": _at_most(notes),
     }
     return Proposal(preview, {"format": PLAN_FORMAT, "basis": basis, "patients": patients})
 
 
-def known_patients(study: Study | None) -> list[PlannedPatient]:
+def _known_patients(study: Study | None) -> list[PlannedPatient]:
     return [
         PlannedPatient(
             patient.label,
@@ -142,50 +147,45 @@ def known_patients(study: Study | None) -> list[PlannedPatient]:
     ]
 
 
-def basis_of(known: list[PlannedPatient]) -> str:
-    """Changes when anything does that a plan's matches and times rest on."""
-    return _digest(
-        [[p.label, str(p.started_at), [asdict(span) for span in p.spans]] for p in known]
+def basis_of(study: Study | None) -> str:
+    """Changes when anything does that a plan rests on."""
+    rows = (
+        Patient.objects.filter(study=study).values_list("label", "age", "sex"),
+        Record.objects.filter(patient__study=study).values_list("pk"),
+        ReferencePoint.objects.filter(patient__study=study).values_list("pk", "time_s", "co"),
+        Upload.objects.filter(study=study, state=Upload.State.IMPORTED).values_list("pk"),
     )
+    return _digest([list(columns.order_by("pk")) for columns in rows])
+
+
+def _at_most(warnings: list[str]) -> list[str]:
+    extra = len(warnings) - _MOST_WARNINGS
+    return warnings[:_MOST_WARNINGS] + [f"And {extra:,} more."] * (extra > 0)
 
 
 def _digest(value: object) -> str:
     return hashlib.sha256(json.dumps(value).encode()).hexdigest()
 
 
-def _planned(patient: PlannedPatient) -> dict[str, Any]:
+def _planned(patient: PlannedPatient, changes: Changes) -> dict[str, Any]:
     for name in (patient.label, *patient.series):
         if len(name) > _LONGEST_LABEL:
             raise InputError(f"{quoted(name)} is too long for a name. Shorten it.")
-    points = [asdict(reference) for reference in patient.references] + list(
-        map(_point, patient.pairs)
-    )
     return {
         "label": patient.label,
         "started_at": str(patient.started_at or ""),
         "simulated": patient.simulated,
-        "attributes": patient.attributes,
-        "header_attributes": patient.header_attributes,
-        "references": points,
+        "attributes": changes.attributes,
+        "new_points": changes.new,
+        "updated_points": changes.updated,
         "series": {
             name: [column.tolist() for column in series] for name, series in patient.series.items()
         },
     }
 
 
-def _point(pair: Pair) -> dict[str, Any]:
-    excluded = pair.unused.startswith(EXCLUDED)
-    window = vars(pair.window) | {"unusable": "" if excluded else pair.unused}
-    return {
-        "time_s": pair.time_s,
-        "co": None if math.isnan(pair.reference) else pair.reference,
-        "excluded": (pair.unused.partition(":")[2].strip() or "in its table") if excluded else "",
-        "imported": window | {"measurement": pair.measurement},
-    }
-
-
 def _entry(number: int, entry: Entry) -> dict[str, Any]:
-    problem, extra = entry.problem, len(entry.warnings) - _MOST_WARNINGS
+    problem = entry.problem
     question = None
     if isinstance(problem, AmbiguityError):
         question = {"choice": problem.choice, "options": list(problem.options.items())}
@@ -196,14 +196,15 @@ def _entry(number: int, entry: Entry) -> dict[str, Any]:
         "kind": entry.kind,
         "problem": str(problem or ""),
         "question": question,
-        "warnings": entry.warnings[:_MOST_WARNINGS] + [f"And {extra:,} more."] * (extra > 0),
+        "warnings": _at_most(entry.warnings),
         "columns": list(entry.columns),
+        "read_as": entry.read_as,
         "patients": entry.patients,
         "survey": entry.survey and asdict(entry.survey),
     }
 
 
-def _summary(patient: PlannedPatient, *, is_new: bool) -> dict[str, Any]:
+def _summary(patient: PlannedPatient, changes: Changes, *, is_new: bool) -> dict[str, Any]:
     gaps_s = [
         (entry.offset_s + start, entry.offset_s + end)
         for entry in patient.records
@@ -220,8 +221,9 @@ def _summary(patient: PlannedPatient, *, is_new: bool) -> dict[str, Any]:
         "records": [entry.file.name for entry in patient.records],
         "spans": [asdict(span) for span in patient.spans],
         "gaps_s": gaps_s,
-        "reference_count": len(patient.references) + len(patient.pairs),
-        "references": [asdict(reference) for reference in patient.references[:_MOST_POINTS_SHOWN]],
+        "reference_count": len(changes.new),
+        "known_count": changes.known,
+        "references": [row for row in changes.new if "imported" not in row][:_MOST_POINTS_SHOWN],
         "methods": sorted(methods),
-        "attributes": patient.header_attributes | patient.attributes,
+        "attributes": changes.attributes,
     }

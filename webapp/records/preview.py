@@ -23,7 +23,12 @@ def preview_context(upload: Upload, page_number: str | None) -> dict[str, Any]:
     patients = {patient["label"]: patient for patient in preview["patients"]}
     entries = sorted(
         preview["entries"],
-        key=lambda e: (not e["question"], not e["problem"], e["kind"] != "record"),
+        key=lambda e: (
+            not e["question"],
+            not e["problem"],
+            not e["warnings"],
+            e["kind"] != "record",
+        ),
     )
     page = Paginator(entries, _FILES_A_PAGE).get_page(page_number)
     troubled = [entry["name"] for entry in entries if entry["problem"]]
@@ -32,6 +37,8 @@ def preview_context(upload: Upload, page_number: str | None) -> dict[str, Any]:
         "patient_count": len(patients),
         "troubled": troubled,
         "repeated": preview["repeated"],
+        "notes": preview["notes"],
+        "warned": [entry["name"] for entry in entries if entry["warnings"]],
         "page": page,
         "files": [_file(upload, entry, patients) for entry in page],
     }
@@ -64,6 +71,9 @@ def _file(upload: Upload, entry: dict[str, Any], patients: dict[str, Any]) -> di
         "channels": [
             c | {"role": ROLES.get(c["role"], "")} for c in (survey["channels"] if survey else [])
         ],
+        "points": patient["references"]
+        if patient and entry["kind"] in ("reference", "numerics")
+        else [],
         "charts": blocks_html(charts) if charts else "",
         "asked": form[form.asked] if form.asked in form.fields else None,
         "fields": [field for field in form if field.name != form.asked],

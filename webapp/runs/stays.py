@@ -43,6 +43,12 @@ class Stay:
     series: list[Series] = field(default_factory=list)
 
     @property
+    def own_methods(self) -> set[str]:
+        """Those that the user brought, as series or with pairs."""
+        given = (point.imported["estimates"] for point in self.points if point.imported)
+        return {series.method for series in self.series}.union(*given)
+
+    @property
     def methods(self) -> list[str]:
         """Those with results for this patient, from any source."""
         subject = self.patient.subject
@@ -52,13 +58,7 @@ class Stay:
             if part.run
             for method in part.run.methods_true_of(subject)
         }
-        found |= {
-            method
-            for point in self.points
-            if point.imported
-            for method in point.imported["estimates"]
-        }
-        return in_order(found | {series.method for series in self.series})
+        return in_order(found | self.own_methods)
 
 
 def stays_of(patients: QuerySet[Patient]) -> Sequence[Stay]:

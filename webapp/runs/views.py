@@ -8,6 +8,7 @@ from django.shortcuts import redirect, render
 from django.views.decorators.http import require_GET, require_http_methods
 
 from analysis.beats.abnormality import Flag, Thresholds, criteria
+from analysis.errors import InputError
 from analysis.estimators.registry import CONTROL, registry
 from analysis.evaluation.calibration import CALIBRATIONS
 from analysis.io.vocabulary import ROLES
@@ -32,6 +33,10 @@ _THRESHOLD_LABELS = {
 }
 
 
+def _shown(limit: float) -> float:
+    return round(limit, 4)
+
+
 class RunForm(forms.Form):
     methods = forms.MultipleChoiceField(
         choices=lambda: [(id, method.name) for id, method in registry().items() if id != CONTROL],
@@ -53,6 +58,16 @@ class RunForm(forms.Form):
                 label=_THRESHOLD_LABELS[name], help_text=f"Published: {published:.3g}"
             )
 
+    def clean(self) -> None:
+        if not self.errors:
+            given = {name: self.cleaned_data[name] for name in _THRESHOLD_LABELS}
+            # The form shows 2/3 rounded. A limit that was left as shown keeps its exact value.
+            published = {n: v for n, v in asdict(Thresholds()).items() if _shown(v) == given[n]}
+            try:
+                self.cleaned_data["thresholds"] = Thresholds(**given | published)
+            except InputError as problem:
+                raise forms.ValidationError(str(problem)) from None
+
     def threshold_fields(self) -> list[forms.BoundField]:
         return [self[name] for name in _THRESHOLD_LABELS]
 
@@ -64,17 +79,16 @@ def run_study(request: HttpRequest, study_id: int) -> HttpResponse:
     initial = {
         "methods": methods,
         "end_of_systole": settings.end_of_systole,
-        **asdict(settings.thresholds),
+        **{name: _shown(value) for name, value in asdict(settings.thresholds).items()},
     }
     form = RunForm(request.POST or None, initial=initial)
     if not form.is_valid():
         return render(request, "runs/run.html", {"study": study, "tab": "run", "form": form})
     chosen = form.cleaned_data
-    thresholds = Thresholds(**{name: chosen[name] for name in _THRESHOLD_LABELS})
     queued, unchanged = running.run_study(
         study,
         chosen["methods"],
-        Settings(thresholds=thresholds, end_of_systole=chosen["end_of_systole"]),
+        Settings(thresholds=chosen["thresholds"], end_of_systole=chosen["end_of_systole"]),
     )
     messages.info(
         request, f"{counted(queued, 'record')} to analyse; {unchanged:,} already had these results."

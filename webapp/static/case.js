@@ -39,6 +39,7 @@ async function draw(jump) {
     const first = !shown;
     shown = await response.json();
     if (jump) setRange([shown.start, shown.end]);
+    plot.style.height = `${shown.figure.layout.height}px`; // or a resize would collapse it
     await Plotly.react(plot, shown.figure.data, shown.figure.layout, { ...PLOT_OPTIONS, doubleClick: false });
     if (first) listenToPlot();
     document.getElementById("range").textContent = shown.range;

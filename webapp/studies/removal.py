@@ -6,7 +6,7 @@ from django.db import transaction
 
 from webapp import storage
 from webapp.jobs.models import Job
-from webapp.records.models import Record, Upload
+from webapp.records.models import Record, ReferencePoint, Series, Upload
 from webapp.records.uploads import discard_upload
 from webapp.studies.models import Patient, Study
 
@@ -35,3 +35,16 @@ def remove_records(records: Iterable[Record]) -> None:
         Job.objects.filter(pk__in=job_ids).delete()
         for upload in Upload.objects.filter(pk=record.upload_id, records=None):
             discard_upload(upload)
+
+
+@transaction.atomic
+def remove_own_method(study: Study, method: str) -> None:
+    """A user's series, and their column of pairs. The reference points stay."""
+    series = Series.objects.filter(patient__study=study, method=method)
+    storage.delete_on_commit(*series.values_list("folder", flat=True))
+    series.delete()
+    points = list(ReferencePoint.objects.filter(patient__study=study, imported__isnull=False))
+    for point in points:
+        for column in ("estimates", "variability"):
+            (point.imported or {})[column].pop(method, None)
+    ReferencePoint.objects.bulk_update(points, ["imported"], batch_size=500)

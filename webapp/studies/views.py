@@ -12,9 +12,10 @@ from webapp.jobs.views import progress_of
 from webapp.records.demo import start_demo
 from webapp.records.models import Record, Upload
 from webapp.runs.running import current_runs
+from webapp.runs.stays import stays_of
 from webapp.studies.access import fetch, signed_in, visible
 from webapp.studies.models import Patient, Study
-from webapp.studies.removal import remove_study
+from webapp.studies.removal import remove_own_method, remove_study
 
 _PATIENTS_A_PAGE = 100
 
@@ -93,9 +94,16 @@ def study_settings(request: HttpRequest, study_id: int) -> HttpResponse:
     form = StudyForm(request.POST or None, instance=fetch(request, Study, study_id))
     if form.is_valid():
         return redirect(form.save())
-    return render(
-        request, "studies/settings.html", {"study": study, "tab": "settings", "form": form}
-    )
+    own_methods = set().union(*(stay.own_methods for stay in stays_of(study.patients.all())))
+    context = {"study": study, "tab": "settings", "form": form, "own_methods": sorted(own_methods)}
+    return render(request, "studies/settings.html", context)
+
+
+@require_POST
+def delete_method(request: HttpRequest, study_id: int) -> HttpResponse:
+    study = fetch(request, Study, study_id)
+    remove_own_method(study, request.POST.get("method", "").replace("\0", ""))
+    return redirect("study-settings", study.pk)
 
 
 @require_POST

@@ -67,6 +67,12 @@ class ReferenceTable:
             raise InputError(f"{table.file.name} has a heading but no measurement under it.")
 
     @property
+    def read_as(self) -> str:
+        assert self._co is not None
+        times = listed(quoted(self._table.columns[i]) for i in self._time.columns)
+        return f"Times are from {times}, and output from {quoted(self._table.columns[self._co])}."
+
+    @property
     def patients(self) -> list[str]:
         """As the table names them. A table with no such column has the one patient ""."""
         return list(self._rows) or [""]

@@ -31,6 +31,8 @@ class Timeline:
     duration_s: float = math.inf
     tick_hz: float | None = None
     """The counter frequency, when the table is a MIMIC-IV record's own numerics."""
+    origin: tuple[str, float] | None = None
+    """With several records: the one whose start "from the start" means, and where that lies."""
 
     def holds(self, times_s: Sequence[float], margin_s: float = 60) -> int:
         return sum(-margin_s <= t <= self.duration_s + margin_s for t in times_s)
@@ -76,7 +78,9 @@ class TimeColumn:
                     f"counts time from the start, so {quoted(self._table.columns[day])} "
                     "is not read."
                 )
-            return [self._table.number(row, self.index) * scale for row in rows]
+            return self._from_origin(
+                [self._table.number(row, self.index) * scale for row in rows], timeline
+            )
         stamps = [
             self._stamp(row, date_is_enough=timeline is None or math.isinf(timeline.duration_s))
             for row in rows
@@ -89,6 +93,13 @@ class TimeColumn:
         if stamps[0].date_parts:
             return self._dated(rows, stamps, timeline)
         return self._undated([written.second or 0.0 for written in stamps], rows[0], timeline)
+
+    def _from_origin(self, times_s: list[float], timeline: Timeline | None) -> list[float]:
+        if not timeline or not timeline.origin:
+            return times_s
+        record, origin_s = timeline.origin
+        self._warn(f"is taken to count time from the start of {record}. If not, set an offset.")
+        return [origin_s + time_s for time_s in times_s]
 
     def _is_bare_clock(self, rows: Sequence[Row]) -> bool:
         return self._table.choices.time_unit == "clock" and self._may_be_bare_clock(rows)
@@ -188,7 +199,7 @@ class TimeColumn:
         named = self._heading.quantity
         says_elapsed = "elapsed" in named or "fromstart" in named or max(seconds) > DAY_S
         if choice == "elapsed" or (says_elapsed and choice != "clock"):
-            return seconds
+            return self._from_origin(seconds, timeline)
         seconds = [second % DAY_S for second in seconds]
         start = timeline.start if timeline else Moment(None, seconds[0])
         if start is None:
@@ -210,7 +221,7 @@ class TimeColumn:
             if timeline.holds(by_clock) == len(seconds) > timeline.holds(seconds):
                 return by_clock
             if not timeline.holds(by_clock):
-                return seconds
+                return self._from_origin(seconds, timeline)
         elif choice == "clock":
             times, day = [], 0
             for before, second in zip([start.second, *seconds], seconds, strict=False):

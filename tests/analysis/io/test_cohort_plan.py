@@ -128,3 +128,17 @@ def test_a_loose_match_counts_only_when_it_is_the_only_one():
         "BED1": "Bed1",
         "rec9": "Bed1",
     }
+
+
+def test_a_table_named_for_a_record_counts_time_from_that_record(tmp_path):
+    for hour, co in ((10, 3), (12, 5)):
+        write_record(
+            tmp_path, f"s00020-2567-03-30-{hour}-00", pulses(8), start=f"{hour}:00:00 30/03/2567"
+        )
+        write(tmp_path / f"s00020-2567-03-30-{hour}-00_co.csv", f"time_s,co\n4,{co}")
+    write(tmp_path / "all.csv", "patient,time_s,co\nS00020,100,6\ns00020,200,7")
+
+    patients, entries = plan(tmp_path)
+
+    assert sorted(times(patients["s00020"])) == [(4, 3), (100, 6), (200, 7), (7204, 5)]
+    assert "from the start of s00020's time line" in entries["all.csv"].warnings[0]
