@@ -25,7 +25,8 @@ class Modelflow:
     Impedance and compliance follow from the aorta's area at each pressure, given age and sex.
     Resistance is mean pressure over flow in the clean beats before; after a gap it is solved on
     the first beat. Each beat starts with no flow at its onset, and forward flow is summed over
-    systole. The result is in L/min without calibration. The area law was measured in adults.
+    systole. The area law was measured in adults. The result is in L/min without calibration, but
+    in simulated adults it is about half the true output, so calibrate it.
     """
 
     def __init__(self, subject: Subject) -> None:

@@ -29,6 +29,9 @@ def case_page(request: HttpRequest, patient_id: int) -> HttpResponse:
 def render_case(
     request: HttpRequest, patient: Patient, form: PatientForm | None = None
 ) -> HttpResponse:
+    # Jobs are read before results. One that ends in between then still makes the page refresh.
+    jobs = Job.objects.filter(Q(record__patient=patient) | Q(run__record__patient=patient))
+    unfinished = list(jobs.exclude(state=Job.State.DONE).order_by("pk"))
     case = Case(patient, View.of(request.GET))
     runs = {part.record.pk: part.run for part in case.stay.parts}
     records = [(record, runs.get(record.pk)) for record in patient.records.all()]
@@ -37,14 +40,13 @@ def render_case(
         for record, run in records
         for w in (*record.survey["warnings"], *(run.warnings if run else ()))
     )
-    jobs = Job.objects.filter(Q(record__patient=patient) | Q(run__record__patient=patient))
     context = {
         "study": patient.study,
         "patient": patient,
         "case": case,
         "records": records,
         "warnings": list(dict.fromkeys(warnings)),
-        "jobs": jobs.exclude(state=Job.State.DONE).order_by("pk"),
+        "jobs": unfinished,
         "patient_form": form or PatientForm(instance=patient),
     }
     return render(

@@ -47,7 +47,7 @@ def cohort_page(request: HttpRequest, study_id: int, section_id: str) -> HttpRes
     _require(section_id in SECTIONS)
     if "value" in request.GET:
         return redirect(f"{request.path}?{_with_new_condition(request).urlencode()}")
-    view = View.of(request.GET)
+    view, working = View.of(request.GET), study.jobs.filter(state__in=Job.ACTIVE).exists()
     findings = findings_of(study, view)
     pairs, query = findings.cohort.everything, request.GET.urlencode()
     context = {
@@ -66,7 +66,7 @@ def cohort_page(request: HttpRequest, study_id: int, section_id: str) -> HttpRes
             for saved in study.filters.all()
         ],
         "has_waveforms": Record.objects.filter(patient__study=study).exists(),
-        "working": study.jobs.filter(state__in=Job.ACTIVE).exists(),
+        "working": working,
     }
     page = _section_context(
         section(findings, section_id),

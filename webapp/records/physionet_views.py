@@ -66,7 +66,7 @@ def physionet_page(request: HttpRequest, study_id: int) -> HttpResponse:
 
 @require_GET
 def scan_page(request: HttpRequest, scan_id: int) -> HttpResponse:
-    scan = fetch(request, Scan, scan_id)
+    scan = fetch(request, Scan, scan_id, "job")
     results = [
         result | {"fits": bool(result["arterial"] and result["output"])} for result in scan.results
     ]

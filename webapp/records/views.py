@@ -84,7 +84,7 @@ def finish(request: HttpRequest, upload_id: int) -> HttpResponse:
 
 @require_GET
 def upload_page(request: HttpRequest, upload_id: int) -> HttpResponse:
-    upload = fetch(request, Upload, upload_id)
+    upload = fetch(request, Upload, upload_id, "job")
     if upload.state == Upload.State.IMPORTED:
         return _after_import(request, upload)
     context = {"study": upload.study, "tab": "upload", "upload": upload}

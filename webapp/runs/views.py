@@ -26,7 +26,7 @@ _THRESHOLD_LABELS = {
     "min_heart_rate": "Lowest heart rate (/min)",
     "max_heart_rate": "Highest heart rate (/min)",
     "min_pulse_pressure": "Lowest pulse pressure (mmHg)",
-    "min_noise": "Steepest mean fall (mmHg/100 ms)",
+    "min_noise": "Noise limit (mmHg/100 ms)",
     "max_systolic_change": "Largest systolic jump (mmHg)",
     "max_diastolic_change": "Largest diastolic jump (mmHg)",
     "max_period_change_s": "Largest jump in beat length (s)",

@@ -13,6 +13,8 @@ function showPageError(text) {
 }
 
 document.addEventListener("htmx:responseError", ({ detail }) => {
+  // A job that has given way to the next step is gone, and its page has moved on.
+  if (detail.xhr.status === 404 && detail.elt.matches(".job")) return location.reload();
   const page = new DOMParser().parseFromString(detail.xhr.responseText, "text/html");
   showPageError(page.querySelector("[data-problem]")?.textContent ?? "The request failed.");
 });

@@ -22,5 +22,7 @@ def visible(request: HttpRequest, model: type[_Owned]) -> QuerySet[_Owned]:
     return model._default_manager.filter(**{f"{path}members": signed_in(request)})
 
 
-def fetch(request: HttpRequest, model: type[_Owned], pk: int) -> _Owned:
-    return get_object_or_404(visible(request, model), pk=pk)
+def fetch(request: HttpRequest, model: type[_Owned], pk: int, *related: str) -> _Owned:
+    """`related` rows are read in the same query, and so as they were at the same moment."""
+    rows = visible(request, model)
+    return get_object_or_404(rows.select_related(*related) if related else rows, pk=pk)

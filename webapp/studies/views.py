@@ -55,6 +55,7 @@ def demo(request: HttpRequest) -> HttpResponse:
 @require_GET
 def study_page(request: HttpRequest, study_id: int) -> HttpResponse:
     study = fetch(request, Study, study_id)
+    progress = progress_of(study)  # before the results, so that none ends unnoticed in between
     query = request.GET.get("q", "").replace("\0", "").strip()
     patients = (
         study.patients.filter(label__icontains=query)
@@ -85,7 +86,7 @@ def study_page(request: HttpRequest, study_id: int) -> HttpResponse:
         "rows": [row(patient) for patient in page],
         "uploads": study.uploads.exclude(state=Upload.State.IMPORTED).defer("preview", "answers"),
     }
-    return render(request, "studies/study.html", context | progress_of(study))
+    return render(request, "studies/study.html", context | progress)
 
 
 @require_http_methods(["GET", "POST"])

@@ -1,7 +1,11 @@
+import threading
+from functools import partial
+from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
+
 from playwright.sync_api import expect
 
-from benchmarks.harness import create_study, wait_for_chart
-from tests.making import pulses, write_numerics, write_segmented
+from benchmarks.harness import create_account, create_study, serving, wait_for_chart
+from tests.making import pulses, write, write_numerics, write_segmented
 
 
 def test_hundreds_of_segments_with_numerics_survive_interruptions(page, server, tmp_path):
@@ -40,3 +44,26 @@ def test_hundreds_of_segments_with_numerics_survive_interruptions(page, server, 
     expect(page.locator("#references tbody th")).to_have_text(["0:05:00", "0:20:00"])
     expect(page.locator("#references tbody tr").last).to_contain_text("5.25")
     expect(page.locator("body")).to_contain_text("1,999 beats, 0 flagged")
+
+
+def test_a_scan_and_an_import_from_a_local_physionet_reach_the_chart(page, tmp_path):
+    database, name = tmp_path / "site/mimic/1.0", "p000020-2183-04-28-17-47"
+    write_segmented(database, name, pulses(300), 10_000, start="17:47:00 28/04/2183")
+    write_numerics(database, name, [0, 0, 0, 4.5], start="17:46:00 28/04/2183")
+    write(database / "RECORDS", name)
+    handler = partial(SimpleHTTPRequestHandler, directory=tmp_path / "site")
+
+    with ThreadingHTTPServer(("127.0.0.1", 0), handler) as site:
+        threading.Thread(target=site.serve_forever, daemon=True).start()
+        address = {"PULSEBENCH_PHYSIONET_URL": f"http://127.0.0.1:{site.server_port}/"}
+        with serving(tmp_path / "data", environment=address) as server:
+            create_account(page, server)
+            create_study(page, server, "Downloaded")
+            page.get_by_role("link", name="import from PhysioNet").click()
+            page.get_by_label("Database and version").fill("mimic/1.0")
+            for button in ("Scan their headers", "Import the ticked records", "Import 1 patient"):
+                page.get_by_role("button", name=button).click()
+            wait_for_chart(page)
+
+            expect(page.locator("#references tbody th")).to_have_text(["0:02:00"])
+        site.shutdown()
