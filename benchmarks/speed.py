@@ -13,7 +13,6 @@ from pathlib import Path
 import numpy as np
 from playwright.sync_api import Page
 
-from analysis.report.sections import SECTIONS
 from benchmarks.harness import (
     COMMAND,
     DATA,
@@ -26,6 +25,7 @@ from benchmarks.harness import (
     wait_for_chart,
 )
 
+_SECTIONS = ("ranking", "agreement", "trending", "subsets", "quality", "population", "methods")
 _REPEATS = 5
 _CAP_BYTES = 500 * 10**6
 
@@ -86,7 +86,7 @@ def _cohort_pages(page: Page, server: Server, work: Path, patients: int) -> None
     page.goto(server.url)
     study = page.get_by_role("link", name=name, exact=True).get_attribute("href")
     medians = {}
-    for section in SECTIONS:
+    for section in _SECTIONS:
         times = []
         for _ in range(_REPEATS):
             began = time.perf_counter()

@@ -100,8 +100,14 @@ def store_plan(upload: Upload, plan: dict[str, Any], series: dict[tuple[str, str
         for fields in planned["records"]:
             job = enqueue(study, "ingest_record", f"Converting {fields['name']}")
             Record.objects.create(patient=patient, upload=upload, job=job, **fields)
-    upload.state = Upload.State.IMPORTED
-    upload.save(update_fields=["state", "touched_at"])
+    # A large cohort's preview is megabytes, and each record's job will load this row.
+    entries = (upload.preview or {}).get("entries", [])
+    upload.preview = {
+        "only_patient": patient.pk if len(plan["patients"]) == 1 else None,
+        "left_out": [entry["name"] for entry in entries if entry["problem"]],
+    }
+    upload.state, upload.answers = Upload.State.IMPORTED, {}
+    upload.save(update_fields=["state", "preview", "answers", "touched_at"])
     storage.delete_on_commit(f"{upload.folder}/plans", f"{upload.folder}/pieces")
 
 

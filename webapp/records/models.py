@@ -30,6 +30,7 @@ class Upload(models.Model):
     """The PhysioNet database and records, when the files come from there."""
     answers = models.JSONField(default=dict)
     preview = models.JSONField(null=True)
+    """What the page shows before the import, and after it only the outcome."""
     job = models.OneToOneField(Job, models.SET_NULL, null=True)
     created_at = models.DateTimeField(auto_now_add=True)
     touched_at = models.DateTimeField(auto_now=True)

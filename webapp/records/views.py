@@ -145,9 +145,9 @@ def _patient(request: HttpRequest, study: Study) -> Patient | None:
 
 
 def _after_import(request: HttpRequest, upload: Upload) -> HttpResponse:
-    preview = upload.preview or {"patients": [], "entries": []}
-    labels = [patient["label"] for patient in preview["patients"]]
-    if left_out := [entry["name"] for entry in preview["entries"] if entry["problem"]]:
+    outcome = upload.preview or {}
+    if left_out := outcome["left_out"]:
         messages.warning(request, f"{counted(len(left_out), 'file')} left out: {listed(left_out)}.")
-    only = upload.study.patients.filter(label=labels[0]).first() if len(labels) == 1 else None
-    return redirect(only or upload.study)
+    return redirect(
+        upload.study.patients.filter(pk=outcome["only_patient"]).first() or upload.study
+    )
