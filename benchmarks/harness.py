@@ -95,4 +95,5 @@ def create_study(page: Page, server: Server, name: str) -> None:
 
 
 def wait_for_chart(page: Page) -> None:
-    page.locator('#case[aria-busy="false"]').wait_for()
+    """A page that still shows a job is about to load again."""
+    page.locator('body:not(:has(.job)) #case[aria-busy="false"]').wait_for()

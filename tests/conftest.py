@@ -2,9 +2,12 @@ import os
 
 import pytest
 from hypothesis import HealthCheck, settings
+from playwright.sync_api import expect
 
 from benchmarks.harness import DATA, browsing, chromium
 from pulsebench.cli import main
+
+expect.set_options(timeout=30_000)
 
 settings.register_profile(
     "quick",

@@ -29,17 +29,15 @@ def test_a_simulated_cohort_from_import_to_report(page, server, cli, tmp_path):
     cli("simulate", "--out", tmp_path / "cohort", "--patients", 9, "--hours", 1)
     create_study(page, server, "Nine")
     page.set_input_files("#folder", tmp_path / "cohort")
-    expect(page.locator("#matches tbody tr").first).to_contain_text(
-        "event bleeding", timeout=120_000
-    )
+    expect(page.locator("#matches tbody tr").first).to_contain_text("event bleeding")
     page.get_by_role("button", name="Import 9 patients").click()
-    page.get_by_role("link", name="sim009").wait_for()
-    page.get_by_text("to go").wait_for(state="detached")
+    finished = page.locator("body:not(:has(.job))").get_by_role("link", name="sim009")
+    finished.wait_for()
 
     page.get_by_role("link", name="Run options").click()
     page.get_by_label("Godje").uncheck()
     page.get_by_role("button", name="Run over the whole study").click()
-    page.get_by_text("to go").wait_for(state="detached")
+    finished.wait_for()
     page.get_by_role("link", name="Compare methods").click()
     expect(page.locator(".finding")).to_contain_text("from 9 patients")
     expect(page.locator("#table-ranking tbody tr")).to_have_count(12)

@@ -27,7 +27,7 @@ def test_hundreds_of_segments_with_numerics_survive_interruptions(page, server, 
     create_study(page, server, "Segments")
     page.route("**/files/**", flaky)
     page.set_input_files("#files", files)
-    expect(page.get_by_role("status")).to_contain_text("connection was lost", timeout=60_000)
+    expect(page.get_by_role("status")).to_contain_text("connection was lost")
 
     allowed = 200  # the connection returns, and the page goes on by itself until it fails again
     while len(arrived) < allowed:
