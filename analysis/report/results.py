@@ -23,10 +23,10 @@ _STATISTICS = (
 
 
 def agreement_csv(cohort: Cohort) -> bytes:
-    """Every method under every calibration."""
+    """Every method under every calibration. With no reference at all, there are no rows."""
 
     def rows() -> Iterator[list[object]]:
-        for calibration in CALIBRATIONS:
+        for calibration in CALIBRATIONS if len(cohort.everything) else ():
             standings = {standing.method: standing for standing in ranking(cohort, calibration)}
             for method in cohort.requested:
                 standing = standings[method]

@@ -113,6 +113,12 @@ def test_a_record_with_no_pulse_exits_0_with_a_warning_and_empty_tables(cli, tmp
     ]
 
 
+def test_without_references_there_is_nothing_to_agree_with(cli, record, out):
+    cli("analyze", record, "--out", out)
+
+    assert rows(out / "agreement.csv") == rows(out / "predictions.csv") == []
+
+
 def test_noise_gives_no_usable_beats(cli, tmp_path, out):
     noise = np.random.default_rng(0).normal(90, 20, 30_000)
 
