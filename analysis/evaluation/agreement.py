@@ -30,7 +30,6 @@ class Agreement:
     p2_5: float | None = None
     p97_5: float | None = None
     percentage_error: float | None = None
-    rmse: float | None = None
     rmsne: float | None = None
     """Root-mean-square of the error over its reference, in percent (Lu 2006, section 3.3.3)."""
     precision: float | None = None
@@ -66,7 +65,6 @@ def agreement(estimate: FloatArray, reference: FloatArray, patient: IntArray) ->
         p2_5=low,
         p97_5=high,
         percentage_error=100 * Z_95 * sd / level,
-        rmse=math.sqrt(np.mean(error**2)),
         rmsne=100 * math.sqrt(np.mean((error / reference) ** 2)),
         precision=100 * (high - low) / 2 / level,
         note="; ".join(note for note, applies in notes.items() if applies),

@@ -25,7 +25,6 @@ class Standing:
     sd_interval: Interval | None = None
     ratio: float | None = None
     """Its SD over the control's."""
-    ratio_interval: Interval | None = None
     p: float | None = None
     """For that ratio, after Holm's correction across the methods."""
 
@@ -59,7 +58,6 @@ def ranking(cohort: Cohort, calibration: str) -> list[Standing]:
             bias_interval=bias_interval(scored.error(method), patient, seed),
             sd_interval=sd_interval(scored.error(method), patient, seed),
             ratio=found.sd / control_sd if control_sd and found.sd is not None else None,
-            ratio_interval=ratios.get(method),
             p=corrected.get(method),
         )
         for method, found in agreements.items()

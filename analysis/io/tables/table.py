@@ -30,7 +30,6 @@ class Table:
         if not head:
             raise InputError(f"{file.name} is empty.")
         names, self._first_row, self.has_units_row = _find_heading(head)
-        self.has_heading = bool(names)
         self.sample = [row for row in head if row.number >= self._first_row]
         """The first rows under the heading, for telling what the table holds."""
         width = len(names) or _usual_width(self.sample)
