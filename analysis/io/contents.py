@@ -119,8 +119,7 @@ def table_kind(table: Table, bundle: Bundle) -> Kind:
     if "patient" in has:
         if "time" in has and not has & {"age", "sex"}:
             return "series"
-        column = table.meaning("patient")[0]
-        labels = [row.cells[column] for row in table.sample if column < len(row.cells)]
+        labels = table.sampled(table.meaning("patient")[0])
         return "pairs" if 2 * len(set(labels)) <= len(labels) else "attributes"
     has_numbers = any(numbers.is_number(cell) for row in table.sample for cell in row.cells)
     if looks_like_waveform(table) and has_numbers:

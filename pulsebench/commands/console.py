@@ -13,6 +13,7 @@ from rich.progress import Progress as Bars
 
 from analysis.errors import InputError
 from analysis.signal import Progress
+from analysis.wording import at_most
 
 _MOST_WARNINGS = 20
 
@@ -28,10 +29,7 @@ def progress_bar(title: str) -> Iterator[Progress]:
 
 
 def warn(warnings: Iterable[str]) -> None:
-    distinct = list(dict.fromkeys(warnings))
-    if len(distinct) > _MOST_WARNINGS:
-        distinct[_MOST_WARNINGS:] = [f"And {len(distinct) - _MOST_WARNINGS:,} more."]
-    for warning in distinct:
+    for warning in at_most(dict.fromkeys(warnings), _MOST_WARNINGS):
         print(f"warning: {warning}", file=sys.stderr)
 
 

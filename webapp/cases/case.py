@@ -44,7 +44,7 @@ class Case:
 
     @property
     def has_results(self) -> bool:
-        return bool(self.available or timeline.analysed(self.stay))
+        return bool(self.available or self.stay.analysed)
 
     @cached_property
     def placed(self) -> Pairs:
@@ -96,7 +96,7 @@ class Case:
     def unavailable(self) -> dict[str, str]:
         """Why each method that the runs were asked for has no results."""
         why = {}
-        for _, run in timeline.analysed(self.stay):
+        for _, run in self.stay.analysed:
             for method in set(run.methods) - set(self.available):
                 obstacle = (
                     registry()[method].obstacle(self.patient.subject)

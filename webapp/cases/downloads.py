@@ -60,7 +60,7 @@ def pairs(request: HttpRequest, patient_id: int) -> HttpResponseBase:
 @require_GET
 def runs(request: HttpRequest, patient_id: int) -> HttpResponseBase:
     patient = fetch(request, Patient, patient_id)
-    described = [run.described() for _, run in timeline.analysed(stay_of(patient))]
+    described = [run.described() for _, run in stay_of(patient).analysed]
     return _file(json.dumps({"runs": described}, indent=2).encode(), patient, "runs.json")
 
 

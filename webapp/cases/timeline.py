@@ -15,7 +15,7 @@ from analysis.io import stored
 from analysis.resample import FS
 from webapp import storage
 from webapp.runs.models import Run
-from webapp.runs.stays import Part, Stay
+from webapp.runs.stays import Stay
 
 _SLICES = 900
 _LONGEST_BEAT_S = 10
@@ -24,7 +24,7 @@ _STRETCHES_A_PART = 2**32  # keeps two records' stretches from sharing a number
 
 def joined_trend(stay: Stay, methods: Sequence[str]) -> Trend:
     trends = []
-    for number, (part, run) in enumerate(analysed(stay)):
+    for number, (part, run) in enumerate(stay.analysed):
         ran = run.methods_true_of(stay.patient.subject)
         trend = stored.read_trend(
             storage.opener(run.folder), [*CONTEXT, *(m for m in methods if m in ran)]
@@ -58,9 +58,9 @@ def beats_between(
     methods = [
         m
         for m in stay.methods
-        if any(m in run.methods_true_of(subject) for _, run in analysed(stay))
+        if any(m in run.methods_true_of(subject) for _, run in stay.analysed)
     ]
-    for part, run in analysed(stay):
+    for part, run in stay.analysed:
         first_s, last_s, offset_s = (
             max(start_s, part.start_s),
             min(end_s, part.end_s),
@@ -96,7 +96,7 @@ def beat_view(stay: Stay, start_s: float, end_s: float) -> BeatView | None:
 
 def flagged_onsets(stay: Stay) -> FloatArray:
     found = [np.empty(0)]
-    for part, run in analysed(stay):
+    for part, run in stay.analysed:
         onset_s = stored.read_flagged_onsets(storage.opener(run.folder)) + part.record.offset_s
         found.append(onset_s[onset_s >= part.start_s])
     return np.concatenate(found)
@@ -132,10 +132,6 @@ def waveform(stay: Stay, start_s: float, end_s: float) -> Waveform | None:
             pieces.append(np.array([middle / fs + record.offset_s, low, np.maximum(high, low + 1)]))
     rows = np.concatenate(pieces, axis=1)
     return Waveform(rows[0], rows[1], None if detailed else rows[2], calibrated)
-
-
-def analysed(stay: Stay) -> list[tuple[Part, Run]]:
-    return [(part, part.run) for part in stay.parts if part.run]
 
 
 def _stacked(

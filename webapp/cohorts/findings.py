@@ -19,7 +19,7 @@ from webapp.studies.models import Study
 
 def findings_of(study: Study, view: View, stays: Sequence[Stay] | None = None) -> Findings:
     stays = stays_of(study.patients.all()) if stays is None else stays
-    runs = [part.run for stay in stays for part in stay.parts if part.run]
+    runs = [run for stay in stays for _, run in stay.analysed]
     settings = {json.dumps(run.settings, sort_keys=True): run for run in runs}.values()
     provenance = waveform_sentences((run.parameters for run in settings), view.pairing)
     compared = view.comparison.methods

@@ -78,12 +78,7 @@ class Exports:
         ).encode()
 
     def _settings(self) -> bytes:
-        owners = {
-            part.run.pk: stay.patient.label
-            for stay in self._stays
-            for part in stay.parts
-            if part.run
-        }
+        owners = {run.pk: stay.patient.label for stay in self._stays for _, run in stay.analysed}
         runs = (
             Run.objects.filter(record__patient__study=self._study)
             .select_related("record")

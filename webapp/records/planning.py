@@ -1,6 +1,5 @@
 """Reading an upload into a plan, which is shown as the preview and stored only when confirmed."""
 
-import hashlib
 import json
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass
@@ -16,8 +15,9 @@ from analysis.io.files import Bundle
 from analysis.io.plan import Entry, PlannedPatient, Span
 from analysis.io.waveforms.source import Source
 from analysis.signal import Progress
-from analysis.wording import quoted
+from analysis.wording import at_most, quoted
 from webapp import storage
+from webapp.digests import digest_of
 from webapp.jobs.execution import Attempt
 from webapp.records.answers import EVERY_FILE, answers_for, as_answers
 from webapp.records.models import Record, ReferencePoint, Upload, UploadFile
@@ -85,7 +85,7 @@ def propose(
     def duplicate_of(source: Source) -> str:
         name = source.file.name
         checksums[name] = {file.name: file.sha256() for file in source.files}
-        digest = _digest(sorted(checksums[name].values()))
+        digest = digest_of(sorted(checksums[name].values()))
         if first_seen.setdefault(digest, name) != name:
             raise InputError(f"{name} is a copy of {first_seen[digest]}, and is left out.")
         return owners.get(digest, "")
@@ -106,7 +106,7 @@ def propose(
             "file": entry.file.name,
             "answers": answers_for(answers, entry.file.name),
             "checksums": own,
-            "digest": _digest(sorted(own.values())),
+            "digest": digest_of(sorted(own.values())),
             "survey": asdict(entry.survey)
             | {"warnings": entry.warnings, "glimpse": [], "glimpse_s": []},
             "offset_s": entry.offset_s,
@@ -128,7 +128,7 @@ def propose(
     preview = {
         "entries": [_entry(number, entry) for number, entry in enumerate(plan.entries)],
         "patients": summaries,
-        "notes": _at_most(notes),
+        "notes": at_most(notes, _MOST_WARNINGS),
     }
     return Proposal(preview, {"format": PLAN_FORMAT, "basis": basis, "patients": patients})
 
@@ -155,16 +155,7 @@ def basis_of(study: Study | None) -> str:
         ReferencePoint.objects.filter(patient__study=study).values_list("pk", "time_s", "co"),
         Upload.objects.filter(study=study, state=Upload.State.IMPORTED).values_list("pk"),
     )
-    return _digest([list(columns.order_by("pk")) for columns in rows])
-
-
-def _at_most(warnings: list[str]) -> list[str]:
-    extra = len(warnings) - _MOST_WARNINGS
-    return warnings[:_MOST_WARNINGS] + [f"And {extra:,} more."] * (extra > 0)
-
-
-def _digest(value: object) -> str:
-    return hashlib.sha256(json.dumps(value).encode()).hexdigest()
+    return digest_of([list(columns.order_by("pk")) for columns in rows])
 
 
 def _planned(patient: PlannedPatient, changes: Changes) -> dict[str, Any]:
@@ -196,7 +187,7 @@ def _entry(number: int, entry: Entry) -> dict[str, Any]:
         "kind": entry.kind,
         "problem": str(problem or ""),
         "question": question,
-        "warnings": _at_most(entry.warnings),
+        "warnings": at_most(entry.warnings, _MOST_WARNINGS),
         "columns": list(entry.columns),
         "read_as": entry.read_as,
         "patients": entry.patients,

@@ -1,7 +1,5 @@
 """Receiving files in pieces, so that a dropped connection costs only the piece in flight."""
 
-import hashlib
-import json
 import shutil
 from collections.abc import Collection, Iterable, Sequence
 from datetime import timedelta
@@ -22,6 +20,7 @@ from analysis.signal import Progress
 from analysis.wording import listed, quoted
 from webapp import storage
 from webapp.accounts.models import User
+from webapp.digests import digest_of
 from webapp.jobs.models import Job
 from webapp.jobs.queue import enqueue
 from webapp.records.models import Upload, UploadFile
@@ -56,7 +55,7 @@ def announce_files(
     Returns each file's row, or None for one that need not be sent.
     """
     if upload is None:
-        fingerprint = hashlib.sha256(json.dumps([sorted(files), patient]).encode()).hexdigest()
+        fingerprint = digest_of([sorted(files), patient])
         unfinished = study.uploads.filter(
             user=user, state=Upload.State.RECEIVING, fingerprint=fingerprint
         )

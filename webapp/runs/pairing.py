@@ -19,7 +19,7 @@ _IDS_A_QUERY = 5000
 
 
 def pairs_of(stays: Sequence[Stay], pairing: Pairing) -> Pairs:
-    windows = _Windows([part.run for stay in stays for part in stay.parts if part.run], pairing)
+    windows = _Windows([run for stay in stays for _, run in stay.analysed], pairing)
     rows = [pair for stay in stays for pair in _patient_pairs(stay, windows)]
     windows.save()
     methods = {method for stay in stays for method in stay.methods}
@@ -61,9 +61,7 @@ class _Windows:
 def _patient_pairs(stay: Stay, windows: _Windows) -> Iterator[Pair]:
     series = {own.method: stored.read_series(storage.opener(own.folder)) for own in stay.series}
     subject = stay.patient.subject
-    trusted = {
-        part.run.pk: set(part.run.methods_true_of(subject)) for part in stay.parts if part.run
-    }
+    trusted = {run.pk: set(run.methods_true_of(subject)) for _, run in stay.analysed}
     # A table of pairs says for itself which rows are boluses of one measurement.
     own_points = [point for point in stay.points if stay.parts or not point.imported]
     sets = bolus_sets(p.time_s for p in own_points if p.time_s is not None and not p.excluded)

@@ -1,7 +1,5 @@
 """Asking for runs, and doing them."""
 
-import hashlib
-import json
 from dataclasses import asdict
 
 from django.db import transaction
@@ -17,6 +15,7 @@ from analysis.recording import Recording
 from analysis.subject import Subject
 from analysis.version import VERSION, versions
 from webapp import storage
+from webapp.digests import digest_of
 from webapp.jobs.execution import Attempt
 from webapp.jobs.models import Job
 from webapp.jobs.queue import enqueue, retry
@@ -63,7 +62,7 @@ def request_run(record: Record) -> Run:
     methods, settings = options_of(study)
     personal = [m.id for m in select(methods) if m.demographics and not m.obstacle(subject)]
     decisive = [methods, asdict(settings), personal, asdict(subject) if personal else None, VERSION]
-    key = hashlib.sha256(json.dumps(decisive, sort_keys=True).encode()).hexdigest()
+    key = digest_of(decisive)
 
     for superseded in record.runs.filter(finished_at=None).exclude(key=key):
         superseded.delete()

@@ -43,6 +43,11 @@ class Stay:
     series: list[Series] = field(default_factory=list)
 
     @property
+    def analysed(self) -> list[tuple[Part, Run]]:
+        """The parts that have a finished run, each with it."""
+        return [(part, part.run) for part in self.parts if part.run]
+
+    @property
     def own_methods(self) -> set[str]:
         """Those that the user brought, as series or with pairs."""
         given = (point.imported["estimates"] for point in self.points if point.imported)
@@ -52,12 +57,7 @@ class Stay:
     def methods(self) -> list[str]:
         """Those with results for this patient, from any source."""
         subject = self.patient.subject
-        found = {
-            method
-            for part in self.parts
-            if part.run
-            for method in part.run.methods_true_of(subject)
-        }
+        found = {method for _, run in self.analysed for method in run.methods_true_of(subject)}
         return in_order(found | self.own_methods)
 
 

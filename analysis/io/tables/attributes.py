@@ -18,7 +18,7 @@ _SEXES |= dict.fromkeys(("u", "unknown", "x", "other", "d"), "")
 
 def read_attributes(table: Table) -> Attributes:
     patient = table.required_column("patient", "patient_column", "the patient")
-    columns = sorted(set(range(len(table.columns))) - {patient} - table.unnamed)
+    columns = table.columns_besides(patient)
     found: dict[str, dict[str, str]] = {}
     for row in table.limited_rows():
         label = table.label(row, patient)

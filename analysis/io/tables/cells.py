@@ -28,10 +28,16 @@ class Row(NamedTuple):
     cells: list[str]
 
 
-def rows_of(file: File, choices: Choices) -> Iterator[Row]:
-    """Every row that is not empty, trimmed, and without its trailing empty cells."""
+def check_readable(file: File, choices: Choices) -> None:
+    """Call this once, before `rows_of`. It unpacks the whole of a gzip file."""
     if file.suffix in (".xls", ".ods", ".numbers"):
         raise InputError(f"{file.name} is in a format that is not read. Save it as .xlsx or CSV.")
+    if file.suffix not in WORKBOOKS and is_gzip(file):
+        check_unpacked_size(file, choices.limits)
+
+
+def rows_of(file: File, choices: Choices) -> Iterator[Row]:
+    """Every row that is not empty, trimmed, and without its trailing empty cells."""
     read = _workbook_rows if file.suffix in WORKBOOKS else _text_rows
     for number, raw in read(file, choices):
         cells = [cell.strip(" \t\xa0'\ufeff\u200b\0\x1a") for cell in raw]
@@ -42,8 +48,6 @@ def rows_of(file: File, choices: Choices) -> Iterator[Row]:
 
 
 def _text_rows(file: File, choices: Choices) -> Iterator[Row]:
-    if is_gzip(file):
-        check_unpacked_size(file, choices.limits)
     head = [line for line in islice(_lines(file, choices), 200) if line.strip()]
     separator = _separator(head)
     if separator == "," and _may_be_one_column(head):

@@ -63,7 +63,7 @@ class PairTable:
         self._variability: dict[str, int] = {}
         self._attributes: dict[str, int] = {}
         taken = {self._patient, self._reference, *(self._time.columns if self._time else [])}
-        for column in sorted(set(range(len(table.columns))) - taken - table.unnamed):
+        for column in table.columns_besides(*taken):
             self._classify(column)
         if not self._methods:
             raise InputError(

@@ -27,9 +27,7 @@ class SeriesTable:
     def __init__(self, table: Table, labels: Iterable[str] = ()) -> None:
         self._table, self._time = table, TimeColumn(table)
         patient = table.patient_column(labels)
-        columns = sorted(
-            set(range(len(table.columns))) - {patient, *self._time.columns} - table.unnamed
-        )
+        columns = table.columns_besides(patient, *self._time.columns)
         # A bare "co", as in methods/ID.csv, says nothing about whose it is. The file's name does.
         self._columns = {
             table.file.stem if table.headings[i].meaning == "co" else table.columns[i]: i

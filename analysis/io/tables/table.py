@@ -10,7 +10,7 @@ from analysis.io.choices import ENCODINGS, Choices
 from analysis.io.files import File
 from analysis.io.matching import match_labels
 from analysis.io.tables import numbers
-from analysis.io.tables.cells import WORKBOOKS, Row, rows_of
+from analysis.io.tables.cells import WORKBOOKS, Row, check_readable, rows_of
 from analysis.io.text import blocks, may_be_misdecoded
 from analysis.io.vocabulary import heading, is_unit, role_of
 from analysis.wording import listed, quoted
@@ -26,6 +26,7 @@ class Table:
     def __init__(self, file: File, choices: Choices) -> None:
         self.file, self.choices = file, choices
         self._decoded: set[str] = set()
+        check_readable(file, choices)
         head = list(islice(rows_of(file, choices), _SAMPLE_ROWS))
         if not head:
             raise InputError(f"{file.name} is empty.")
@@ -37,7 +38,6 @@ class Table:
             name or f"column {i}" for i, name in enumerate(names or [""] * width, start=1)
         ]
         self.headings = [heading(name) for name in self.columns]
-        self.unnamed = {i for i, name in enumerate(self.columns) if re.fullmatch(_UNNAMED, name)}
         self._decimal = choices.decimal or numbers.decimal_mark(
             cell for row in self.sample for cell in row.cells
         )
@@ -79,6 +79,18 @@ class Table:
             limits.check("table_rows", count, subject)
             yield row
 
+    def sampled(self, column: int) -> list[str]:
+        """A column's cells in the sample, whose rows may stop short of it."""
+        return [row.cells[column] for row in self.sample if column < len(row.cells)]
+
+    def columns_besides(self, *taken: int | None) -> list[int]:
+        """The other columns that have a name."""
+        return [
+            i
+            for i, name in enumerate(self.columns)
+            if i not in taken and not re.fullmatch(_UNNAMED, name)
+        ]
+
     def meaning(self, meaning: str) -> list[int]:
         return [i for i, found in enumerate(self.headings) if found.meaning == meaning]
 
@@ -103,7 +115,7 @@ class Table:
             return column
         known = dict.fromkeys(labels, ())
         for i, found in enumerate(self.headings):
-            values = {row.cells[i] for row in self.sample if i < len(row.cells)} - {""}
+            values = set(self.sampled(i)) - {""}
             if not found.meaning and len(values) > 1 and any(match_labels(values, known).values()):
                 raise AmbiguityError(
                     f"{self.file.name}: the column {quoted(self.columns[i])} may say whose each "

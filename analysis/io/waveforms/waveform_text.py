@@ -149,8 +149,7 @@ def _time_column(table: Table) -> int | None:
 
 
 def _is_numeric(table: Table, column: int) -> bool:
-    cells = [row.cells[column] for row in table.sample if column < len(row.cells)]
-    filled = [cell for cell in cells if not numbers.is_blank(cell)]
+    filled = [cell for cell in table.sampled(column) if not numbers.is_blank(cell)]
     return 2 * sum(map(numbers.is_number, filled)) >= len(filled)
 
 

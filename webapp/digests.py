@@ -1,0 +1,8 @@
+"""Keys by which equal things are recognised. They are stored, so the recipe cannot change."""
+
+import hashlib
+import json
+
+
+def digest_of(value: object) -> str:
+    return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()
