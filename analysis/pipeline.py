@@ -7,7 +7,6 @@ from typing import Any, Self, get_args
 
 import numpy as np
 
-from analysis.arrays import FloatArray, GrowingTable
 from analysis.beats.abnormality import Thresholds
 from analysis.beats.adaptive import QUALITY_INDEXES, QualityIndex
 from analysis.beats.episodes import Episodes, episodes
@@ -15,14 +14,15 @@ from analysis.beats.features import EndOfSystole
 from analysis.beats.line import LineWatch
 from analysis.beats.stream import find_pulses, timing_only
 from analysis.beats.table import Beats, Pulses
-from analysis.errors import InputError
-from analysis.estimators.estimator import Estimator, Method
+from analysis.core.arrays import FloatArray, GrowingTable
+from analysis.core.errors import InputError
+from analysis.core.recording import Recording
+from analysis.core.signal import Progress, ahead, in_stages, rate_warnings
+from analysis.core.subject import Subject
 from analysis.estimators.registry import CONTROL, select
-from analysis.estimators.windowed import WindowEstimator
-from analysis.recording import Recording
-from analysis.signal import Progress, ahead, in_stages, rate_warnings
-from analysis.subject import Subject
-from analysis.windowing import Windows, fit_windows, lacking
+from analysis.protocol.estimator import Estimator, Method
+from analysis.protocol.sliding_windows import Windows, fit_windows, lacking
+from analysis.protocol.window_estimator import WindowEstimator
 
 _MOST_RESERVED = 2**21  # beats, which is twelve days at 120 a minute
 

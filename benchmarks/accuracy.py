@@ -12,10 +12,10 @@ import wfdb
 from scipy.signal import resample_poly
 
 import pulsebench
+from analysis.core.subject import Subject
 from analysis.io.choices import Choices
-from analysis.io.single import open_case
+from analysis.io.single_record import open_case
 from analysis.pipeline import Analysis, Settings, analyze
-from analysis.subject import Subject
 from benchmarks.harness import COMMAND, DATA
 
 MATCH_S = 0.15

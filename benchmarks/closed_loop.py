@@ -8,15 +8,15 @@ import numpy as np
 from scipy.signal import lfilter
 from scipy.stats import spearmanr
 
-from analysis.arrays import FloatArray
+from analysis.core.arrays import FloatArray
+from analysis.core.recording import Recording
+from analysis.core.signal import Signal
+from analysis.core.subject import Subject
 from analysis.pipeline import Settings, analyze
-from analysis.recording import Recording
-from analysis.signal import Signal
+from analysis.protocol.sliding_windows import Windows
 from analysis.simulation.closed_loop import NOISE, seeded_states, seeded_subject, simulate
 from analysis.simulation.physiology import Body, State
 from analysis.simulation.rhythm import Breaths, qrs_times
-from analysis.subject import Subject
-from analysis.windowing import Windows
 from benchmarks.accuracy import rows
 from benchmarks.harness import DATA
 

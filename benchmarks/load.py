@@ -15,7 +15,7 @@ from pathlib import Path
 import numpy as np
 import requests
 
-from analysis.clock import DAY_S
+from analysis.core.clock import DAY_S
 from benchmarks.client import Person
 from benchmarks.harness import DATA, Server, eventually, serving, working
 

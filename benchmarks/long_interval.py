@@ -10,21 +10,21 @@ from pathlib import Path
 
 import numpy as np
 
-from analysis.arrays import FloatArray
+from analysis.core.arrays import FloatArray
+from analysis.core.recording import Recording
+from analysis.core.signal import Chunk, Signal
+from analysis.core.subject import Subject
 from analysis.estimators.ltia import ltia
 from analysis.estimators.ltia_pap import ltia_pap
 from analysis.estimators.ltia_rvp import ltia_rvp
 from analysis.estimators.parlikar import parlikar
-from analysis.estimators.windowed import Fit, WindowEstimator
 from analysis.io.choices import Choices
-from analysis.io.single import open_case
+from analysis.io.single_record import open_case
 from analysis.pipeline import Settings, analyze
-from analysis.recording import Recording
-from analysis.signal import Chunk, Signal
+from analysis.protocol.sliding_windows import Windows, fit_windows, fits_at
+from analysis.protocol.window_estimator import Fit, WindowEstimator
 from analysis.simulation.closed_loop import Stretch, seeded_subject, simulate
 from analysis.simulation.physiology import Body, State
-from analysis.subject import Subject
-from analysis.windowing import Windows, fit_windows, fits_at
 from benchmarks.harness import DATA
 
 SEEDS = range(1000, 1012)  # the methods were developed on seeds 0 to 5

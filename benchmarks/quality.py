@@ -7,7 +7,6 @@ import numpy as np
 import wfdb
 from scipy import signal
 
-from analysis.arrays import FloatArray
 from analysis.beats.abnormality import Flag, Thresholds
 from analysis.beats.adaptive import artefact
 from analysis.beats.episodes import Episodes, episodes
@@ -15,7 +14,8 @@ from analysis.beats.line import LineWatch
 from analysis.beats.stream import find_pulses
 from analysis.beats.table import Beats
 from analysis.beats.variability import variability
-from analysis.signal import Signal
+from analysis.core.arrays import FloatArray
+from analysis.core.signal import Signal
 from benchmarks.accuracy import pressure
 from benchmarks.harness import DATA
 

@@ -11,7 +11,7 @@ from pathlib import Path
 
 import numpy as np
 
-from analysis.clock import DAY_S
+from analysis.core.clock import DAY_S
 from benchmarks.client import Person
 from benchmarks.harness import COMMAND, clean_environment, serving
 from benchmarks.load import FS, write_cohort

@@ -4,12 +4,12 @@ import time
 
 import numpy as np
 
-from analysis.arrays import FloatArray
+from analysis.core.arrays import FloatArray
 from analysis.evaluation.cohort import FOLDS, Cohort, Comparison, Scored
 from analysis.evaluation.pairs import Pair, Pairs
 from analysis.evaluation.ranking import gain
+from analysis.evaluation.reference_window import Window
 from analysis.evaluation.tracking import DEFAULTS, Band, Parameters, Visits, band, forecast
-from analysis.evaluation.windows import Window
 from analysis.io.choices import Choices
 from analysis.io.files import File
 from analysis.io.tables.pair_files import read_pairs

@@ -5,7 +5,7 @@ They load on first use, so that the command line starts without NumPy.
 
 from typing import TYPE_CHECKING, Any
 
-from analysis.version import VERSION as __version__  # noqa: N811
+from analysis.core.version import VERSION as __version__  # noqa: N811
 
 if TYPE_CHECKING:
     from pulsebench.api import (

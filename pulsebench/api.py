@@ -7,21 +7,21 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from analysis import pipeline
-from analysis.arrays import FloatArray
 from analysis.beats.abnormality import Thresholds
 from analysis.beats.adaptive import QualityIndex
 from analysis.beats.features import EndOfSystole
 from analysis.beats.table import Beats
-from analysis.errors import InputError
-from analysis.estimators.estimator import Source, beat_estimator
+from analysis.core.arrays import FloatArray
+from analysis.core.errors import InputError
+from analysis.core.recording import Recording
+from analysis.core.signal import Signal
+from analysis.core.subject import Sex, Subject
 from analysis.evaluation.calibration import DEFAULT_CALIBRATION, calibration_named
 from analysis.evaluation.cohort import MAX_CSAI
-from analysis.evaluation.windows import PAIRINGS, Pairing, summarise
+from analysis.evaluation.reference_window import PAIRINGS, Pairing, summarise
 from analysis.io.limits import Limits
 from analysis.pipeline import Analysis
-from analysis.recording import Recording
-from analysis.signal import Signal
-from analysis.subject import Sex, Subject
+from analysis.protocol.estimator import Source, beat_estimator
 
 __all__ = [
     "Analysis",

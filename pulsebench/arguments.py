@@ -7,10 +7,10 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from analysis.core.channels import MMHG_PER_UNIT, ROLES
+from analysis.core.version import VERSION
+from analysis.core.wording import listed
 from analysis.io.choices import DATE_ORDERS, DECIMAL_MARKS, ENCODINGS, TIME_UNITS
-from analysis.io.vocabulary import MMHG_PER_UNIT, ROLES
-from analysis.version import VERSION
-from analysis.wording import listed
 
 _TABLE_CHOICES = (
     "encoding",

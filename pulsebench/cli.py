@@ -5,7 +5,7 @@ import io
 import sys
 from collections.abc import Sequence
 
-from analysis.errors import AmbiguityError, InputError
+from analysis.core.errors import AmbiguityError, InputError
 from pulsebench.arguments import parser, way_to_settle
 
 BAD_INPUT, INTERRUPTED = 2, 130

@@ -2,7 +2,7 @@
 
 from django import template
 
-from analysis import clock, wording
+from analysis.core import clock, wording
 from analysis.estimators import registry
 
 register = template.Library()

@@ -4,7 +4,7 @@ from typing import Any
 
 from django import forms
 
-from analysis.errors import InputError
+from analysis.core.errors import InputError
 
 
 def valid(form: forms.BaseForm) -> dict[str, Any]:

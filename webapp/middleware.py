@@ -5,7 +5,7 @@ from collections.abc import Callable
 from django.http import HttpRequest, HttpResponse, JsonResponse
 from django.shortcuts import render
 
-from analysis.errors import InputError
+from analysis.core.errors import InputError
 
 # Plotly styles its elements inline, and saves figures through data: and blob: addresses.
 _POLICY = (

@@ -6,7 +6,7 @@ from pathlib import Path
 import environ
 from platformdirs import user_data_path
 
-from analysis.errors import InputError
+from analysis.core.errors import InputError
 from analysis.report.render import ASSETS, plotly_folder
 from webapp.secret import secret_key_in
 

@@ -8,10 +8,10 @@ import logging
 import numpy as np
 from django.db import DatabaseError, connection
 
+from analysis.core.recording import Recording
+from analysis.core.signal import Signal
+from analysis.core.subject import Subject
 from analysis.pipeline import Settings, analyze
-from analysis.recording import Recording
-from analysis.signal import Signal
-from analysis.subject import Subject
 from webapp import storage
 from webapp.jobs import queue
 from webapp.jobs.execution import worker_name

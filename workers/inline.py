@@ -4,7 +4,7 @@ import time
 
 from django.utils import timezone
 
-from analysis.signal import Progress
+from analysis.core.signal import Progress
 from webapp.jobs.execution import execute
 from webapp.jobs.models import Job
 from webapp.jobs.queue import sweep

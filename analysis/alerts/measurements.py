@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from analysis.arrays import FloatArray
+from analysis.core.arrays import FloatArray
+from analysis.evaluation.calibrated_series import Scale
 from analysis.evaluation.calibration import CALIBRATIONS, TRACKING
-from analysis.evaluation.course import Scale
 from analysis.evaluation.pairs import Pairs, bolus_sets
 from analysis.evaluation.tracking import Tracker
 

@@ -13,9 +13,9 @@ import numpy as np
 from analysis.alerts.measurements import Bolus, scale_from
 from analysis.alerts.readings import LAPSE_S, STEP_S, Status, Strokes, means, window_ends
 from analysis.alerts.rules import Kind, Rules
-from analysis.arrays import FloatArray, IntArray, equal_spans, kernel, true_spans
 from analysis.beats.stream import LOOK_AHEAD_S
-from analysis.evaluation.windows import WINDOW_S
+from analysis.core.arrays import FloatArray, IntArray, equal_spans, kernel, true_spans
+from analysis.evaluation.reference_window import WINDOW_S
 
 _CLEAR_BY = 0.05  # of the limit, so that a value which hovers at it raises one alert
 _CLEAR_FOR_S = 60.0

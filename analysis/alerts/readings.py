@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from analysis.arrays import FloatArray, IntArray, kernel, rows_of
 from analysis.beats.abnormality import Flag
 from analysis.beats.table import Beats
-from analysis.evaluation.windows import ROUNDING_S, WINDOW_S
+from analysis.core.arrays import FloatArray, IntArray, kernel, rows_of
+from analysis.evaluation.reference_window import ROUNDING_S, WINDOW_S
 
 STEP_S = 10.0
 LAPSE_S = 600.0

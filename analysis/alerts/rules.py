@@ -4,11 +4,11 @@ import enum
 import math
 from dataclasses import dataclass
 
-from analysis.errors import InputError
+from analysis.core.errors import InputError
+from analysis.core.wording import listed
 from analysis.estimators.registry import DEFAULT_METHOD
 from analysis.evaluation.calibration import CALIBRATIONS, DEFAULT_CALIBRATION
 from analysis.evaluation.cohort import MAX_CSAI
-from analysis.wording import listed
 
 CAUSAL_CALIBRATIONS = {id: rule.label for id, rule in CALIBRATIONS.items() if rule.causal}
 

@@ -6,8 +6,8 @@ from dataclasses import astuple, dataclass, fields
 
 import numpy as np
 
-from analysis.arrays import FloatArray, IntArray, kernel
-from analysis.errors import InputError
+from analysis.core.arrays import FloatArray, IntArray, kernel
+from analysis.core.errors import InputError
 
 
 @dataclass(frozen=True, kw_only=True)

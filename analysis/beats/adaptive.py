@@ -10,14 +10,14 @@ from typing import Literal
 
 import numpy as np
 
-from analysis.arrays import BoolArray, FloatArray, IntArray, kernel
 from analysis.beats.abnormality import Flag
 from analysis.beats.catheter import CatheterWatch
 from analysis.beats.contour import contour
 from analysis.beats.features import Features
 from analysis.beats.line import LineWatch
 from analysis.beats.rhythm import RhythmWatch
-from analysis.signal import Chunk
+from analysis.core.arrays import BoolArray, FloatArray, IntArray, kernel
+from analysis.core.signal import Chunk
 
 QualityIndex = Literal["sai", "adaptive"]
 QUALITY_INDEXES: dict[QualityIndex, str] = {

@@ -7,8 +7,8 @@ from one upward crossing of its mean to the next, so that it holds one crest and
 
 import numpy as np
 
-from analysis.arrays import FloatArray, IntArray, highest_at, kernel, vector_kernel
 from analysis.beats.table import Beats
+from analysis.core.arrays import FloatArray, IntArray, highest_at, kernel, vector_kernel
 
 SHORTEST_RUN_S = 15.0
 

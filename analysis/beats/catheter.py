@@ -14,9 +14,9 @@ size of the beat, and gives the weak high frequencies a say without letting thei
 
 import numpy as np
 
-from analysis.arrays import BoolArray, FloatArray, IntArray, extremes, kernel, vector_kernel
 from analysis.beats.abnormality import Flag
 from analysis.beats.contour import FREQUENCIES_HZ
+from analysis.core.arrays import BoolArray, FloatArray, IntArray, extremes, kernel, vector_kernel
 
 _OVERDAMPING, _RINGING = int(Flag.OVERDAMPING), int(Flag.RINGING)
 _PUT_RIGHT, _MILD = -1, -2  # what else a catheter of the grid can stand for

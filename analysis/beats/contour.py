@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from analysis.arrays import BoolArray, FloatArray, IntArray, extremes, kernel, vector_kernel
-from analysis.resample import FS
+from analysis.core.arrays import BoolArray, FloatArray, IntArray, extremes, kernel, vector_kernel
+from analysis.core.resample import FS
 
 FREQUENCIES_HZ = 1.25 * np.arange(1, 17)
 

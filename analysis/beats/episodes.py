@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from analysis.arrays import FloatArray, IntArray
 from analysis.beats.abnormality import FINDINGS, Flag
 from analysis.beats.line import LineWatch
 from analysis.beats.table import Beats
-from analysis.resample import FS
+from analysis.core.arrays import FloatArray, IntArray
+from analysis.core.resample import FS
 
 _APART_S = 1.5  # spans of one kind that lie closer than this are one episode
 

@@ -5,8 +5,8 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from analysis.arrays import FloatArray, IntArray, extremes, highest_at, kernel, vector_kernel
-from analysis.resample import FS
+from analysis.core.arrays import FloatArray, IntArray, extremes, highest_at, kernel, vector_kernel
+from analysis.core.resample import FS
 
 EndOfSystole = Literal["sqrt", "zero_slope"]
 

@@ -8,9 +8,9 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from analysis.arrays import FloatArray, IntArray, extremes, kernel, true_spans
 from analysis.beats.abnormality import Flag
-from analysis.signal import Chunk
+from analysis.core.arrays import FloatArray, IntArray, extremes, kernel, true_spans
+from analysis.core.signal import Chunk
 
 _BLOCK = 16  # samples at 125 Hz
 _WINDOW = 16  # blocks: 2 s, which holds a whole beat at 30 a minute

@@ -14,8 +14,8 @@ import math
 
 import numpy as np
 
-from analysis.arrays import BoolArray, FloatArray, IntArray, extremes, highest_at, kernel
-from analysis.resample import FS
+from analysis.core.arrays import BoolArray, FloatArray, IntArray, extremes, highest_at, kernel
+from analysis.core.resample import FS
 
 _SLOPE_WINDOW = 16  # 128 ms
 _REFRACTORY = 32  # 256 ms

@@ -6,7 +6,7 @@ and atrial fibrillation make it differ both from the beat before and from the us
 
 import numpy as np
 
-from analysis.arrays import BoolArray, FloatArray, IntArray, kernel
+from analysis.core.arrays import BoolArray, FloatArray, IntArray, kernel
 
 OUT_OF_STEP = 0.12
 """The share of its usual length by which a beat is early or late."""

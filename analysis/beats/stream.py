@@ -5,15 +5,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from analysis.arrays import IntArray
 from analysis.beats.abnormality import AbnormalityIndex, Flag, Thresholds
 from analysis.beats.adaptive import AdaptiveIndex, QualityIndex, artefact
 from analysis.beats.features import EXTREMUM_WINDOW, EndOfSystole, measure
 from analysis.beats.line import LineWatch
 from analysis.beats.onsets import LOOK_BEHIND, OnsetSearch
 from analysis.beats.table import Beats, Pulses
-from analysis.resample import FS, resampled
-from analysis.signal import Chunk, Progress, Signal, stretches
+from analysis.core.arrays import IntArray
+from analysis.core.resample import FS, resampled
+from analysis.core.signal import Chunk, Progress, Signal, stretches
 
 _LONGEST_BEAT = int(10 * FS)  # onsets further apart enclose a flat line, not a beat
 

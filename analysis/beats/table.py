@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from analysis.arrays import BoolArray, FloatArray, IntArray
+from analysis.core.arrays import BoolArray, FloatArray, IntArray
 
 _WHOLE_NUMBERS = ("flags", "stretch", "sai_flags", "findings")
 

@@ -13,12 +13,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from analysis.arrays import BoolArray, FloatArray, IntArray
 from analysis.beats.abnormality import Flag
 from analysis.beats.adaptive import artefact
 from analysis.beats.breaths import SHORTEST_RUN_S, number_breaths
 from analysis.beats.rhythm import OUT_OF_STEP
 from analysis.beats.table import Beats
+from analysis.core.arrays import BoolArray, FloatArray, IntArray
 
 _FEWEST_BEATS = 3  # in a breath: fewer would miss its highest or its lowest
 

@@ -7,13 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from analysis.arrays import FloatArray, true_spans
 from analysis.beats.episodes import Episodes
 from analysis.beats.table import Beats
 from analysis.beats.variability import Variability
 from analysis.charts.details import Detail
-from analysis.charts.findings import findings_panel, variation_traces
 from analysis.charts.lines import visible
+from analysis.charts.signal_quality import findings_panel, variation_traces
 from analysis.charts.style import (
     FAINT,
     FLAGGED,
@@ -28,12 +27,13 @@ from analysis.charts.style import (
     rule,
 )
 from analysis.charts.waveform import BeatView, Waveform, waveform_traces
-from analysis.clock import elapsed
+from analysis.core.arrays import FloatArray, true_spans
+from analysis.core.clock import elapsed
+from analysis.core.reference_kinds import OTHER_KINDS
 from analysis.estimators.registry import colour_of, name_of
-from analysis.evaluation.course import Course, Scale, Track
+from analysis.evaluation.calibrated_series import Course, Scale, Track
 from analysis.evaluation.pairs import Pairs, has_values
 from analysis.evaluation.tracking import Band
-from analysis.reference_kinds import OTHER_KINDS
 
 _PANELS = {
     "pulse_pressure": "Pulse pressure<br>(mmHg)",

@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from analysis.arrays import FloatArray
 from analysis.charts.style import (
     FAINT,
     GRID,
@@ -18,13 +17,14 @@ from analysis.charts.style import (
     numbers,
     rule,
 )
-from analysis.clock import elapsed
+from analysis.core.arrays import FloatArray
+from analysis.core.clock import elapsed
 from analysis.estimators.registry import CONTROL, colour_of, name_of
 from analysis.evaluation.agreement import Agreement
 from analysis.evaluation.cohort import Scored
+from analysis.evaluation.concordance import POLAR_LIMIT_DEGREES, POLAR_ZONE, QUADRANT_ZONE, Changes
 from analysis.evaluation.pairs import Pairs
 from analysis.evaluation.ranking import Standing
-from analysis.evaluation.trending import POLAR_LIMIT_DEGREES, POLAR_ZONE, QUADRANT_ZONE, Changes
 
 Link = Callable[[str, float], str]
 """The address of a patient's page at a time, which is NaN when the pair has none."""

@@ -5,12 +5,12 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from analysis.core.reference_kinds import WEDGE, OtherPoint
 from analysis.estimators.registry import window_methods
-from analysis.estimators.windowed import UNCALIBRATED_CO, WindowEstimator
-from analysis.evaluation.course import Track
-from analysis.evaluation.other_kinds import LAP
-from analysis.reference_kinds import WEDGE, OtherPoint
-from analysis.windowing import Windows
+from analysis.evaluation.calibrated_series import Track
+from analysis.evaluation.secondary_references import LAP
+from analysis.protocol.sliding_windows import Windows
+from analysis.protocol.window_estimator import UNCALIBRATED_CO, WindowEstimator
 
 
 @dataclass(frozen=True)

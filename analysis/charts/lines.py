@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from analysis.arrays import FloatArray, IntArray
-from analysis.evaluation.course import Scale, Track
+from analysis.core.arrays import FloatArray, IntArray
+from analysis.evaluation.calibrated_series import Scale, Track
 
 _MOST_POINTS = 1000
 

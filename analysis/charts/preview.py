@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from analysis.charts.style import FAINT, INK, SIGNAL, Figure, axis, figure, literal, numbers
-from analysis.clock import elapsed
-from analysis.recording import Reference
+from analysis.core.clock import elapsed
+from analysis.core.recording import Reference
 
 
 def glimpse_chart(time_s: Sequence[float], values: Sequence[float], *, calibrated: bool) -> Figure:

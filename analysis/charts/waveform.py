@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from analysis.arrays import FloatArray
 from analysis.beats.abnormality import Thresholds, reasons
 from analysis.beats.table import Beats
 from analysis.charts.style import FAINT, FLAGGED, INK, SIGNAL, ToAxis, Trace, numbers
+from analysis.core.arrays import FloatArray
 
 BEAT_VIEW_S = 120.0
 """Views up to this long show single beats."""

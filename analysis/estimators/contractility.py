@@ -4,10 +4,14 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from analysis.arrays import BoolArray, FloatArray
 from analysis.beats.table import Beats
-from analysis.estimators.estimator import Source, describe
-from analysis.estimators.windowed import (
+from analysis.core.arrays import BoolArray, FloatArray
+from analysis.core.channels import ROLES
+from analysis.identification.capacitive import FS, SLOW_FS, Phases, Pulseless, Regressed, slowed
+from analysis.identification.screening import SYSTEMIC_TREND_MMHG, refuse_artefact, refuse_trend
+from analysis.identification.series import at_rate, low_passed, samples_within
+from analysis.protocol.estimator import Source, describe
+from analysis.protocol.window_estimator import (
     Curve,
     Fit,
     NoValueError,
@@ -17,10 +21,6 @@ from analysis.estimators.windowed import (
     Segment,
     WindowEstimator,
 )
-from analysis.identification.capacitive import FS, SLOW_FS, Phases, Pulseless, Regressed, slowed
-from analysis.identification.screening import SYSTEMIC_TREND_MMHG, refuse_artefact, refuse_trend
-from analysis.identification.series import at_rate, low_passed, samples_within
-from analysis.io.vocabulary import ROLES
 from analysis.waves.feet import Feet, find_feet
 
 _AIRWAY_TAU_S = (0.2, 1.2)

@@ -5,9 +5,9 @@ Colours are from the colour-blind-safe sets of Okabe and Ito and of Paul Tol.
 
 import numpy as np
 
-from analysis.arrays import FloatArray
 from analysis.beats.table import Beats
-from analysis.estimators.estimator import Source, beat_estimator
+from analysis.core.arrays import FloatArray
+from analysis.protocol.estimator import Source, beat_estimator
 
 _SUN_2006 = "Sun JX. Cardiac output estimation using arterial blood pressure waveforms. MIT, 2006"
 _WARNER_1953 = "Warner HR et al. J Appl Physiol 1953;5:495-507"

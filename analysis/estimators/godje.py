@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from analysis.arrays import FloatArray
 from analysis.beats.table import Pulses
-from analysis.estimators.estimator import Source, pulse_estimator
+from analysis.core.arrays import FloatArray
+from analysis.core.resample import FS
 from analysis.estimators.formulas import ON_THE_BENCH
-from analysis.resample import FS
+from analysis.protocol.estimator import Source, pulse_estimator
 
 
 @pulse_estimator(

@@ -2,21 +2,11 @@
 
 import numpy as np
 
-from analysis.arrays import FloatArray
 from analysis.beats.table import Beats
-from analysis.estimators.estimator import describe
-from analysis.estimators.windowed import (
-    UNCALIBRATED_CO,
-    Curve,
-    Fit,
-    NoValueError,
-    Panel,
-    Samples,
-    Segment,
-    WindowEstimator,
-)
+from analysis.core.arrays import FloatArray
 from analysis.identification import screening
 from analysis.identification.arx import Regression
+from analysis.identification.diagnostics import choice_panel, fit_panel, response_panel
 from analysis.identification.orders import description_lengths
 from analysis.identification.quantities import ORDER, TIME_CONSTANT, lu_2006
 from analysis.identification.series import (
@@ -27,7 +17,17 @@ from analysis.identification.series import (
     samples_within,
 )
 from analysis.identification.tail import fit_tail
-from analysis.identification.working import choice_panel, fit_panel, response_panel
+from analysis.protocol.estimator import describe
+from analysis.protocol.window_estimator import (
+    UNCALIBRATED_CO,
+    Curve,
+    Fit,
+    NoValueError,
+    Panel,
+    Samples,
+    Segment,
+    WindowEstimator,
+)
 
 _FS = 90.0
 _PRESSURE_LAGS, _PRESSURE_LAGS_IF_SLOWER = 15, 10

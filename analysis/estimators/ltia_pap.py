@@ -4,23 +4,11 @@ from contextlib import suppress
 
 import numpy as np
 
-from analysis.arrays import BoolArray, FloatArray
-from analysis.ecg import r_peaks_s
-from analysis.estimators.estimator import describe
-from analysis.estimators.windowed import (
-    UNCALIBRATED_CO,
-    Curve,
-    Fit,
-    NoValueError,
-    Panel,
-    Quantity,
-    Samples,
-    Segment,
-    WindowEstimator,
-)
+from analysis.core.arrays import BoolArray, FloatArray
+from analysis.core.signal import LOWEST_HZ
 from analysis.identification import screening
 from analysis.identification.arx import Arx, Regression
-from analysis.identification.likeness import FEWEST_BEATS, Likeness, compare_beats
+from analysis.identification.diagnostics import choice_panel, fit_panel, response_panel
 from analysis.identification.orders import knee
 from analysis.identification.quantities import LEFT_ATRIAL_PRESSURE, ORDER, TIME_CONSTANT, lu_2006
 from analysis.identification.series import (
@@ -32,8 +20,20 @@ from analysis.identification.series import (
     samples_within,
 )
 from analysis.identification.tail import Decay, fit_tail
-from analysis.identification.working import choice_panel, fit_panel, response_panel
-from analysis.signal import LOWEST_HZ
+from analysis.identification.template_matching import FEWEST_BEATS, Likeness, compare_beats
+from analysis.protocol.estimator import describe
+from analysis.protocol.window_estimator import (
+    UNCALIBRATED_CO,
+    Curve,
+    Fit,
+    NoValueError,
+    Panel,
+    Quantity,
+    Samples,
+    Segment,
+    WindowEstimator,
+)
+from analysis.waves.ecg import r_peaks_s
 
 _FS = 90.0
 _ORDERS = np.arange(15, 71)

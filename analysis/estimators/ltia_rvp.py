@@ -2,9 +2,17 @@
 
 import numpy as np
 
-from analysis.arrays import BoolArray, FloatArray
-from analysis.estimators.estimator import describe
-from analysis.estimators.windowed import (
+from analysis.core.arrays import BoolArray, FloatArray
+from analysis.identification import screening
+from analysis.identification.diagnostics import choice_panel, fit_panel, response_panel
+from analysis.identification.ejection import time_ejection, upstrokes_s
+from analysis.identification.output_error import Ejections, Trial
+from analysis.identification.quantities import LEFT_ATRIAL_PRESSURE, TIME_CONSTANT, lu_2006
+from analysis.identification.series import after_each, at_rate
+from analysis.identification.tail import Decay
+from analysis.identification.template_matching import compare_beats
+from analysis.protocol.estimator import describe
+from analysis.protocol.window_estimator import (
     UNCALIBRATED_CO,
     Curve,
     Fit,
@@ -15,14 +23,6 @@ from analysis.estimators.windowed import (
     Segment,
     WindowEstimator,
 )
-from analysis.identification import screening
-from analysis.identification.ejection import time_ejection, upstrokes_s
-from analysis.identification.likeness import compare_beats
-from analysis.identification.output_error import Ejections, Trial
-from analysis.identification.quantities import LEFT_ATRIAL_PRESSURE, TIME_CONSTANT, lu_2006
-from analysis.identification.series import after_each, at_rate
-from analysis.identification.tail import Decay
-from analysis.identification.working import choice_panel, fit_panel, response_panel
 
 _FS = 200.0
 _LOWEST_HZ = 100  # any slower, and the bend at which the valve opens is lost

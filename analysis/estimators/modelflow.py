@@ -8,12 +8,12 @@ import math
 
 import numpy as np
 
-from analysis.arrays import BoolArray, FloatArray, IntArray, kernel
 from analysis.beats.table import Pulses
-from analysis.estimators.estimator import Estimator, Source, describe
+from analysis.core.arrays import BoolArray, FloatArray, IntArray, kernel
+from analysis.core.resample import FS
+from analysis.core.subject import Subject
 from analysis.estimators.formulas import ON_THE_BENCH
-from analysis.resample import FS
-from analysis.subject import Subject
+from analysis.protocol.estimator import Estimator, Source, describe
 
 _AORTA_CM = 80.0
 _DENSITY = 1.05 / 1333.22  # 1.05 g/cm³, in mmHg s²/cm²

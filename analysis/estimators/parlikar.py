@@ -2,8 +2,10 @@
 
 import numpy as np
 
-from analysis.estimators.estimator import Source, describe
-from analysis.estimators.windowed import (
+from analysis.identification import screening
+from analysis.identification.quantities import TIME_CONSTANT
+from analysis.protocol.estimator import Source, describe
+from analysis.protocol.window_estimator import (
     UNCALIBRATED_CO,
     Curve,
     Fit,
@@ -12,8 +14,6 @@ from analysis.estimators.windowed import (
     Segment,
     WindowEstimator,
 )
-from analysis.identification import screening
-from analysis.identification.quantities import TIME_CONSTANT
 
 
 def _fit(segment: Segment) -> Fit:

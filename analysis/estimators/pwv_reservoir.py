@@ -4,13 +4,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from analysis.arrays import FloatArray
 from analysis.beats.abnormality import Flag, Thresholds
 from analysis.beats.stream import find_pulses
 from analysis.beats.table import Beats
-from analysis.ecg import r_peaks_s
-from analysis.estimators.estimator import Source, describe
-from analysis.estimators.windowed import (
+from analysis.core.arrays import FloatArray
+from analysis.core.signal import Signal
+from analysis.identification.screening import SYSTEMIC_TREND_MMHG, refuse_artefact, refuse_trend
+from analysis.identification.series import at_rate, low_passed, samples_at
+from analysis.protocol.estimator import Source, describe
+from analysis.protocol.window_estimator import (
     UNCALIBRATED_CO,
     Curve,
     Fit,
@@ -21,9 +23,7 @@ from analysis.estimators.windowed import (
     Segment,
     WindowEstimator,
 )
-from analysis.identification.screening import SYSTEMIC_TREND_MMHG, refuse_artefact, refuse_trend
-from analysis.identification.series import at_rate, low_passed, samples_at
-from analysis.signal import Signal
+from analysis.waves.ecg import r_peaks_s
 from analysis.waves.feet import Feet, delays_s, find_feet, steady_delay_s
 from analysis.waves.reservoir import Contour
 

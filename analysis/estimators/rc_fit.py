@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
-from analysis.arrays import FloatArray, IntArray, extremes, kernel
 from analysis.beats.table import Pulses
-from analysis.estimators.estimator import pulse_estimator
+from analysis.core.arrays import FloatArray, IntArray, extremes, kernel
+from analysis.core.resample import FS
 from analysis.estimators.formulas import BOURGEOIS_1974, ON_THE_BENCH
-from analysis.resample import FS
+from analysis.protocol.estimator import pulse_estimator
 
 _FEWEST_SAMPLES = 4
 _SMALL = 1e-50

@@ -11,9 +11,9 @@ from importlib.metadata import entry_points
 from types import MappingProxyType
 
 from analysis import estimators
-from analysis.errors import InputError
-from analysis.estimators.estimator import Estimator, Method
-from analysis.estimators.windowed import UNCALIBRATED_CO, WindowEstimator
+from analysis.core.errors import InputError
+from analysis.protocol.estimator import Estimator, Method
+from analysis.protocol.window_estimator import UNCALIBRATED_CO, WindowEstimator
 
 DEFAULT_METHOD = "liljestrand"
 CONTROL = "constant"

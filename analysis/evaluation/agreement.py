@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from analysis.arrays import FloatArray, IntArray
+from analysis.core.arrays import FloatArray, IntArray
+from analysis.core.wording import counted
 from analysis.evaluation.resampling import FEWEST_PATIENTS, Interval, interval
-from analysis.wording import counted
 
 Z_95 = 1.96
 ACCEPTABLE_PERCENTAGE_ERROR = 30

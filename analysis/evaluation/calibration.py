@@ -8,8 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from analysis.arrays import FloatArray, IntArray, kernel
-from analysis.errors import InputError
+from analysis.core.arrays import FloatArray, IntArray, kernel
+from analysis.core.errors import InputError
 from analysis.evaluation.tracking import DEFAULTS, Visits, band
 
 DEFAULT_CALIBRATION = "previous"

@@ -6,8 +6,9 @@ from functools import cached_property
 
 import numpy as np
 
-from analysis.arrays import BoolArray, FloatArray, IntArray
-from analysis.errors import InputError
+from analysis.core.arrays import BoolArray, FloatArray, IntArray
+from analysis.core.errors import InputError
+from analysis.core.wording import listed
 from analysis.estimators.registry import COMBINED, CONTROL, may_be_absolute, window_methods
 from analysis.evaluation.calibration import (
     CALIBRATIONS,
@@ -15,13 +16,12 @@ from analysis.evaluation.calibration import (
     TRACKING,
     calibration_named,
 )
-from analysis.evaluation.combination import Combination
-from analysis.evaluation.combining import Combined, brought, learned
+from analysis.evaluation.combination.cross_validation import Combined, brought, learned
+from analysis.evaluation.combination.model import Combination
 from analysis.evaluation.conditions import Condition
 from analysis.evaluation.pairs import Pairs, has_values
 from analysis.evaluation.tracking import Band, Parameters, Visits, band
 from analysis.evaluation.tracking_fit import fitted
-from analysis.wording import listed
 
 MAX_CSAI = 0.4
 FOLDS = 5

@@ -7,10 +7,10 @@ from typing import Self
 
 import numpy as np
 
-from analysis.arrays import BoolArray, FloatArray
-from analysis.errors import InputError
+from analysis.core.arrays import BoolArray, FloatArray
+from analysis.core.errors import InputError
+from analysis.core.wording import listed, quoted
 from analysis.evaluation.pairs import Pairs
-from analysis.wording import listed, quoted
 
 OPERATORS = {
     "=": operator.eq,

@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from analysis.arrays import BoolArray, FloatArray, IntArray, equal_spans
+from analysis.core.arrays import BoolArray, FloatArray, IntArray, equal_spans
+from analysis.core.recording import Reference
 from analysis.estimators.registry import CONTROL, in_order
-from analysis.evaluation.windows import CONTEXT, Window
-from analysis.recording import Reference
+from analysis.evaluation.reference_window import CONTEXT, Window
 
 EXCLUDED = "excluded"
 

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from analysis.arrays import FloatArray
-from analysis.clock import DAY_S
+from analysis.core.arrays import FloatArray
+from analysis.core.clock import DAY_S
 from analysis.evaluation.calibration import CALIBRATIONS
 from analysis.evaluation.conditions import as_number
 from analysis.evaluation.pairs import Pairs

@@ -6,7 +6,7 @@ from typing import TypeVar
 import numpy as np
 from scipy import special
 
-from analysis.arrays import BoolArray, FloatArray, IntArray
+from analysis.core.arrays import BoolArray, FloatArray, IntArray
 
 ALPHA = 0.05
 

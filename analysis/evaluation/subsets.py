@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from analysis.arrays import BoolArray, FloatArray
+from analysis.core.arrays import BoolArray, FloatArray
 from analysis.evaluation.conditions import as_number
 
 Groups = dict[str, BoolArray]

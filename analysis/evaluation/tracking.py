@@ -13,7 +13,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from analysis.arrays import FloatArray, IntArray, kernel, rows_of
+from analysis.core.arrays import FloatArray, IntArray, kernel, rows_of
 
 UNTIMED_GAP_H = 2.0
 MOST_TRUST = 2.0

@@ -6,7 +6,7 @@ from hashlib import blake2b
 
 import numpy as np
 
-from analysis.arrays import FloatArray
+from analysis.core.arrays import FloatArray
 from analysis.evaluation.tracking import (
     DEFAULTS,
     MOST_TRUST,

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from analysis.arrays import IntArray
 from analysis.beats.adaptive import artefact
 from analysis.beats.table import Beats
+from analysis.core.arrays import IntArray
 
 SEGMENT_S = 10.0
 LOOK_BACK_S = 20.0

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from analysis.arrays import BoolArray
 from analysis.beats.abnormality import Thresholds
+from analysis.core.arrays import BoolArray
 from analysis.grading.segments import Reading
 
 _STEP = 0.1

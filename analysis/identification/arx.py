@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from analysis.arrays import BoolArray, FloatArray, IntArray, true_spans
+from analysis.core.arrays import BoolArray, FloatArray, IntArray, true_spans
 
 _RIDGE = 1e-12  # of each column's power: noiseless pressure makes its own lags collinear
 

@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from analysis.arrays import BoolArray, FloatArray
-from analysis.estimators.windowed import NoValueError, Samples
+from analysis.core.arrays import BoolArray, FloatArray
 from analysis.identification.arx import Arx
 from analysis.identification.screening import ARTEFACT
 from analysis.identification.series import impulse_train, samples_at
+from analysis.protocol.window_estimator import NoValueError, Samples
 
 FS, SLOW_FS = 90.0, 1.5
 

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from analysis.arrays import FloatArray
-from analysis.estimators.windowed import NoValueError, Samples
+from analysis.core.arrays import FloatArray
 from analysis.identification.series import after_each, low_passed, vertex
+from analysis.protocol.window_estimator import NoValueError, Samples
 
 NOT_VENTRICULAR = "the pressure does not have the shape of a ventricle's"
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from analysis.arrays import FloatArray, IntArray
+from analysis.core.arrays import FloatArray, IntArray
 from analysis.identification.arx import Regression
 
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from analysis.arrays import BoolArray, FloatArray, kernel
+from analysis.core.arrays import BoolArray, FloatArray, kernel
 
 _SETTLING_BEATS = 3
 

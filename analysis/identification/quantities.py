@@ -1,7 +1,7 @@
 """What the long-interval methods report, and where they are from."""
 
-from analysis.estimators.estimator import Source
-from analysis.estimators.windowed import Quantity
+from analysis.protocol.estimator import Source
+from analysis.protocol.window_estimator import Quantity
 
 TIME_CONSTANT = Quantity("tau_s", "Time constant", "s")
 LEFT_ATRIAL_PRESSURE = Quantity("lap", "Left atrial pressure", "mmHg")

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from analysis.arrays import BoolArray, FloatArray
-from analysis.estimators.windowed import NoValueError, Samples
+from analysis.core.arrays import BoolArray, FloatArray
 from analysis.identification.series import samples_within
+from analysis.protocol.window_estimator import NoValueError, Samples
 
 SYSTEMIC_TREND_MMHG = 20.0  # Lu 2006, section 3.3.1
 _PULMONARY_TREND_MMHG = 10.0

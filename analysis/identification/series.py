@@ -4,10 +4,10 @@ from functools import lru_cache
 
 import numpy as np
 
-from analysis.arrays import BoolArray, FloatArray, IntArray
-from analysis.estimators.windowed import Samples
-from analysis.resample import resampled
-from analysis.signal import Chunk
+from analysis.core.arrays import BoolArray, FloatArray, IntArray
+from analysis.core.resample import resampled
+from analysis.core.signal import Chunk
+from analysis.protocol.window_estimator import Samples
 
 
 def at_rate(samples: Samples, fs: float) -> Samples:

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from analysis.arrays import FloatArray
-from analysis.estimators.windowed import NoValueError
+from analysis.core.arrays import FloatArray
 from analysis.identification.arx import Arx
 from analysis.identification.screening import UNSTABLE
+from analysis.protocol.window_estimator import NoValueError
 
 NO_DECAY = f"{UNSTABLE}: its response does not decay as an exponential"
 

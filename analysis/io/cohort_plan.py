@@ -5,23 +5,23 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 
-from analysis.errors import AmbiguityError, InputError
-from analysis.io.contents import Item, contents, open_source, waveform_of
+from analysis.core.errors import AmbiguityError, InputError
+from analysis.core.signal import Progress
+from analysis.core.wording import counted, listed, quoted
 from analysis.io.files import Bundle, File, without_copy_mark
+from analysis.io.format_detection import Item, contents, open_source, waveform_of
 from analysis.io.matching import match_labels, named_for, names_patient, patient_of
-from analysis.io.measurements import embedded_references, read_references
 from analysis.io.plan import Answers, Entry, Plan, PlannedPatient, Span, overlaps
+from analysis.io.reference_files import embedded_references, read_references
 from analysis.io.tables.attributes import read_attributes
 from analysis.io.tables.pair_table import PairTable
 from analysis.io.tables.references import References, ReferenceTable
 from analysis.io.tables.series import SeriesTable
 from analysis.io.tables.table import Table
 from analysis.io.tables.times import Timeline
-from analysis.io.waveforms.roles import cast
-from analysis.io.waveforms.source import Source
+from analysis.io.waveforms.channel_map import cast
+from analysis.io.waveforms.raw_record import Source
 from analysis.io.waveforms.survey import survey
-from analysis.signal import Progress
-from analysis.wording import counted, listed, quoted
 
 
 def plan_import(

@@ -8,12 +8,12 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 import numpy as np
 
-from analysis.arrays import FloatArray, IntArray
 from analysis.beats.abnormality import Flag
 from analysis.beats.episodes import Episodes
 from analysis.beats.table import Beats
 from analysis.beats.variability import Variability
-from analysis.io.digits import csv_rows
+from analysis.core.arrays import FloatArray, IntArray
+from analysis.io.csv_numbers import csv_rows
 
 Columns = Mapping[str, np.ndarray]
 

@@ -5,8 +5,8 @@ import os
 from dataclasses import dataclass, fields
 from typing import Self
 
-from analysis.clock import DAY_S
-from analysis.errors import InputError
+from analysis.core.clock import DAY_S
+from analysis.core.errors import InputError
 
 
 @dataclass(frozen=True)

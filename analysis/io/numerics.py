@@ -4,14 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from analysis.clock import DAY_S
-from analysis.errors import AmbiguityError
+from analysis.core.clock import DAY_S
+from analysis.core.errors import AmbiguityError
+from analysis.core.wording import listed
 from analysis.io.choices import Choices
 from analysis.io.tables.references import References, flow_factor, held_values, overlap_warnings
 from analysis.io.tables.times import Timeline
 from analysis.io.vocabulary import bare, heading
-from analysis.io.waveforms.source import Channel, Source
-from analysis.wording import listed
+from analysis.io.waveforms.raw_record import Channel, Source
 
 
 def is_cardiac_output(channel: str) -> bool:

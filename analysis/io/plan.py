@@ -4,18 +4,18 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from analysis.clock import Moment, duration
-from analysis.errors import InputError
+from analysis.core.clock import Moment, duration
+from analysis.core.errors import InputError
+from analysis.core.recording import Reference
+from analysis.core.reference_kinds import OtherPoint
 from analysis.evaluation.pairs import Pair
 from analysis.io.choices import Choices
-from analysis.io.contents import Kind
 from analysis.io.files import File
+from analysis.io.format_detection import Kind
 from analysis.io.tables.series import Series
 from analysis.io.tables.times import Timeline
-from analysis.io.waveforms.source import Source
+from analysis.io.waveforms.raw_record import Source
 from analysis.io.waveforms.survey import Survey
-from analysis.recording import Reference
-from analysis.reference_kinds import OtherPoint
 
 
 @dataclass(frozen=True)

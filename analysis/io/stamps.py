@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass
 from datetime import date
 
-from analysis.clock import Moment
+from analysis.core.clock import Moment
 
 _TIME = re.compile(
     r"(?<![\d:])(\d{1,4}):(\d\d)(?::(\d\d(?:[.,]\d+)?))?(?![\d:])\s*([ap]\.?m\.?|uhr|h\b)?"

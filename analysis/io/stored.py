@@ -14,15 +14,15 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from analysis.arrays import FloatArray, IntArray, equal_spans
 from analysis.beats.episodes import Episodes
 from analysis.beats.table import Beats
 from analysis.beats.variability import Variability
-from analysis.errors import InputError
-from analysis.evaluation.trend import Trend
+from analysis.core.arrays import FloatArray, IntArray, equal_spans
+from analysis.core.errors import InputError
+from analysis.core.signal import Chunk, Progress, Signal
+from analysis.evaluation.moving_average import Trend
 from analysis.io.tables.series import Series
-from analysis.signal import Chunk, Progress, Signal
-from analysis.windowing import Windows
+from analysis.protocol.sliding_windows import Windows
 
 FORMAT = 1
 

@@ -8,7 +8,7 @@ import zlib
 from collections.abc import Iterator
 from typing import BinaryIO, TextIO, cast
 
-from analysis.errors import InputError
+from analysis.core.errors import InputError
 from analysis.io.files import File
 from analysis.io.limits import Limits
 

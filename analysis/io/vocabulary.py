@@ -4,15 +4,8 @@ import re
 import unicodedata
 from typing import NamedTuple
 
-ROLES = {
-    "abp": "arterial pressure",
-    "abp2": "second arterial site",
-    "pap": "pulmonary artery pressure",
-    "rvp": "right ventricular pressure",
-    "ecg": "electrocardiogram",
-    "pth": "intrathoracic pressure",
-    "resp": "respiration",
-}
+from analysis.core.channels import MMHG_PER_UNIT
+
 _ROLE_NAMES = {
     "abp": (
         r"(i?abp|art|arterial(blood)?(pressure)?|(blood)?pressure|bp"
@@ -24,7 +17,6 @@ _ROLE_NAMES = {
     "pth": r"pth|itp|pes|peso",
     "resp": r"resp.*|ilv",
 }
-MMHG_PER_UNIT = {"mmHg": 1.0, "kPa": 7.500616, "cmH2O": 0.735559, "hPa": 0.7500616}
 SECONDS_PER_UNIT = {"ms": 0.001, "s": 1.0, "min": 60.0, "h": 3600.0}
 
 _LONGEST_NAME = 200

@@ -6,7 +6,7 @@ from itertools import combinations
 import numpy as np
 
 from analysis.charts.cohort import bland_altman
-from analysis.clock import elapsed
+from analysis.core.clock import elapsed
 from analysis.estimators.registry import CONTROL, name_of
 from analysis.evaluation.agreement import (
     ACCEPTABLE_PERCENTAGE_ERROR,
@@ -17,7 +17,7 @@ from analysis.evaluation.conditions import quantity
 from analysis.evaluation.population import co_variability, k_variability
 from analysis.evaluation.significance import holm, kolmogorov_smirnov, paired_rms_test
 from analysis.report.blocks import Block, Cell, Chart, Column, Table
-from analysis.report.findings import (
+from analysis.report.context import (
     PATIENTS,
     Findings,
     N,

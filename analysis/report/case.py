@@ -10,15 +10,15 @@ from analysis.beats.episodes import Episodes
 from analysis.beats.variability import Variability
 from analysis.charts.case import CaseView, case_figure
 from analysis.charts.details import method_details, window_track
-from analysis.clock import elapsed
+from analysis.core.clock import elapsed
+from analysis.core.reference_kinds import OtherPoint
 from analysis.estimators.registry import name_of, window_methods
+from analysis.evaluation.calibrated_series import Track, course
 from analysis.evaluation.cohort import BOLUS, NOT_SHARED, Cohort, Comparison
-from analysis.evaluation.course import Track, course
+from analysis.evaluation.moving_average import Trend
 from analysis.evaluation.pairs import Pairs
-from analysis.evaluation.trend import Trend
-from analysis.evaluation.windows import CONTEXT
+from analysis.evaluation.reference_window import CONTEXT
 from analysis.pipeline import Analysis
-from analysis.reference_kinds import OtherPoint
 from analysis.report.blocks import Block, Chart, Column, Section, Table, Text
 
 

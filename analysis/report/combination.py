@@ -4,15 +4,15 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from analysis.charts.cohort import ranking_chart
+from analysis.core.wording import counted, listed
 from analysis.estimators.registry import COMBINED, CONTROL, name_of
 from analysis.evaluation.calibration import CALIBRATIONS
-from analysis.evaluation.combining import Combined
+from analysis.evaluation.combination.cross_validation import Combined
 from analysis.evaluation.conditions import QUANTITIES
 from analysis.evaluation.ranking import SMALLEST_GAIN, Gain, gain, ranking
-from analysis.evaluation.windows import CONTEXT
+from analysis.evaluation.reference_window import CONTEXT
 from analysis.report.blocks import Block, Cell, Chart, Column, Table, Text
-from analysis.report.findings import PATIENTS, Findings, N, ends, interval_columns
-from analysis.wording import counted, listed
+from analysis.report.context import PATIENTS, Findings, N, ends, interval_columns
 
 _TITLE = "The combined estimator"
 

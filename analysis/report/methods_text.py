@@ -3,19 +3,19 @@
 from collections.abc import Iterable, Iterator
 
 from analysis.beats.abnormality import Flag, Thresholds, criteria
+from analysis.core.version import VERSION
+from analysis.core.wording import counted, listed
 from analysis.estimators.registry import CONTROL, name_of, registry, window_methods
 from analysis.evaluation.calibration import CALIBRATIONS, TRACKING
 from analysis.evaluation.cohort import BOLUS, FOLDS
-from analysis.evaluation.combining import Combined
+from analysis.evaluation.combination.cross_validation import Combined
 from analysis.evaluation.pairs import has_values
+from analysis.evaluation.reference_window import WINDOW_S, Pairing
 from analysis.evaluation.resampling import FEWEST_PATIENTS, RESAMPLES
-from analysis.evaluation.windows import WINDOW_S, Pairing
 from analysis.pipeline import Settings
 from analysis.report.blocks import Block, Column, Table, Text
-from analysis.report.findings import Findings
+from analysis.report.context import Findings
 from analysis.report.tracking import parameter_sentences
-from analysis.version import VERSION
-from analysis.wording import counted, listed
 
 _KEPT_BY_ADAPTIVE = (Flag.SYSTOLIC, Flag.DIASTOLIC, Flag.MEAN, Flag.HEART_RATE)
 _CITED = {

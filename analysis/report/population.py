@@ -9,7 +9,7 @@ from analysis.evaluation.agreement import sd_of
 from analysis.evaluation.pairs import EXCLUDED
 from analysis.evaluation.population import characteristics
 from analysis.report.blocks import Block, Chart, Column, Table, Text
-from analysis.report.findings import NOT_ENOUGH, Findings, N
+from analysis.report.context import NOT_ENOUGH, Findings, N
 
 
 def population_blocks(findings: Findings) -> Iterator[Block]:

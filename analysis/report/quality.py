@@ -10,7 +10,7 @@ from analysis.estimators.registry import CONTROL, name_of
 from analysis.evaluation.agreement import sd_of
 from analysis.evaluation.pairs import EXCLUDED, Pairs, has_values
 from analysis.report.blocks import Block, Cell, Chart, Column, Flow, Table, Text
-from analysis.report.findings import NOT_ENOUGH, PATIENTS, Findings
+from analysis.report.context import NOT_ENOUGH, PATIENTS, Findings
 
 _LIMITS = (0.01, 0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 1.0)
 _MOST_REASONS = 20

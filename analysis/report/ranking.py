@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 
 from analysis.charts.cohort import ranking_chart
+from analysis.core.wording import counted, listed
 from analysis.estimators.registry import COMBINED, CONTROL, name_of
 from analysis.evaluation.agreement import sd_of
 from analysis.evaluation.calibration import CALIBRATIONS, TRACKING
@@ -10,7 +11,7 @@ from analysis.evaluation.ranking import Standing, gain, ranking
 from analysis.evaluation.resampling import DEPENDABLE_PATIENTS, FEWEST_PATIENTS
 from analysis.report.blocks import Block, Cell, Chart, Column, Text
 from analysis.report.combination import combination_verdict, no_combination
-from analysis.report.findings import (
+from analysis.report.context import (
     NOT_ENOUGH,
     PATIENTS,
     Findings,
@@ -20,7 +21,6 @@ from analysis.report.findings import (
     method_table,
 )
 from analysis.report.tracking import tracking_blocks
-from analysis.wording import counted, listed
 
 
 def ranking_blocks(findings: Findings) -> Iterator[Block]:

@@ -8,12 +8,15 @@ import numpy as np
 
 from analysis.beats.adaptive import artefact
 from analysis.beats.variability import Variability, variability
+from analysis.core.recording import Recording
+from analysis.core.reference_kinds import OTHER_KINDS
+from analysis.core.subject import Subject
 from analysis.estimators.registry import CONTROL, DEFAULT_METHOD, gives_co, window_methods
 from analysis.evaluation.cohort import Cohort, Comparison
-from analysis.evaluation.other_kinds import OtherPair
+from analysis.evaluation.moving_average import Trend, running_trend
 from analysis.evaluation.pairs import Pairs, paired
-from analysis.evaluation.trend import Trend, running_trend
-from analysis.evaluation.windows import Pairing, Window, summarise
+from analysis.evaluation.reference_window import Pairing, Window, summarise
+from analysis.evaluation.secondary_references import OtherPair
 from analysis.io.export import (
     beats_csv,
     columns_csv,
@@ -24,19 +27,16 @@ from analysis.io.export import (
 from analysis.io.tables.pair_table import pair_columns
 from analysis.io.tables.references import References
 from analysis.pipeline import Analysis, Settings
-from analysis.recording import Recording
-from analysis.reference_kinds import OTHER_KINDS
+from analysis.protocol.sliding_windows import fits_at, fits_before
 from analysis.report.blocks import Section
 from analysis.report.case import case_section, unused_reasons
-from analysis.report.findings import Findings
+from analysis.report.context import Findings
+from analysis.report.diagnostics import outcomes_table, working_blocks
 from analysis.report.methods_text import waveform_sentences
-from analysis.report.other_kinds import other_section
 from analysis.report.render import report_html, table_csv
 from analysis.report.results import agreement_csv, predictions_csv
+from analysis.report.secondary_references import other_section
 from analysis.report.sections import section
-from analysis.report.working import outcomes_table, working_blocks
-from analysis.subject import Subject
-from analysis.windowing import fits_at, fits_before
 
 Files = dict[str, bytes | Iterable[bytes]]
 

@@ -7,9 +7,9 @@ from pathlib import Path
 
 import jinja2
 
+from analysis.core.version import VERSION
 from analysis.io.export import csv_bytes, xlsx_bytes
 from analysis.report.blocks import Block, Cell, Column, Section, Table
-from analysis.version import VERSION
 
 ASSETS = Path(__file__).with_name("assets")
 DISCLAIMER = "For research, not for clinical decisions."

@@ -8,7 +8,7 @@ from analysis.evaluation.calibration import CALIBRATIONS, TRACKING
 from analysis.evaluation.cohort import Cohort
 from analysis.evaluation.ranking import ranking
 from analysis.io.export import csv_bytes
-from analysis.report.findings import ends
+from analysis.report.context import ends
 
 _APART = "scored on its own few pairs, so not comparable with the other rows"
 _STATISTICS = (

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable
 from analysis.report.agreement import agreement_blocks
 from analysis.report.blocks import Block, Section, Text
 from analysis.report.combination import combination_blocks
-from analysis.report.findings import Findings
+from analysis.report.context import Findings
 from analysis.report.methods_text import methods_blocks
 from analysis.report.population import population_blocks
 from analysis.report.quality import quality_blocks

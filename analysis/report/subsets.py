@@ -3,15 +3,15 @@
 from collections.abc import Iterator
 
 from analysis.charts.cohort import group_chart
-from analysis.errors import InputError
+from analysis.core.errors import InputError
+from analysis.core.wording import listed
 from analysis.estimators.registry import CONTROL, name_of
 from analysis.evaluation.agreement import agreement, sd_interval, sd_of
 from analysis.evaluation.conditions import QUANTITIES, attribute, attribute_names, quantity
 from analysis.evaluation.resampling import DEPENDABLE_PATIENTS, FEWEST_PATIENTS
 from analysis.evaluation.subsets import Groups, by_attribute, tertiles
 from analysis.report.blocks import Block, Cell, Chart, Column, Table, Text
-from analysis.report.findings import PATIENTS, Findings, N, ends, interval_columns, method_table
-from analysis.wording import listed
+from analysis.report.context import PATIENTS, Findings, N, ends, interval_columns, method_table
 
 _MOST_ATTRIBUTES = 20
 

@@ -9,7 +9,7 @@ from analysis.evaluation.cohort import FOLDS, Cohort
 from analysis.evaluation.tracking import UNTIMED_GAP_H, Parameters
 from analysis.evaluation.tracking_fit import FEWEST_PAIRS, FEWEST_PATIENTS
 from analysis.report.blocks import Block, Cell, Column, Table, Text
-from analysis.report.findings import Findings, method_table
+from analysis.report.context import Findings, method_table
 
 
 def tracking_blocks(findings: Findings, methods: list[str]) -> Iterator[Block]:

@@ -4,12 +4,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from analysis.arrays import BoolArray
 from analysis.charts.cohort import change_chart, polar_chart
+from analysis.core.arrays import BoolArray
+from analysis.core.wording import counted
 from analysis.estimators.registry import name_of
 from analysis.evaluation.agreement import Z_95, sd_of
-from analysis.evaluation.significance import holm, mcnemar
-from analysis.evaluation.trending import (
+from analysis.evaluation.concordance import (
     POLAR_LIMIT_DEGREES,
     POLAR_ZONE,
     QUADRANT_ZONE,
@@ -17,16 +17,9 @@ from analysis.evaluation.trending import (
     largest_changes,
     successive_changes,
 )
+from analysis.evaluation.significance import holm, mcnemar
 from analysis.report.blocks import Block, Cell, Chart, Column, Table, Text
-from analysis.report.findings import (
-    NOT_ENOUGH,
-    Findings,
-    N,
-    interval_columns,
-    method_table,
-    sampled,
-)
-from analysis.wording import counted
+from analysis.report.context import NOT_ENOUGH, Findings, N, interval_columns, method_table, sampled
 
 
 def trending_blocks(findings: Findings) -> Iterator[Block]:

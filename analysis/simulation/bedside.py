@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from analysis.arrays import FloatArray
+from analysis.core.arrays import FloatArray
 from analysis.io.export import csv_bytes
 from analysis.simulation.closed_loop import FS, Circulation
 

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from analysis.arrays import FloatArray
-from analysis.recording import Recording
-from analysis.signal import Signal
+from analysis.core.arrays import FloatArray
+from analysis.core.recording import Recording
+from analysis.core.signal import Signal
 from analysis.simulation import loop
 from analysis.simulation.physiology import (
     Body,

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from analysis.arrays import FloatArray, kernel
+from analysis.core.arrays import FloatArray, kernel
 
 STEP_HZ = 500
 TRACES = ("abp", "abp2", "pap", "rvp", "lap", "flow")

@@ -8,10 +8,10 @@ from pathlib import Path
 
 import numpy as np
 
-from analysis.errors import InputError
+from analysis.core.errors import InputError
+from analysis.core.signal import Progress
 from analysis.io.export import csv_bytes
 from analysis.io.waveforms.wfdb_record import SIMULATED_MARK
-from analysis.signal import Progress
 from analysis.simulation.bedside import (
     ARTERIAL_LINE,
     EVERY_CHANNEL,

@@ -5,7 +5,7 @@ from typing import Literal
 
 import numpy as np
 
-from analysis.arrays import FloatArray
+from analysis.core.arrays import FloatArray
 
 Breathing = Literal["spontaneous", "ventilated", "random"]
 """Nearly regular; by a ventilator, with positive pressure; or at Lu's random intervals."""

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from analysis.arrays import FloatArray
+from analysis.core.arrays import FloatArray
 from analysis.simulation.physiology import Body, Breathing, wander
 
 _LUNG_L_PER_MMHG = 0.2

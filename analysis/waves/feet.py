@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from analysis.arrays import FloatArray
 from analysis.beats.table import Beats
-from analysis.estimators.windowed import Curve, NoValueError, Samples
+from analysis.core.arrays import FloatArray
 from analysis.identification.series import at_rate, low_passed, samples_at
+from analysis.protocol.window_estimator import Curve, NoValueError, Samples
 
 _FS = 500.0
 _SMOOTHING_HZ = 25.0  # so that the steepest slope is neither noise nor a matter of sampling rate

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from analysis.arrays import FloatArray, IntArray, kernel
+from analysis.core.arrays import FloatArray, IntArray, kernel
 
 VENOUS_MMHG = 8.0
 

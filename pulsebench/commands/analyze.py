@@ -7,18 +7,18 @@ from dataclasses import asdict, fields
 from pathlib import Path
 
 from analysis.beats.abnormality import Thresholds
-from analysis.errors import AmbiguityError, InputError
-from analysis.estimators.estimator import Method
+from analysis.core.errors import AmbiguityError, InputError
+from analysis.core.reference_kinds import OTHER_KINDS
+from analysis.core.subject import Subject
+from analysis.core.version import versions
+from analysis.core.wording import counted, listed
 from analysis.estimators.registry import CONTROL, registry, select
 from analysis.evaluation.conditions import as_number
-from analysis.io.single import Case
-from analysis.io.waveforms.roles import NO_CHANNEL
+from analysis.io.single_record import Case
+from analysis.io.waveforms.channel_map import NO_CHANNEL
 from analysis.pipeline import Settings, analyze
-from analysis.reference_kinds import OTHER_KINDS
+from analysis.protocol.estimator import Method
 from analysis.report.record import RecordReport
-from analysis.subject import Subject
-from analysis.version import versions
-from analysis.wording import counted, listed
 from pulsebench.arguments import table_answers, waveform_answers
 from pulsebench.commands.console import as_json, progress_bar, warn, write_files
 from pulsebench.commands.evaluate import comparison_from, method_ids

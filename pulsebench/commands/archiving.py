@@ -3,8 +3,8 @@
 from argparse import Namespace
 from pathlib import Path
 
-from analysis.errors import InputError
-from analysis.io.single import local_file
+from analysis.core.errors import InputError
+from analysis.io.single_record import local_file
 from pulsebench.commands.console import progress_bar
 from pulsebench.commands.site import open_site
 

@@ -2,7 +2,7 @@
 
 from argparse import Namespace
 
-from analysis.errors import InputError
+from analysis.core.errors import InputError
 from pulsebench.commands.console import progress_bar, warn
 from pulsebench.commands.site import explaining_faults, open_site
 

@@ -12,9 +12,9 @@ from rich.console import Console
 from rich.progress import BarColumn, TaskProgressColumn, TextColumn, TimeRemainingColumn
 from rich.progress import Progress as Bars
 
-from analysis.errors import InputError
-from analysis.signal import Progress
-from analysis.wording import at_most
+from analysis.core.errors import InputError
+from analysis.core.signal import Progress
+from analysis.core.wording import at_most
 
 _MOST_WARNINGS = 20
 

@@ -5,23 +5,23 @@ from collections.abc import Sequence
 from dataclasses import asdict, replace
 from pathlib import Path
 
-from analysis.errors import InputError
+from analysis.core.errors import InputError
+from analysis.core.version import versions
 from analysis.estimators.registry import COMBINED
 from analysis.evaluation.cohort import Cohort, Comparison
-from analysis.evaluation.combination import Combination
-from analysis.evaluation.combination_file import LARGEST_BYTES, combination_json, read_combination
+from analysis.evaluation.combination.file import LARGEST_BYTES, combination_json, read_combination
+from analysis.evaluation.combination.model import Combination
 from analysis.evaluation.conditions import Condition
 from analysis.io.choices import Choices
 from analysis.io.export import columns_csv
-from analysis.io.single import local_file
+from analysis.io.single_record import local_file
 from analysis.io.tables.pair_files import read_pairs
 from analysis.io.tables.table import Table
 from analysis.report.blocks import Text
-from analysis.report.findings import Findings
+from analysis.report.context import Findings
 from analysis.report.render import report_html, tables_xlsx
 from analysis.report.results import agreement_csv, predictions_csv
 from analysis.report.sections import all_sections
-from analysis.version import versions
 from pulsebench.arguments import table_answers
 from pulsebench.commands.console import as_json, warn, write_files
 

@@ -6,14 +6,14 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from analysis.errors import InputError
+from analysis.core.channels import ROLES
+from analysis.core.errors import InputError
+from analysis.core.wording import counted, listed
 from analysis.evaluation.conditions import as_number
-from analysis.io.contents import contents
 from analysis.io.files import Bundle, File, files_under
+from analysis.io.format_detection import contents
 from analysis.io.limits import Limits
-from analysis.io.single import local_file, record_files
-from analysis.io.vocabulary import ROLES
-from analysis.wording import counted, listed
+from analysis.io.single_record import local_file, record_files
 from pulsebench.arguments import table_answers, waveform_answers, way_to_settle
 from pulsebench.commands.console import progress_bar, warn
 from pulsebench.commands.site import open_site

@@ -5,13 +5,13 @@ from argparse import Namespace
 from collections.abc import Iterator
 from pathlib import Path
 
-from analysis.clock import duration, elapsed
+from analysis.core.channels import ROLES
+from analysis.core.clock import duration, elapsed
+from analysis.core.reference_kinds import OTHER_KINDS
+from analysis.core.wording import counted
 from analysis.io.choices import Choices
-from analysis.io.single import Case, open_case
-from analysis.io.vocabulary import ROLES
+from analysis.io.single_record import Case, open_case
 from analysis.io.waveforms.survey import Survey, survey
-from analysis.reference_kinds import OTHER_KINDS
-from analysis.wording import counted
 from pulsebench.arguments import table_answers, waveform_answers
 from pulsebench.commands.console import progress_bar, warn
 

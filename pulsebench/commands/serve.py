@@ -12,7 +12,7 @@ import waitress
 from django.conf import settings
 from django.db import DatabaseError, connection
 
-from analysis.errors import InputError
+from analysis.core.errors import InputError
 from pulsebench.commands.site import open_site
 
 _EVERY_ADDRESS = ("0.0.0.0", "::")

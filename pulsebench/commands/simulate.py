@@ -2,8 +2,8 @@
 
 from argparse import Namespace
 
+from analysis.core.wording import counted
 from analysis.simulation.patients import DEMO_HOURS, DEMO_PATIENTS, DEMO_SEED, simulate_cohort
-from analysis.wording import counted
 from pulsebench.commands.console import progress_bar
 
 

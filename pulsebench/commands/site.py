@@ -10,7 +10,7 @@ from pathlib import Path
 import django
 from django.db import DatabaseError
 
-from analysis.errors import InputError
+from analysis.core.errors import InputError
 from webapp.faults import StorageAwayError
 
 

@@ -6,7 +6,7 @@ import sys
 import threading
 from argparse import Namespace
 
-from analysis.errors import InputError
+from analysis.core.errors import InputError
 from pulsebench.commands.site import open_site
 from workers.apart import wait_for_parents_end
 

@@ -9,8 +9,8 @@ import pytest
 from playwright.sync_api import expect
 
 from benchmarks.harness import ROOT, USERNAME, create_account, serving
-from tests.making import pulses, write, write_record
 from tests.provider import CLIENT_ID, CLIENT_SECRET, providing
+from tests.synthetic import pulses, write, write_record
 
 
 @pytest.fixture

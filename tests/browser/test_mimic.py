@@ -5,7 +5,7 @@ from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 from playwright.sync_api import expect
 
 from benchmarks.harness import create_account, create_study, serving, wait_for_chart
-from tests.making import pulses, write, write_numerics, write_segmented
+from tests.synthetic import pulses, write, write_numerics, write_segmented
 
 
 def test_hundreds_of_segments_with_numerics_survive_interruptions(page, server, tmp_path):

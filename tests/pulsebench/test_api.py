@@ -5,7 +5,7 @@ import pytest
 
 import pulsebench
 from benchmarks.harness import ROOT
-from tests.making import pulses
+from tests.synthetic import pulses
 
 
 def test_the_public_names_are_exactly_those_promised():

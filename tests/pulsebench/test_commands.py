@@ -10,7 +10,7 @@ import pytest
 
 from benchmarks.accuracy import column, rows
 from benchmarks.harness import COMMAND, clean_environment
-from tests.making import pulses, write, write_record
+from tests.synthetic import pulses, write, write_record
 
 # The columns that scripts were promised. More may follow them.
 PROMISED = {

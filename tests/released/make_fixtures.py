@@ -18,10 +18,10 @@ from unittest.mock import patch
 import django
 import numpy as np
 
+from analysis.core.version import VERSION
 from analysis.io.export import csv_bytes
-from analysis.version import VERSION
 from benchmarks.harness import PASSWORD, clean_environment, serving
-from tests.making import cohort_rows, pulses, write, write_record
+from tests.synthetic import cohort_rows, pulses, write, write_record
 
 _NEVER = datetime(3000, 1, 1, tzinfo=UTC)
 
@@ -69,7 +69,7 @@ def _fill_installation(work):
 
     from tests.released.observations import OWNER
     from tests.webapp.conftest import Researcher
-    from tests.webapp.furnishing import address_of, all_routes, furnish
+    from tests.webapp.sample_study import address_of, all_routes, furnish
     from webapp.api.tokens import issue_token
     from webapp.jobs.models import Job
     from webapp.reviews.models import ShareLink

@@ -12,7 +12,7 @@ import subprocess
 import pulsebench
 from benchmarks.client import Person
 from benchmarks.harness import COMMAND, PASSWORD, clean_environment
-from tests.webapp.furnishing import all_routes
+from tests.webapp.sample_study import all_routes
 
 OWNER = "ada"
 # Text that users typed into the fixtures' study. A page that showed any of it must go on doing so.

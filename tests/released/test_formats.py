@@ -9,7 +9,7 @@ import pytest
 from analysis.io import stored
 from analysis.report.blocks import section_from
 from analysis.report.render import blocks_html
-from tests.making import samples
+from tests.synthetic import samples
 
 FORMAT_1 = Path(__file__).with_name("format1")
 

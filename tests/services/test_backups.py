@@ -11,11 +11,11 @@ from contextlib import closing
 import pytest
 from django.db import connection
 
-from analysis.errors import InputError
+from analysis.core.errors import InputError
 from benchmarks.client import Person
 from benchmarks.harness import COMMAND, PASSWORD, ROOT, USERNAME, clean_environment, serving
 from benchmarks.services import bucket_of
-from tests.making import zipped
+from tests.synthetic import zipped
 from tests.webapp.conftest import ada, files, patient  # noqa: F401
 from webapp import storage
 from webapp.jobs.queue import sweep

@@ -18,7 +18,7 @@ import requests
 from benchmarks.harness import ROOT, eventually
 from benchmarks.installation import SET_UPS, installed
 from benchmarks.load import write_cohort
-from tests.making import write
+from tests.synthetic import write
 
 STUDY = "Zebulon's ward"
 

@@ -6,9 +6,9 @@ from django.core.files.base import ContentFile
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from analysis.errors import InputError
+from analysis.core.errors import InputError
+from analysis.core.signal import Signal
 from analysis.io import stored
-from analysis.signal import Signal
 from benchmarks.services import s3_server
 from webapp.faults import StorageAwayError
 from webapp.s3_storage import S3Storage

@@ -21,7 +21,7 @@ from benchmarks.harness import (
     serving,
     wait_for_chart,
 )
-from tests.making import pulses, write, write_record
+from tests.synthetic import pulses, write, write_record
 
 
 def upload_and_compare(page, server, folder):

@@ -6,8 +6,8 @@ from django.core.files.storage import default_storage
 from django.test import Client
 from django.urls import reverse
 
-from tests.making import pulses, write, write_record
-from tests.webapp.furnishing import furnish
+from tests.synthetic import pulses, write, write_record
+from tests.webapp.sample_study import furnish
 from webapp import storage
 from webapp.accounts.models import User
 from webapp.records.models import Upload

@@ -9,7 +9,7 @@ from django.http import QueryDict
 from django.test import Client
 from django.urls import path, resolve, reverse
 
-from tests.webapp.furnishing import address_of, all_routes
+from tests.webapp.sample_study import address_of, all_routes
 from webapp.accounts.first_account import first_account_path
 from webapp.accounts.models import User
 from webapp.api.tokens import issue_token

@@ -8,7 +8,7 @@ from django.db import connection
 from django.test.utils import CaptureQueriesContext
 
 from analysis.alerts.rules import Rules
-from tests.making import pulses, write, write_record
+from tests.synthetic import pulses, write, write_record
 from webapp.alerts import watching
 from webapp.alerts.rules import rules_of
 from webapp.reviews.excluding import exclude_span

@@ -8,7 +8,7 @@ from django.test import Client
 from django.test.utils import CaptureQueriesContext
 from django.urls import reverse
 
-from tests.making import write
+from tests.synthetic import write
 from webapp.api import studies as study_operations
 from webapp.api.models import Token
 from webapp.api.tokens import issue_token

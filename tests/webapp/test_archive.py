@@ -13,10 +13,10 @@ from django.utils import timezone
 from hypothesis import given
 from hypothesis import strategies as st
 
-from analysis.errors import InputError
+from analysis.core.errors import InputError
 from analysis.io.files import File
-from tests.making import write, zipped
 from tests.released.test_archives import ARCHIVE_1
+from tests.synthetic import write, zipped
 from webapp import storage
 from webapp.accounts.models import User
 from webapp.jobs.models import Job

@@ -3,7 +3,7 @@ from django.core.management import call_command
 from django.db import connection
 
 from analysis.pipeline import Settings
-from tests.making import pulses, write, write_record
+from tests.synthetic import pulses, write, write_record
 from webapp.accounts.models import User
 from webapp.records.models import Record
 from webapp.reviews import excluding

@@ -6,7 +6,7 @@ import numpy as np
 import plotly.graph_objects as go
 import pytest
 
-from tests.making import write, write_record
+from tests.synthetic import write, write_record
 from webapp.runs.models import Run
 
 

@@ -9,7 +9,7 @@ from django.test.utils import CaptureQueriesContext
 
 from analysis.io.export import csv_bytes
 from analysis.report.sections import SECTIONS
-from tests.making import cohort_rows, pulses, write, write_record
+from tests.synthetic import cohort_rows, pulses, write, write_record
 from webapp.cohorts.choices import View
 from webapp.cohorts.findings import findings_of
 from webapp.cohorts.freezing import EXPORTS

@@ -7,7 +7,7 @@ from analysis.evaluation.pairs import Pairs
 from analysis.io.export import columns_csv
 from analysis.io.tables.pair_table import pair_columns
 from benchmarks.tracking import failing_rows
-from tests.making import write
+from tests.synthetic import write
 
 
 def add_pairs(who, folder, seed, without=""):

@@ -7,7 +7,7 @@ import pytest
 
 from analysis.beats.abnormality import Thresholds
 from analysis.pipeline import Settings
-from tests.making import pulses, write_record
+from tests.synthetic import pulses, write_record
 from webapp.grading.models import Mark
 from webapp.runs.running import run_study
 from webapp.studies.models import Role

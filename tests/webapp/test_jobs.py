@@ -9,7 +9,7 @@ from django.core.files.storage import default_storage
 from django.db import OperationalError, connection
 from django.utils import timezone
 
-from analysis.errors import InputError
+from analysis.core.errors import InputError
 from webapp.faults import StorageAwayError
 from webapp.jobs import queue
 from webapp.jobs.execution import Attempt, claim, execute

@@ -6,7 +6,7 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import pytest
 
-from tests.making import pulses, write, write_numerics, write_record, write_segmented
+from tests.synthetic import pulses, write, write_numerics, write_record, write_segmented
 from webapp.records import physionet_client
 from webapp.records.models import Upload
 

@@ -6,7 +6,7 @@ import pytest
 from django.urls import reverse
 from django.utils import timezone
 
-from tests.making import pulses, write, write_record, zipped
+from tests.synthetic import pulses, write, write_record, zipped
 from webapp.records.models import Record, Upload
 from webapp.records.uploads import bundle_of, discard_abandoned
 

@@ -9,7 +9,7 @@ from analysis.pipeline import Settings
 from analysis.simulation.closed_loop import simulate
 from analysis.simulation.physiology import Body, State
 from benchmarks.accuracy import column
-from tests.making import write, write_record
+from tests.synthetic import write, write_record
 from webapp.records.models import OtherReference
 from webapp.runs.running import run_study
 

@@ -6,7 +6,7 @@ from django.http import HttpRequest, HttpResponse
 from django.shortcuts import get_object_or_404, redirect, render
 from django.views.decorators.cache import never_cache
 
-from analysis.errors import InputError
+from analysis.core.errors import InputError
 from webapp.accounts.forms import AccountForm
 from webapp.accounts.models import User, people
 from webapp.accounts.passwords import LINK_TERMS, mail_link, reset_link

@@ -15,7 +15,7 @@ from django.urls import reverse
 from django.utils import timezone
 from django.utils.http import urlsafe_base64_encode
 
-from analysis.clock import duration
+from analysis.core.clock import duration
 from webapp.accounts import mail
 from webapp.accounts.forms import ChangePasswordForm, ForgottenForm, NewPasswordForm
 from webapp.accounts.models import User

@@ -23,7 +23,7 @@ from django.shortcuts import redirect
 from mozilla_django_oidc.auth import OIDCAuthenticationBackend
 from mozilla_django_oidc.views import OIDCAuthenticationCallbackView, OIDCAuthenticationRequestView
 
-from analysis.errors import InputError
+from analysis.core.errors import InputError
 from webapp.accounts.models import Identity, User, people
 
 _log = logging.getLogger(__name__)

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from analysis.alerts.checking import checked
+from analysis.alerts.confirmation import checked
 from analysis.alerts.readings import STEP_S, Status
 from analysis.charts.style import FLAGGED, INK, Figure, axis, figure, numbers, rule
 from analysis.estimators.registry import colour_of, name_of

@@ -6,7 +6,7 @@ from typing import Any
 from django import forms
 
 from analysis.alerts.rules import CAUSAL_CALIBRATIONS, Rules
-from analysis.errors import InputError
+from analysis.core.errors import InputError
 from analysis.estimators.registry import CONTROL, select
 from webapp.accounts.models import User
 from webapp.alerts.models import AlertRules

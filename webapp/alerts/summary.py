@@ -4,11 +4,11 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from analysis.alerts.checking import REAL_CHANGE_PERCENT, Tally, Verdict
+from analysis.alerts.confirmation import REAL_CHANGE_PERCENT, Tally, Verdict
 from analysis.alerts.rules import Kind, Rules
-from analysis.clock import DAY_S, duration
+from analysis.core.clock import DAY_S, duration
+from analysis.core.wording import counted
 from analysis.report.blocks import Block, Cell, Column, Table, Text
-from analysis.wording import counted
 
 _SHORTEST_S = 3600  # a rate a day is not worked out from less
 _COUNTS = (

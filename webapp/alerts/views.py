@@ -8,11 +8,11 @@ from django.shortcuts import redirect, render
 from django.urls import reverse
 
 from analysis.alerts.rules import CAUSAL_CALIBRATIONS, Rules
-from analysis.errors import InputError
+from analysis.core.errors import InputError
+from analysis.core.wording import counted, listed
 from analysis.estimators.registry import name_of
 from analysis.report.blocks import Block, Section, Text
 from analysis.report.render import blocks_html, table_csv
-from analysis.wording import counted, listed
 from webapp.alerts.replay import replay_data
 from webapp.alerts.rules import RulesForm, rules_of, set_rules
 from webapp.alerts.summary import summary

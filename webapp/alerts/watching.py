@@ -6,13 +6,13 @@ from dataclasses import asdict, dataclass
 
 import numpy as np
 
-from analysis.alerts.checking import Tally, tally
+from analysis.alerts.confirmation import Tally, tally
 from analysis.alerts.measurements import Bolus, boluses_of
 from analysis.alerts.monitor import Monitor, Readings, Span, whole_stay
 from analysis.alerts.readings import Strokes
 from analysis.alerts.rules import Rules
+from analysis.core.version import VERSION
 from analysis.io import stored
-from analysis.version import VERSION
 from webapp import storage
 from webapp.alerts.models import StoredTally
 from webapp.digests import digest_of

@@ -16,7 +16,7 @@ from ninja.parser import Parser
 from ninja.security import HttpBearer
 from pydantic.json_schema import models_json_schema
 
-from analysis.errors import InputError
+from analysis.core.errors import InputError
 from webapp.accounts.models import User
 from webapp.api.errors import ApiError, ErrorResponse
 from webapp.api.shapes import Failure

@@ -10,12 +10,12 @@ from django.http import HttpRequest, HttpResponseBase, JsonResponse
 from ninja import Field, Query, Schema
 
 from analysis.beats.table import Beats
+from analysis.core.wording import counted
 from analysis.estimators.registry import window_methods
 from analysis.io.export import beat_columns, csv_bytes, long_csv
 from analysis.io.tables.pair_table import pair_columns
-from analysis.report.findings import Findings
+from analysis.report.context import Findings
 from analysis.report.results import agreement_rows, prediction_rows
-from analysis.wording import counted
 from webapp.api.errors import ApiError
 from webapp.api.operations import operation
 from webapp.api.shapes import Comparing, Paging, Pairing

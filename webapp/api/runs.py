@@ -8,10 +8,10 @@ from django.db.models import BooleanField, ExpressionWrapper, Q, QuerySet
 from django.http import HttpRequest
 from ninja import Field, Schema
 
-from analysis.estimators.estimator import Method
+from analysis.core.wording import listed
 from analysis.estimators.registry import registry, select
 from analysis.pipeline import Settings
-from analysis.wording import listed
+from analysis.protocol.estimator import Method
 from webapp.api.errors import ApiError
 from webapp.api.operations import operation
 from webapp.api.shapes import Body, paged

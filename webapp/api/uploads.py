@@ -10,8 +10,8 @@ from django.http import HttpRequest
 from django.shortcuts import get_object_or_404
 from ninja import Field, Query, Schema
 
-from analysis.errors import InputError
-from analysis.wording import listed
+from analysis.core.errors import InputError
+from analysis.core.wording import listed
 from webapp.api.editing import problems_of
 from webapp.api.errors import ApiError
 from webapp.api.operations import operation

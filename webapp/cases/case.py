@@ -11,7 +11,9 @@ import numpy as np
 from analysis.beats.abnormality import reasons
 from analysis.charts.case import CaseView, case_figure
 from analysis.charts.details import method_details, window_track
-from analysis.clock import elapsed
+from analysis.core.clock import elapsed
+from analysis.core.subject import Subject
+from analysis.core.wording import counted
 from analysis.estimators.registry import (
     CONTROL,
     DEFAULT_METHOD,
@@ -21,15 +23,13 @@ from analysis.estimators.registry import (
     registry,
     window_methods,
 )
-from analysis.evaluation.course import Course, Fitted, Track, course
+from analysis.evaluation.calibrated_series import Course, Fitted, Track, course
+from analysis.evaluation.moving_average import Trend
 from analysis.evaluation.pairs import Pairs
-from analysis.evaluation.trend import Trend
-from analysis.evaluation.windows import CONTEXT
+from analysis.evaluation.reference_window import CONTEXT
 from analysis.io import stored
+from analysis.protocol.sliding_windows import Windows, is_about
 from analysis.report.case import context_tracks, unused_reasons
-from analysis.subject import Subject
-from analysis.windowing import Windows, is_about
-from analysis.wording import counted
 from webapp import storage
 from webapp.cases import timeline
 from webapp.cohorts.choices import View

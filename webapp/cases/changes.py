@@ -8,7 +8,7 @@ from typing import Any
 
 from django.db import transaction
 
-from analysis.clock import elapsed
+from analysis.core.clock import elapsed
 from webapp.accounts.models import User
 from webapp.cases.forms import OtherReferenceForm, PatientForm, ReferenceForm
 from webapp.records.models import OtherReference, ReferencePoint

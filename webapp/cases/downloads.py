@@ -8,8 +8,8 @@ from django.http import HttpRequest, HttpResponseBase
 
 from analysis.beats.table import Beats
 from analysis.estimators.registry import window_methods
-from analysis.evaluation.trend import TREND_WINDOW_S
-from analysis.evaluation.windows import CONTEXT
+from analysis.evaluation.moving_average import TREND_WINDOW_S
+from analysis.evaluation.reference_window import CONTEXT
 from analysis.io.export import (
     beat_columns,
     columns_csv,

@@ -3,10 +3,10 @@ from typing import Any
 
 from django import forms
 
-from analysis.clock import elapsed
+from analysis.core.clock import elapsed
+from analysis.core.reference_kinds import OTHER_KINDS
+from analysis.core.subject import LONGEST_PATH_M
 from analysis.io.tables.references import implausible
-from analysis.reference_kinds import OTHER_KINDS
-from analysis.subject import LONGEST_PATH_M
 from webapp.records.models import OtherReference, ReferencePoint
 from webapp.studies.conflicts import Versioned
 from webapp.studies.models import Patient

@@ -6,18 +6,18 @@ from typing import TypeVar
 
 import numpy as np
 
-from analysis.arrays import FloatArray, rows_of
 from analysis.beats.episodes import Episodes, episodes
 from analysis.beats.line import LineWatch
 from analysis.beats.table import Beats
 from analysis.beats.variability import Variability, variability
 from analysis.charts.lines import broken
 from analysis.charts.waveform import BEAT_VIEW_S, BeatView, Waveform
-from analysis.evaluation.trend import Trend
-from analysis.evaluation.windows import CONTEXT
+from analysis.core.arrays import FloatArray, rows_of
+from analysis.core.resample import FS
+from analysis.evaluation.moving_average import Trend
+from analysis.evaluation.reference_window import CONTEXT
 from analysis.io import stored
-from analysis.resample import FS
-from analysis.windowing import Windows
+from analysis.protocol.sliding_windows import Windows
 from webapp import storage
 from webapp.runs.models import Run
 from webapp.runs.stays import Part, Stay

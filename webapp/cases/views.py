@@ -7,10 +7,10 @@ from django.http import HttpRequest, HttpResponse, JsonResponse
 from django.shortcuts import render
 
 from analysis.estimators.registry import window_methods
+from analysis.protocol.sliding_windows import is_about
 from analysis.report.agreement import bland_altman_chart
 from analysis.report.blocks import Block, Text
 from analysis.report.render import blocks_html
-from analysis.windowing import is_about
 from webapp.cases.case import Case
 from webapp.cases.forms import OtherReferenceForm, PatientForm, ReferenceForm
 from webapp.cohorts.choices import View

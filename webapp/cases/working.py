@@ -5,11 +5,11 @@ from django.http import Http404, HttpRequest, HttpResponse, HttpResponseBase
 from django.shortcuts import render
 
 from analysis.estimators.registry import window_methods
-from analysis.estimators.windowed import WindowEstimator
 from analysis.io.export import columns_csv
+from analysis.protocol.sliding_windows import Windows
+from analysis.protocol.window_estimator import WindowEstimator
+from analysis.report.diagnostics import outcomes_table, working_blocks
 from analysis.report.render import blocks_html
-from analysis.report.working import outcomes_table, working_blocks
-from analysis.windowing import Windows
 from webapp.cases import timeline
 from webapp.cohorts.choices import View
 from webapp.downloads import download

@@ -8,7 +8,7 @@ from django.http import QueryDict
 from analysis.evaluation.calibration import CALIBRATIONS, DEFAULT_CALIBRATION
 from analysis.evaluation.cohort import MAX_CSAI, Comparison
 from analysis.evaluation.conditions import Condition
-from analysis.evaluation.windows import PAIRINGS, Pairing
+from analysis.evaluation.reference_window import PAIRINGS, Pairing
 from webapp.forms import TextListField, valid
 
 _FARTHEST_S = 1e12

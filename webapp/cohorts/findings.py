@@ -9,7 +9,7 @@ from django.urls import reverse
 
 from analysis.evaluation.cohort import Cohort
 from analysis.evaluation.conditions import Condition
-from analysis.report.findings import Findings
+from analysis.report.context import Findings
 from analysis.report.methods_text import waveform_sentences
 from webapp.cohorts.choices import View
 from webapp.combinations.saving import with_combination

@@ -12,17 +12,17 @@ from django.db import transaction
 from django.http import QueryDict
 from django.utils import timezone
 
-from analysis.errors import InputError
+from analysis.core.errors import InputError
+from analysis.core.version import VERSION, versions
 from analysis.evaluation.conditions import attribute_names
 from analysis.evaluation.pairs import Pairs
 from analysis.io.export import columns_csv, csv_bytes
 from analysis.io.tables.pair_table import pair_columns
 from analysis.report import blocks
-from analysis.report.findings import Findings
+from analysis.report.context import Findings
 from analysis.report.render import report_html, tables_xlsx
 from analysis.report.results import agreement_csv, predictions_csv
 from analysis.report.sections import all_sections
-from analysis.version import VERSION, versions
 from webapp import storage
 from webapp.accounts.models import User
 from webapp.cohorts.choices import View

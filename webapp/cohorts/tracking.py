@@ -8,9 +8,9 @@ from django.core.cache import cache
 from django.db.models import TextField
 from django.db.models.functions import Cast
 
+from analysis.evaluation.calibrated_series import Fitted
 from analysis.evaluation.calibration import TRACKING
 from analysis.evaluation.cohort import Cohort
-from analysis.evaluation.course import Fitted
 from analysis.evaluation.pairs import Pairs
 from analysis.evaluation.tracking import DEFAULTS
 from webapp.cohorts.choices import View

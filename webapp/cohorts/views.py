@@ -9,7 +9,7 @@ from django.http import Http404, HttpRequest, HttpResponse, HttpResponseBase, Qu
 from django.shortcuts import redirect, render
 from django.urls import reverse
 
-from analysis.errors import InputError
+from analysis.core.errors import InputError
 from analysis.estimators.registry import CONTROL
 from analysis.evaluation.conditions import (
     OPERATORS,

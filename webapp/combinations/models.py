@@ -1,8 +1,8 @@
 from django.db import models
 
-from analysis.evaluation.combination import Combination
-from analysis.evaluation.combination_file import read_combination
-from analysis.wording import quoted
+from analysis.core.wording import quoted
+from analysis.evaluation.combination.file import read_combination
+from analysis.evaluation.combination.model import Combination
 from webapp.studies.models import Study
 
 LEARN, SAVED = "learn", "saved:"

@@ -4,11 +4,11 @@ from dataclasses import replace
 
 from django.db import transaction
 
-from analysis.errors import InputError
+from analysis.core.errors import InputError
+from analysis.core.wording import quoted
 from analysis.evaluation.cohort import Comparison
-from analysis.evaluation.combination import Combination
-from analysis.evaluation.combination_file import combination_json
-from analysis.wording import quoted
+from analysis.evaluation.combination.file import combination_json
+from analysis.evaluation.combination.model import Combination
 from webapp.accounts.models import User
 from webapp.combinations.models import LEARN, SAVED, SavedCombination
 from webapp.studies.history import note

@@ -6,10 +6,10 @@ from django.contrib import messages
 from django.http import HttpRequest, HttpResponse, HttpResponseBase
 from django.shortcuts import redirect, render
 
-from analysis.errors import InputError
-from analysis.evaluation.combination import Combination
-from analysis.evaluation.combination_file import LARGEST_BYTES, read_combination
-from analysis.wording import quoted
+from analysis.core.errors import InputError
+from analysis.core.wording import quoted
+from analysis.evaluation.combination.file import LARGEST_BYTES, read_combination
+from analysis.evaluation.combination.model import Combination
 from webapp.cohorts.choices import View
 from webapp.cohorts.findings import findings_of
 from webapp.combinations.models import LEARN, SavedCombination

@@ -10,13 +10,13 @@ from django.db import transaction
 from django.db.models import Count, Q
 from django.utils import timezone
 
-from analysis.arrays import FloatArray, IntArray
-from analysis.errors import InputError
+from analysis.core.arrays import FloatArray, IntArray
+from analysis.core.errors import InputError
+from analysis.core.wording import counted
 from analysis.grading.grades import Grade
-from analysis.grading.report import Graded
 from analysis.grading.segments import LOOK_BACK_S, SEGMENT_S, Reading, draw, read_segment
 from analysis.io import stored
-from analysis.wording import counted
+from analysis.report.grading import Graded
 from webapp import storage
 from webapp.accounts.models import User
 from webapp.grading.models import Mark, Round, Segment

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from analysis.arrays import equal_spans
+from analysis.core.arrays import equal_spans
 from analysis.grading.segments import SEGMENT_S
 from webapp.grading.models import Segment
 from webapp.grading.rounds import pressure_of

@@ -7,10 +7,10 @@ from django.shortcuts import get_object_or_404, redirect, render
 from django.urls import reverse
 
 from analysis.beats.abnormality import Thresholds
-from analysis.errors import InputError
+from analysis.core.errors import InputError
 from analysis.grading.grades import Grade
-from analysis.grading.report import grading_blocks, segment_table
 from analysis.report.blocks import Section
+from analysis.report.grading import grading_blocks, segment_table
 from analysis.report.render import blocks_html, table_csv
 from webapp.downloads import download
 from webapp.forms import valid

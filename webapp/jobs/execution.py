@@ -14,7 +14,7 @@ from django.db import connection, transaction
 from django.db.models import F
 from django.utils import timezone
 
-from analysis.errors import InputError
+from analysis.core.errors import InputError
 from webapp import faults, storage
 from webapp.jobs import queue
 from webapp.jobs.models import Job

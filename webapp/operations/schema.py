@@ -12,7 +12,7 @@ from django.db.migrations.loader import MigrationLoader
 from django.db.models import Model
 from django.utils import timezone
 
-from analysis.errors import InputError
+from analysis.core.errors import InputError
 from webapp.disk_storage import written_whole
 
 Migration = tuple[str, str]

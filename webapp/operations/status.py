@@ -11,7 +11,7 @@ from django.db import connection
 from django.db.models import Count, Min, Q, QuerySet
 from django.utils import timezone
 
-from analysis.version import VERSION
+from analysis.core.version import VERSION
 from webapp import storage
 from webapp.disk_storage import RESERVE_BYTES, free_bytes
 from webapp.jobs import broker

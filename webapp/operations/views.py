@@ -4,7 +4,7 @@ from django.conf import settings
 from django.http import HttpRequest, HttpResponse, JsonResponse
 from django.shortcuts import render
 
-from analysis.version import VERSION
+from analysis.core.version import VERSION
 from webapp.operations import status
 from webapp.operations.models import Backup
 

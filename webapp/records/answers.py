@@ -5,11 +5,11 @@ from typing import Any
 
 from django import forms
 
+from analysis.core.channels import MMHG_PER_UNIT, ROLES
 from analysis.io.choices import DATE_ORDERS, DECIMAL_MARKS, TIME_UNITS, Choices
-from analysis.io.contents import KINDS, TABLE_SUFFIXES
+from analysis.io.format_detection import KINDS, TABLE_SUFFIXES
 from analysis.io.plan import Answers
-from analysis.io.vocabulary import MMHG_PER_UNIT, ROLES
-from analysis.io.waveforms.roles import NO_CHANNEL
+from analysis.io.waveforms.channel_map import NO_CHANNEL
 
 EVERY_FILE = ""
 """Answers stored under this name hold for each file that has none of its own."""

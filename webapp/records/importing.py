@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from django.core.files.storage import default_storage
 
-from analysis.errors import InputError
+from analysis.core.errors import InputError
 from analysis.io import stored
 from analysis.io.tables import series as series_io
 from webapp import storage

@@ -6,9 +6,9 @@ from typing import Any
 
 from django.db import transaction
 
-from analysis.errors import InputError
+from analysis.core.errors import InputError
+from analysis.core.wording import listed
 from analysis.io.files import File
-from analysis.wording import listed
 from webapp import storage
 from webapp.accounts.models import User
 from webapp.records.importing import is_current, store_plan, store_series

@@ -2,10 +2,10 @@
 
 from pathlib import Path
 
-from analysis.errors import InputError
-from analysis.io.contents import open_source
-from analysis.io.waveforms.roles import cast
-from analysis.recording import Recording
+from analysis.core.errors import InputError
+from analysis.core.recording import Recording
+from analysis.io.format_detection import open_source
+from analysis.io.waveforms.channel_map import cast
 from webapp.records.answers import as_answers
 from webapp.records.models import Record
 from webapp.records.uploads import bundle_of

@@ -9,7 +9,7 @@ from typing import Any
 
 from django.db import transaction
 
-from analysis.errors import InputError
+from analysis.core.errors import InputError
 from analysis.io.files import File, fresh_path
 from analysis.io.limits import Limits
 from analysis.io.numerics import is_cardiac_output

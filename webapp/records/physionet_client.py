@@ -13,8 +13,8 @@ from typing import TypeVar
 import requests
 from django.conf import settings
 
-from analysis.errors import InputError
-from analysis.wording import quoted
+from analysis.core.errors import InputError
+from analysis.core.wording import quoted
 
 _PATH = re.compile(r"[A-Za-z0-9_][\w.+-]*(/[A-Za-z0-9_][\w.+-]*)*/?", re.ASCII)
 _TRIES = 5

@@ -3,7 +3,7 @@ from django.conf import settings
 from django.http import Http404, HttpRequest, HttpResponse
 from django.shortcuts import redirect, render
 
-from analysis.errors import InputError
+from analysis.core.errors import InputError
 from webapp.records.models import Scan
 from webapp.records.physionet import start_import, start_scan
 from webapp.records.physionet_client import checked_path

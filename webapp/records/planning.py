@@ -8,14 +8,14 @@ from typing import Any
 from django.core.files.base import ContentFile
 from django.core.files.storage import default_storage
 
-from analysis.clock import Moment
-from analysis.errors import AmbiguityError, InputError
+from analysis.core.clock import Moment
+from analysis.core.errors import AmbiguityError, InputError
+from analysis.core.signal import Progress
+from analysis.core.wording import at_most, quoted
 from analysis.io.cohort_plan import plan_import
 from analysis.io.files import Bundle
 from analysis.io.plan import Entry, PlannedPatient, Span
-from analysis.io.waveforms.source import Source
-from analysis.signal import Progress
-from analysis.wording import at_most, quoted
+from analysis.io.waveforms.raw_record import Source
 from webapp import storage
 from webapp.digests import digest_of
 from webapp.jobs.execution import Attempt

@@ -5,9 +5,9 @@ from typing import Any
 from django.core.paginator import Paginator
 
 from analysis.charts.preview import glimpse_chart, timeline_chart
-from analysis.io.contents import KINDS
-from analysis.io.vocabulary import ROLES
-from analysis.recording import Reference
+from analysis.core.channels import ROLES
+from analysis.core.recording import Reference
+from analysis.io.format_detection import KINDS
 from analysis.report.blocks import Chart
 from analysis.report.render import blocks_html
 from webapp.records.answers import AnswerForm

@@ -6,11 +6,11 @@ from collections.abc import Iterable, Sequence
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
-from analysis.clock import elapsed
+from analysis.core.clock import elapsed
+from analysis.core.reference_kinds import OTHER_KINDS
+from analysis.core.wording import counted
 from analysis.evaluation.pairs import EXCLUDED, Pair
 from analysis.io.plan import PlannedPatient
-from analysis.reference_kinds import OTHER_KINDS
-from analysis.wording import counted
 from webapp.records.models import OtherReference, ReferencePoint
 from webapp.studies.models import Patient
 

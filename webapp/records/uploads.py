@@ -16,11 +16,11 @@ from django.db import transaction
 from django.db.models import F, Q
 from django.utils import timezone
 
-from analysis.errors import InputError
+from analysis.core.errors import InputError
+from analysis.core.signal import Progress
+from analysis.core.wording import listed, quoted
 from analysis.io.files import Bundle, File, fresh_path, is_clutter, tidy_name
 from analysis.io.limits import Limits
-from analysis.signal import Progress
-from analysis.wording import listed, quoted
 from webapp import storage
 from webapp.accounts.models import User
 from webapp.digests import digest_of

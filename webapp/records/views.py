@@ -7,9 +7,9 @@ from django.http import HttpRequest, HttpResponse, JsonResponse
 from django.shortcuts import get_object_or_404, redirect, render
 from django.urls import reverse
 
-from analysis.errors import InputError
+from analysis.core.errors import InputError
+from analysis.core.wording import counted, listed
 from analysis.io.limits import Limits
-from analysis.wording import counted, listed
 from webapp.forms import valid
 from webapp.records import uploads
 from webapp.records.answers import AnswerForm

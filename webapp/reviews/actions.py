@@ -11,7 +11,7 @@ from django.shortcuts import render
 from django.urls import reverse
 from django_htmx.http import trigger_client_event
 
-from analysis.errors import InputError
+from analysis.core.errors import InputError
 from webapp.forms import valid
 from webapp.reviews import excluding, reviewing, sharing
 from webapp.reviews.commenting import add_comment

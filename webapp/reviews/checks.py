@@ -1,6 +1,6 @@
 """What is asked of a user's words and times, whether they come by page or by API."""
 
-from analysis.errors import InputError
+from analysis.core.errors import InputError
 
 LONGEST_TEXT = 5000
 

@@ -4,7 +4,7 @@ import re
 
 from django.db import transaction
 
-from analysis.errors import InputError
+from analysis.core.errors import InputError
 from webapp.accounts.models import User
 from webapp.reviews.checks import check_span, written
 from webapp.reviews.models import Comment, Notice, Review, ShownPoint

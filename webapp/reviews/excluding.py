@@ -3,7 +3,7 @@
 from django.db import transaction
 from django.utils import timezone
 
-from analysis.errors import InputError
+from analysis.core.errors import InputError
 from webapp.accounts.models import User
 from webapp.records.models import ReferencePoint
 from webapp.reviews.checks import check_span, written

@@ -2,7 +2,7 @@ from typing import Any
 
 from django import forms
 
-from analysis.clock import elapsed
+from analysis.core.clock import elapsed
 from webapp.cases.forms import ElapsedField
 from webapp.reviews.checks import LONGEST_TEXT
 from webapp.reviews.excluding import LONGEST_REASON

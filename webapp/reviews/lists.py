@@ -10,10 +10,10 @@ from django.http import HttpRequest, HttpResponse, HttpResponseBase
 from django.shortcuts import redirect, render
 from django.utils import timezone
 
+from analysis.core.wording import listed
 from analysis.estimators.registry import CONTROL
 from analysis.io.export import csv_bytes
 from analysis.report.render import blocks_html
-from analysis.wording import listed
 from webapp.cohorts.choices import View
 from webapp.cohorts.findings import findings_of
 from webapp.downloads import download

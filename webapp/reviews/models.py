@@ -3,7 +3,7 @@ from django.db import models
 from django.urls import reverse
 from django.utils import timezone
 
-from analysis.clock import elapsed
+from analysis.core.clock import elapsed
 from webapp.records.models import Record, ReferencePoint
 from webapp.runs.models import Run
 from webapp.studies.models import Patient

@@ -6,9 +6,9 @@ from typing import Any
 
 from django.http import QueryDict
 
-from analysis.errors import InputError
+from analysis.core.errors import InputError
+from analysis.core.version import VERSION
 from analysis.io import stored
-from analysis.version import VERSION
 from webapp import storage
 from webapp.cases.case import Case
 from webapp.cohorts.choices import View

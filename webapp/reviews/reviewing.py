@@ -5,7 +5,7 @@ from django.db.models import QuerySet
 from django.http import QueryDict
 from django.utils import timezone
 
-from analysis.errors import InputError
+from analysis.core.errors import InputError
 from webapp.accounts.models import User
 from webapp.cases.case import Case
 from webapp.cohorts.choices import View

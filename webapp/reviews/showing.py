@@ -8,7 +8,7 @@ from django.db.models import Prefetch
 from django.http import QueryDict
 
 from analysis.evaluation.calibration import CALIBRATIONS
-from analysis.evaluation.windows import PAIRINGS
+from analysis.evaluation.reference_window import PAIRINGS
 from webapp.cases.views import references_context
 from webapp.cohorts.choices import View
 from webapp.digests import digest_of

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from analysis.arrays import FloatArray
-from analysis.clock import elapsed
+from analysis.core.arrays import FloatArray
+from analysis.core.clock import elapsed
 from analysis.estimators.registry import name_of
 from analysis.evaluation.cohort import Cohort
 from analysis.evaluation.pairs import EXCLUDED, Pairs

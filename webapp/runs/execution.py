@@ -8,16 +8,16 @@ from typing import IO
 from django.utils import timezone
 
 from analysis.beats.variability import variability
+from analysis.core.recording import Recording
+from analysis.core.signal import Progress, in_stages
+from analysis.core.subject import Subject
+from analysis.core.version import versions
 from analysis.estimators.registry import window_methods
-from analysis.evaluation.trend import running_trend
-from analysis.evaluation.windows import PAIRINGS, summarise
+from analysis.evaluation.moving_average import running_trend
+from analysis.evaluation.reference_window import PAIRINGS, summarise
 from analysis.io import stored
 from analysis.pipeline import Analysis, analyze
-from analysis.recording import Recording
-from analysis.signal import Progress, in_stages
-from analysis.subject import Subject
-from analysis.version import versions
-from analysis.windowing import fits_before, roles_read
+from analysis.protocol.sliding_windows import fits_before, roles_read
 from webapp import storage
 from webapp.jobs.execution import Attempt
 from webapp.records.originals import original_recording

@@ -1,10 +1,10 @@
 from django.db import models
 from django.utils import timezone
 
+from analysis.core.subject import Subject
 from analysis.estimators.registry import gives_co, registry, window_methods
-from analysis.estimators.windowed import WindowEstimator
 from analysis.pipeline import Settings
-from analysis.subject import Subject
+from analysis.protocol.window_estimator import WindowEstimator
 from webapp.jobs.models import Job
 from webapp.records.models import Record
 

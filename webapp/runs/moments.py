@@ -2,13 +2,13 @@
 
 from collections.abc import Mapping, Sequence
 
-from analysis.estimators.windowed import Fit, WindowEstimator
-from analysis.evaluation.windows import WINDOW_S, Pairing, Window, summarise
+from analysis.core.recording import Recording
+from analysis.core.signal import Signal
+from analysis.core.subject import Subject
+from analysis.evaluation.reference_window import WINDOW_S, Pairing, Window, summarise
 from analysis.io import stored
-from analysis.recording import Recording
-from analysis.signal import Signal
-from analysis.subject import Subject
-from analysis.windowing import fits_at
+from analysis.protocol.sliding_windows import fits_at
+from analysis.protocol.window_estimator import Fit, WindowEstimator
 from webapp import storage
 from webapp.records.models import Record
 from webapp.runs.models import Run

@@ -4,10 +4,10 @@ from django.http import Http404, HttpRequest, HttpResponse, HttpResponseBase
 from django.shortcuts import render
 from django.urls import reverse
 
-from analysis.reference_kinds import OTHER_KINDS
+from analysis.core.reference_kinds import OTHER_KINDS
 from analysis.report.blocks import Section
-from analysis.report.other_kinds import other_section
 from analysis.report.render import blocks_html, table_csv
+from analysis.report.secondary_references import other_section
 from webapp.cohorts.choices import View
 from webapp.downloads import download
 from webapp.runs.pairing import other_pairs_of

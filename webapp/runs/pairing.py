@@ -5,12 +5,12 @@ from collections.abc import Iterator, Sequence
 from dataclasses import asdict, replace
 from typing import Any
 
+from analysis.core.reference_kinds import OtherPoint
 from analysis.estimators.registry import window_methods
-from analysis.evaluation.other_kinds import OtherPair
 from analysis.evaluation.pairs import Pair, Pairs, bolus_sets, unused_reason
-from analysis.evaluation.windows import NO_BEATS, WINDOW_S, Pairing, Window, series_value
+from analysis.evaluation.reference_window import NO_BEATS, WINDOW_S, Pairing, Window, series_value
+from analysis.evaluation.secondary_references import OtherPair
 from analysis.io import stored
-from analysis.reference_kinds import OtherPoint
 from webapp import storage
 from webapp.runs.models import PairedWindow, Run
 from webapp.runs.moments import window_at

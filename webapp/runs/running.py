@@ -6,9 +6,9 @@ from django.db import transaction
 from django.db.models import QuerySet
 from django.utils import timezone
 
+from analysis.core.version import VERSION
 from analysis.estimators.registry import registry, select
 from analysis.pipeline import Settings
-from analysis.version import VERSION
 from webapp.accounts.models import User
 from webapp.digests import digest_of
 from webapp.jobs.models import Job

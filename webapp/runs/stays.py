@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 from django.db.models import QuerySet
 
 from analysis.estimators.registry import in_order
-from analysis.evaluation.windows import WINDOW_S
+from analysis.evaluation.reference_window import WINDOW_S
 from webapp.records.models import OtherReference, Record, ReferencePoint, Series
 from webapp.reviews.models import Exclusion
 from webapp.runs.models import Run

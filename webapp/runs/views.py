@@ -10,13 +10,13 @@ from django.shortcuts import redirect, render
 
 from analysis.beats.abnormality import FINDINGS, Flag, Thresholds, criteria
 from analysis.beats.adaptive import QUALITY_INDEXES
-from analysis.errors import InputError
-from analysis.estimators.estimator import Method
+from analysis.core.channels import ROLES
+from analysis.core.errors import InputError
+from analysis.core.wording import counted
 from analysis.estimators.registry import CONTROL, registry, window_methods
 from analysis.evaluation.calibration import CALIBRATIONS
-from analysis.io.vocabulary import ROLES
 from analysis.pipeline import Settings
-from analysis.wording import counted
+from analysis.protocol.estimator import Method
 from webapp.runs import running
 from webapp.studies.access import fetch, signed_in
 from webapp.studies.conflicts import Versioned, locked

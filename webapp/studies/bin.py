@@ -9,8 +9,8 @@ from django.db.models import SET_NULL, Max, Model
 from django.db.models.deletion import Collector
 from django.utils import timezone
 
-from analysis.errors import InputError
-from analysis.wording import counted, quoted
+from analysis.core.errors import InputError
+from analysis.core.wording import counted, quoted
 from webapp import storage
 from webapp.accounts.models import User
 from webapp.jobs.models import Job

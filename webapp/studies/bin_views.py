@@ -4,7 +4,7 @@ from django.db import transaction
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import get_object_or_404, redirect, render
 
-from analysis.errors import InputError
+from analysis.core.errors import InputError
 from webapp.studies import restoring
 from webapp.studies.access import binned_studies, fetch, signed_in
 from webapp.studies.bin import empty_bin

@@ -4,8 +4,8 @@ from collections.abc import Mapping
 
 from django.db.models import Model
 
-from analysis.clock import elapsed
-from analysis.reference_kinds import OTHER_KINDS
+from analysis.core.clock import elapsed
+from analysis.core.reference_kinds import OTHER_KINDS
 from webapp.accounts.models import User
 from webapp.records.models import OtherReference, ReferencePoint
 from webapp.studies.models import Change, Study

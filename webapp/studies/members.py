@@ -8,7 +8,7 @@ from django.db.models import QuerySet
 from django.shortcuts import get_object_or_404
 from django.utils import timezone
 
-from analysis.errors import InputError
+from analysis.core.errors import InputError
 from webapp.accounts.models import User
 from webapp.digests import digest_of
 from webapp.studies.conflicts import locked

@@ -8,7 +8,7 @@ from django.db import models
 from django.urls import reverse
 from django.utils import timezone
 
-from analysis.subject import LONGEST_PATH_M, OLDEST_YEARS, Subject
+from analysis.core.subject import LONGEST_PATH_M, OLDEST_YEARS, Subject
 
 
 class Study(models.Model):

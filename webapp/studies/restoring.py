@@ -4,7 +4,7 @@ from django.apps import apps
 from django.db import IntegrityError, transaction
 from django.db.models import SET_NULL, Model
 
-from analysis.errors import InputError
+from analysis.core.errors import InputError
 from webapp.accounts.models import User
 from webapp.jobs.models import Job
 from webapp.jobs.queue import retry

@@ -2,14 +2,14 @@
 
 import math
 
-from analysis.errors import InputError
+from analysis.core.errors import InputError
+from analysis.core.subject import OLDEST_YEARS
+from analysis.core.wording import quoted
 from analysis.evaluation.pairs import Attributes
 from analysis.io.tables import numbers
 from analysis.io.tables.cells import Row
 from analysis.io.tables.table import Table
 from analysis.io.vocabulary import bare
-from analysis.subject import OLDEST_YEARS
-from analysis.wording import quoted
 
 _SEXES = dict.fromkeys(("m", "male", "man", "mannlich"), "M")
 _SEXES |= dict.fromkeys(("f", "female", "woman", "w", "weiblich"), "F")

@@ -11,11 +11,11 @@ from datetime import timedelta
 from itertools import islice
 from typing import NamedTuple
 
-from analysis.errors import AmbiguityError, InputError
+from analysis.core.errors import AmbiguityError, InputError
+from analysis.core.wording import listed
 from analysis.io.choices import Choices
 from analysis.io.files import File
 from analysis.io.text import check_unpacked_size, is_gzip, open_text
-from analysis.wording import listed
 
 WORKBOOKS = (".xlsx", ".xlsm")
 

@@ -5,13 +5,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from analysis.core.wording import counted, listed, quoted
 from analysis.evaluation.pairs import Pair, Pairs
 from analysis.io.matching import match_labels
 from analysis.io.tables.attributes import read_attributes
 from analysis.io.tables.pair_table import PairTable
 from analysis.io.tables.table import Table
 from analysis.io.tables.times import Timeline
-from analysis.wording import counted, listed, quoted
 
 
 def read_pairs(tables: Sequence[Table], attributes: Table | None = None) -> tuple[Pairs, list[str]]:

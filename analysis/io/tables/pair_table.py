@@ -8,11 +8,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from analysis.clock import Moment
-from analysis.errors import InputError
+from analysis.core.clock import Moment
+from analysis.core.errors import InputError
+from analysis.core.wording import listed, quoted
 from analysis.estimators.registry import CONTROL, registry
 from analysis.evaluation.pairs import EXCLUDED, Attributes, Pair, Pairs, bolus_sets
-from analysis.evaluation.windows import CONTEXT, Window
+from analysis.evaluation.reference_window import CONTEXT, Window
 from analysis.io.tables import numbers
 from analysis.io.tables.attributes import attribute_name, read_attribute
 from analysis.io.tables.cells import Row
@@ -20,7 +21,6 @@ from analysis.io.tables.references import implausible, litres_a_minute
 from analysis.io.tables.table import Table
 from analysis.io.tables.times import TimeColumn, Timeline
 from analysis.io.vocabulary import bare
-from analysis.wording import listed, quoted
 
 _VARIABILITY = "_variability"
 _BOOKKEEPING = ("csai", "measurement", "unused_reason", "simulated", *CONTEXT)

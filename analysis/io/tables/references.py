@@ -5,16 +5,16 @@ from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
-from analysis.clock import duration, elapsed
-from analysis.errors import InputError
+from analysis.core.clock import duration, elapsed
+from analysis.core.errors import InputError
+from analysis.core.recording import Reference
+from analysis.core.reference_kinds import OtherPoint
+from analysis.core.wording import listed, quoted
 from analysis.io.tables import numbers
 from analysis.io.tables.cells import Row
-from analysis.io.tables.other_references import OtherColumns
+from analysis.io.tables.secondary_references import OtherColumns
 from analysis.io.tables.table import Table
 from analysis.io.tables.times import TimeColumn, Timeline
-from analysis.recording import Reference
-from analysis.reference_kinds import OtherPoint
-from analysis.wording import listed, quoted
 
 PLAUSIBLE_CO = (0.1, 25.0)  # L/min, from a newborn to severe sepsis
 ALREADY_SHOWING = "already on the monitor when the record began, so its time is not known"

@@ -6,13 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from analysis.arrays import FloatArray
-from analysis.errors import InputError
+from analysis.core.arrays import FloatArray
+from analysis.core.errors import InputError
+from analysis.core.wording import quoted
 from analysis.estimators.registry import is_taken
 from analysis.io.tables.cells import Row
 from analysis.io.tables.table import Table
 from analysis.io.tables.times import TimeColumn, Timeline
-from analysis.wording import quoted
 
 
 class Series(NamedTuple):

@@ -5,7 +5,8 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 from itertools import islice
 
-from analysis.errors import AmbiguityError, InputError
+from analysis.core.errors import AmbiguityError, InputError
+from analysis.core.wording import listed, quoted
 from analysis.io.choices import ENCODINGS, Choices
 from analysis.io.files import File
 from analysis.io.matching import match_labels
@@ -13,7 +14,6 @@ from analysis.io.tables import numbers
 from analysis.io.tables.cells import WORKBOOKS, Row, check_readable, rows_of
 from analysis.io.text import blocks, may_be_misdecoded
 from analysis.io.vocabulary import heading, is_unit, role_of
-from analysis.wording import listed, quoted
 
 NO_COLUMN = "none"
 

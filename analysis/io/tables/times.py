@@ -9,15 +9,15 @@ from datetime import date
 from functools import cached_property
 from itertools import product
 
-from analysis.clock import DAY_S, Moment
-from analysis.errors import AmbiguityError, InputError
+from analysis.core.clock import DAY_S, Moment
+from analysis.core.errors import AmbiguityError, InputError
+from analysis.core.wording import quoted
 from analysis.io.choices import DATE_ORDERS, TIME_UNITS
 from analysis.io.stamps import Stamp, stamp
 from analysis.io.tables import numbers
 from analysis.io.tables.cells import Row
 from analysis.io.tables.table import Table
 from analysis.io.vocabulary import SECONDS_PER_UNIT
-from analysis.wording import quoted
 
 _BARE_CLOCK = re.compile(r"([01]?[0-9]|2[0-4])[.,]?([0-5][0-9])")  # 1600 or 16.00
 

@@ -7,14 +7,14 @@ from collections.abc import Iterator
 import edfio
 import numpy as np
 
-from analysis.arrays import FloatArray, equal_spans
-from analysis.clock import Moment
-from analysis.errors import InputError
+from analysis.core.arrays import FloatArray, equal_spans
+from analysis.core.clock import Moment
+from analysis.core.errors import InputError
+from analysis.core.signal import CHUNK_SAMPLES, Chunk, Signal
+from analysis.core.subject import Subject
 from analysis.io.files import File
 from analysis.io.limits import Limits
-from analysis.io.waveforms.source import Channel, Source, distinctly_named
-from analysis.signal import CHUNK_SAMPLES, Chunk, Signal
-from analysis.subject import Subject
+from analysis.io.waveforms.raw_record import Channel, Source, distinctly_named
 
 
 def open_edf(file: File, limits: Limits) -> Source:

@@ -3,7 +3,7 @@
 import re
 import struct
 
-from analysis.errors import InputError
+from analysis.core.errors import InputError
 from analysis.io.files import Bundle, File
 from analysis.io.stamps import stamp
 from analysis.io.text import open_text

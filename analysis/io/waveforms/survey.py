@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from analysis.arrays import FloatArray
-from analysis.io.waveforms.roles import Casting
-from analysis.io.waveforms.source import Source
-from analysis.signal import Progress, Signal
+from analysis.core.arrays import FloatArray
+from analysis.core.signal import Progress, Signal
+from analysis.io.waveforms.channel_map import Casting
+from analysis.io.waveforms.raw_record import Source
 
 _GLIMPSE_S = 6.0
 _GLIMPSE_HZ = 60

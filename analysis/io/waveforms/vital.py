@@ -7,17 +7,17 @@ from typing import Any
 
 import numpy as np
 
-from analysis.clock import Moment
-from analysis.errors import AmbiguityError, InputError
+from analysis.core.clock import Moment
+from analysis.core.errors import AmbiguityError, InputError
+from analysis.core.recording import Reference
+from analysis.core.signal import Chunk, Signal
+from analysis.core.wording import listed
 from analysis.io.files import File
 from analysis.io.limits import Limits
 from analysis.io.tables.references import held_values
 from analysis.io.text import check_unpacked_size, is_gzip
 from analysis.io.vocabulary import heading
-from analysis.io.waveforms.source import Channel, Source
-from analysis.recording import Reference
-from analysis.signal import Chunk, Signal
-from analysis.wording import listed
+from analysis.io.waveforms.raw_record import Channel, Source
 
 _WAVE, _NUMERIC = 1, 2
 _FLOAT_FORMATS = (1, 2)  # stored in physical units; the others are counts

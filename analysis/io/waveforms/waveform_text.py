@@ -7,9 +7,10 @@ from pathlib import Path
 
 import numpy as np
 
-from analysis.arrays import FloatArray, IntArray
-from analysis.clock import DAY_S, Moment
-from analysis.errors import AmbiguityError, InputError
+from analysis.core.arrays import FloatArray, IntArray
+from analysis.core.clock import DAY_S, Moment
+from analysis.core.errors import AmbiguityError, InputError
+from analysis.core.signal import CHUNK_SAMPLES, LOWEST_HZ, Chunk, Signal
 from analysis.io.choices import TIME_UNITS
 from analysis.io.files import fresh_path
 from analysis.io.stamps import stamp
@@ -17,8 +18,7 @@ from analysis.io.tables import numbers
 from analysis.io.tables.cells import Row
 from analysis.io.tables.table import Table
 from analysis.io.vocabulary import SECONDS_PER_UNIT, pressure_unit
-from analysis.io.waveforms.source import Channel, Source, distinctly_named
-from analysis.signal import CHUNK_SAMPLES, LOWEST_HZ, Chunk, Signal
+from analysis.io.waveforms.raw_record import Channel, Source, distinctly_named
 
 _BLOCK_ROWS = 2**15
 _JUMP = 1.6  # a step this many times the usual one is a gap

@@ -11,12 +11,12 @@ from dataclasses import dataclass, field
 from datetime import date
 from fractions import Fraction
 
-from analysis.clock import DAY_S, Moment
-from analysis.errors import InputError
+from analysis.core.clock import DAY_S, Moment
+from analysis.core.errors import InputError
+from analysis.core.wording import counted, quoted
 from analysis.io.files import File
 from analysis.io.stamps import stamp
 from analysis.io.text import open_text
-from analysis.wording import counted, quoted
 
 BYTES_PER_SAMPLE = {
     8: Fraction(1),

@@ -7,17 +7,18 @@ from dataclasses import dataclass, field
 from heapq import merge
 from pathlib import PurePosixPath
 
-from analysis.errors import InputError
+from analysis.core.channels import MMHG_PER_UNIT
+from analysis.core.errors import InputError
+from analysis.core.resample import resampled
+from analysis.core.signal import Chunk, Signal, stretches
+from analysis.core.subject import OLDEST_YEARS, Subject
+from analysis.core.wording import counted, listed
 from analysis.io.files import Bundle, File, without_copy_mark
 from analysis.io.limits import Limits
-from analysis.io.vocabulary import MMHG_PER_UNIT, pressure_unit, role_of
-from analysis.io.waveforms.source import Channel, Source, distinctly_named
+from analysis.io.vocabulary import pressure_unit, role_of
+from analysis.io.waveforms.raw_record import Channel, Source, distinctly_named
 from analysis.io.waveforms.wfdb_header import NO_FILE, Header, SignalSpec, read_header
 from analysis.io.waveforms.wfdb_samples import SignalFile
-from analysis.resample import resampled
-from analysis.signal import Chunk, Signal, stretches
-from analysis.subject import OLDEST_YEARS, Subject
-from analysis.wording import counted, listed
 
 SIMULATED_MARK = "# Simulated by Pulsebench. This is not a patient."
 

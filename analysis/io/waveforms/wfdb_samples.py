@@ -8,11 +8,11 @@ from pathlib import Path
 
 import numpy as np
 
-from analysis.arrays import FloatArray
-from analysis.errors import InputError
+from analysis.core.arrays import FloatArray
+from analysis.core.errors import InputError
+from analysis.core.signal import CHUNK_SAMPLES
 from analysis.io.files import File
 from analysis.io.waveforms.wfdb_header import BYTES_PER_SAMPLE, FLAC_FORMATS, SignalSpec
-from analysis.signal import CHUNK_SAMPLES
 
 _BITS = {80: 8, 508: 8, 310: 10, 311: 10, 212: 12, 16: 16, 61: 16, 160: 16, 516: 16}
 _BITS |= {24: 24, 524: 24, 32: 32}

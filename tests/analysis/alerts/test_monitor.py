@@ -4,13 +4,13 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import pulsebench
-from analysis.alerts.checking import Verdict, checked, tally
+from analysis.alerts.confirmation import Verdict, checked, tally
 from analysis.alerts.measurements import Bolus
 from analysis.alerts.monitor import Alert, Monitor, Readings, alerts_in, whole_stay
 from analysis.alerts.readings import Status, Strokes
 from analysis.alerts.rules import CAUSAL_CALIBRATIONS, Kind, Rules
 from analysis.beats.abnormality import Flag
-from analysis.errors import InputError
+from analysis.core.errors import InputError
 from benchmarks.accuracy import pressure
 
 LEVELS_ONLY = Rules(change_percent=None)

@@ -4,7 +4,7 @@ import pytest
 import pulsebench
 from analysis.beats.abnormality import AbnormalityIndex, Flag, Thresholds, reasons
 from benchmarks import accuracy
-from tests.making import pulses
+from tests.synthetic import pulses
 
 NORMAL = {"systolic": 120, "diastolic": 80, "mean": 95, "period_s": 0.8, "noise": -6}
 

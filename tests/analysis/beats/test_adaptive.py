@@ -12,7 +12,7 @@ from benchmarks import quality
 from benchmarks.accuracy import pressure
 from benchmarks.quality import examined, through_catheter
 from tests.analysis.beats.rhythms import irregular_pulses
-from tests.making import pulses
+from tests.synthetic import pulses
 
 
 def spans(seen, name):

@@ -4,7 +4,7 @@ from scipy.integrate import quad
 
 import pulsebench
 from benchmarks import accuracy
-from tests.making import FIRST_ONSET_S, RISE_S, decay_s, pulses
+from tests.synthetic import FIRST_ONSET_S, RISE_S, decay_s, pulses
 
 
 @pytest.mark.parametrize("fs", [125, 360, 1000])

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 
 import pulsebench
 from benchmarks import accuracy
-from tests.making import FIRST_ONSET_S, pulses
+from tests.synthetic import FIRST_ONSET_S, pulses
 
 
 def onsets(mmhg, fs=125):

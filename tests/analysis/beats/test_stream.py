@@ -4,13 +4,13 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import pulsebench
+from analysis.core.recording import Recording
+from analysis.core.resample import resampled
+from analysis.core.signal import Signal
+from analysis.core.subject import Subject
 from analysis.pipeline import Settings, analyze
-from analysis.recording import Recording
-from analysis.resample import resampled
-from analysis.signal import Signal
-from analysis.subject import Subject
 from benchmarks import accuracy
-from tests.making import pulses
+from tests.synthetic import pulses
 
 
 def results(mmhg, fs, chunk_samples):

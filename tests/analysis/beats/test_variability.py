@@ -9,7 +9,7 @@ from analysis.beats.variability import variability
 from benchmarks.accuracy import pressure
 from benchmarks.quality import SVV_RECORDS, examined, flow_variation
 from tests.analysis.beats.rhythms import irregular_pulses
-from tests.making import pulses
+from tests.synthetic import pulses
 
 
 def breathing(mmhg, depth, breath_s):

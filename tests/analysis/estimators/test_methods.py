@@ -7,7 +7,7 @@ from scipy.integrate import solve_ivp
 import pulsebench
 from analysis.estimators.registry import registry, select
 from benchmarks import accuracy
-from tests.making import FIRST_ONSET_S, decay_s, pulses
+from tests.synthetic import FIRST_ONSET_S, decay_s, pulses
 
 
 @pytest.fixture(scope="module")

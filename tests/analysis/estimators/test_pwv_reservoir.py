@@ -5,13 +5,13 @@ from hypothesis import strategies as st
 
 import pulsebench
 from analysis.estimators.pwv_reservoir import FROM_ECG, NO_DISTANCE, TOO_CLOSE, pwv_reservoir
-from analysis.estimators.windowed import Samples, Segment
+from analysis.protocol.window_estimator import Samples, Segment
 from analysis.simulation.closed_loop import simulate
 from analysis.simulation.physiology import Body, State
 from analysis.waves.feet import find_feet
 from analysis.waves.reservoir import Contour
 from benchmarks.closed_loop import precision, pwdb, stroke_volumes, windows
-from tests.making import FIRST_ONSET_S, RISE_S, pulses
+from tests.synthetic import FIRST_ONSET_S, RISE_S, pulses
 
 
 @pytest.fixture(scope="module")

@@ -5,16 +5,16 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from analysis.errors import InputError
+from analysis.core.errors import InputError
+from analysis.core.recording import Reference
 from analysis.evaluation import cohort as reasons
 from analysis.evaluation.cohort import Cohort, Comparison
 from analysis.evaluation.conditions import Condition
 from analysis.evaluation.pairs import Pairs, paired
 from analysis.evaluation.ranking import ranking
-from analysis.evaluation.windows import Window
-from analysis.recording import Reference
+from analysis.evaluation.reference_window import Window
 from analysis.report.results import agreement_csv
-from tests.making import cohort_rows, pairs_of
+from tests.synthetic import cohort_rows, pairs_of
 
 
 def test_quality_is_filtered_before_calibration():

@@ -6,18 +6,18 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from analysis.errors import InputError
+from analysis.core.errors import InputError
 from analysis.evaluation.cohort import Cohort, Comparison
-from analysis.evaluation.combination_file import combination_json, read_combination
+from analysis.evaluation.combination.file import combination_json, read_combination
 from analysis.evaluation.pairs import Pair, Pairs
 from analysis.evaluation.ranking import gain
-from analysis.evaluation.windows import Window
+from analysis.evaluation.reference_window import Window
 from analysis.io.export import columns_csv
 from analysis.io.tables.pair_table import pair_columns
-from analysis.report.findings import Findings
+from analysis.report.context import Findings
 from analysis.report.sections import section
 from benchmarks.tracking import failing_rows, shuffled
-from tests.making import write
+from tests.synthetic import write
 
 ROWS = failing_rows(30)
 

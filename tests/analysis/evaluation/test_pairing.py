@@ -5,11 +5,11 @@ import pytest
 
 import pulsebench
 from analysis.charts.lines import visible
-from analysis.evaluation.course import Track
+from analysis.evaluation.calibrated_series import Track
+from analysis.evaluation.moving_average import running_trend
 from analysis.evaluation.pairs import bolus_sets
-from analysis.evaluation.trend import running_trend
-from analysis.evaluation.windows import FEW_BEATS, NO_BEATS, series_value, summarise
-from tests.making import pulses
+from analysis.evaluation.reference_window import FEW_BEATS, NO_BEATS, series_value, summarise
+from tests.synthetic import pulses
 
 
 def window(mmhg, end_s, pairing="thesis"):

@@ -8,13 +8,13 @@ from statsmodels.stats.contingency_tables import mcnemar as their_mcnemar
 from statsmodels.stats.multitest import multipletests
 
 from analysis.evaluation import agreement as ours
+from analysis.evaluation.concordance import Changes, largest_changes, successive_changes
 from analysis.evaluation.population import characteristics, k_variability
 from analysis.evaluation.significance import holm, kolmogorov_smirnov, mcnemar, paired_rms_test
 from analysis.evaluation.subsets import by_attribute, tertiles
-from analysis.evaluation.trending import Changes, largest_changes, successive_changes
 from benchmarks.accuracy import column
 from benchmarks.coverage import coverage
-from tests.making import pairs_of
+from tests.synthetic import pairs_of
 
 
 @pytest.fixture

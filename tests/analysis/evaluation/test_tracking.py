@@ -7,12 +7,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import stats
 
+from analysis.evaluation.calibrated_series import Track, course
 from analysis.evaluation.cohort import Cohort, Comparison
-from analysis.evaluation.course import Track, course
 from analysis.evaluation.tracking import DEFAULTS, Parameters, Tracker, Visits, filtered
 from analysis.io.tables.pair_files import read_pairs
 from benchmarks.tracking import KINDS, drifting_rows, model_covariance, scored
-from tests.making import pairs_of, table
+from tests.synthetic import pairs_of, table
 
 TRACKING = Comparison(calibration="tracking")
 HOUR = 3600.0

@@ -11,9 +11,9 @@ from statsmodels.stats.proportion import proportion_confint
 from analysis.beats.abnormality import AbnormalityIndex, Flag, Thresholds
 from analysis.beats.table import Beats
 from analysis.grading.grades import Grade, accuracy, cohen_kappa, consensus, fleiss_kappa, share
-from analysis.grading.report import Graded, grading_blocks
 from analysis.grading.segments import draw, read_segment
 from analysis.grading.thresholds import CRITERIA, Sweep
+from analysis.report.grading import Graded, grading_blocks
 from analysis.report.render import blocks_html
 
 LIMITS = Thresholds()

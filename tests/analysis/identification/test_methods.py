@@ -2,17 +2,17 @@ import numpy as np
 import pytest
 import wfdb
 
+from analysis.core.recording import Recording
+from analysis.core.signal import Signal
 from analysis.estimators.ltia import ltia
 from analysis.estimators.ltia_pap import ltia_pap
 from analysis.estimators.ltia_rvp import ltia_rvp
 from analysis.estimators.parlikar import parlikar
-from analysis.recording import Recording
-from analysis.signal import Signal
 from analysis.simulation.closed_loop import simulate
 from analysis.simulation.physiology import Body, State
 from tests.analysis.identification import windkessel as made
 from tests.analysis.identification.windkessel import TIME_S, fitted, recording
-from tests.making import pulses
+from tests.synthetic import pulses
 
 METHODS = [ltia, parlikar, ltia_pap, ltia_rvp]
 every_method = pytest.mark.parametrize("method", METHODS, ids=lambda method: method.id)

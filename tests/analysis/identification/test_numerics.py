@@ -4,11 +4,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.signal import lfilter
 
-from analysis.estimators.windowed import NoValueError, Samples
 from analysis.identification.arx import Arx, Regression
 from analysis.identification.orders import description_lengths, knee
 from analysis.identification.series import impulse_train
 from analysis.identification.tail import fit_tail
+from analysis.protocol.window_estimator import NoValueError, Samples
 
 
 @given(

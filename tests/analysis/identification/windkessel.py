@@ -3,11 +3,11 @@
 import numpy as np
 from scipy.signal import lfilter
 
+from analysis.core.recording import Recording
+from analysis.core.signal import Signal
+from analysis.core.subject import Subject
 from analysis.pipeline import Settings, analyze
-from analysis.recording import Recording
-from analysis.signal import Signal
-from analysis.subject import Subject
-from analysis.windowing import fits_at
+from analysis.protocol.sliding_windows import fits_at
 
 SECONDS = 360
 FINE_HZ = 1000

@@ -6,7 +6,7 @@ from analysis.io.files import Bundle, files_under
 from analysis.io.limits import Limits
 from analysis.io.matching import match_labels
 from analysis.io.plan import Answers
-from tests.making import pulses, write, write_numerics, write_record
+from tests.synthetic import pulses, write, write_numerics, write_record
 
 
 def plan(folder, answers=None):

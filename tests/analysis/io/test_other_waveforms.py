@@ -5,10 +5,10 @@ import numpy as np
 import pytest
 import vitaldb
 
-from analysis.errors import AmbiguityError, InputError
+from analysis.core.errors import AmbiguityError, InputError
 from analysis.io.choices import Choices
-from analysis.io.single import open_case
-from tests.making import case, pulses, samples, write
+from analysis.io.single_record import open_case
+from tests.synthetic import case, pulses, samples, write
 
 CLEAN = pulses(8).round(2)
 

@@ -5,9 +5,9 @@ import numpy as np
 import openpyxl
 import pytest
 
-from analysis.errors import AmbiguityError, InputError
+from analysis.core.errors import AmbiguityError, InputError
 from analysis.io.tables.references import ALREADY_SHOWING
-from tests.making import case, edit, pulses, write, write_master, write_numerics, write_record
+from tests.synthetic import case, edit, pulses, write, write_master, write_numerics, write_record
 
 EXPECTED = [(1800, 4.77), (5400, 5.1)]
 

@@ -3,10 +3,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from analysis.errors import InputError
+from analysis.core.errors import InputError
+from analysis.core.signal import Signal
 from analysis.io import stored
-from analysis.signal import Signal
-from tests.making import samples
+from tests.synthetic import samples
 
 MMHG = np.random.default_rng(0).normal(90, 15, 400_000).round(1)
 MMHG[100_000:250_000] = MMHG[7] = np.nan

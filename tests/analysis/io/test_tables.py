@@ -7,8 +7,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from analysis.clock import Moment
-from analysis.errors import AmbiguityError, InputError
+from analysis.core.clock import Moment
+from analysis.core.errors import AmbiguityError, InputError
 from analysis.io.export import columns_csv
 from analysis.io.limits import Limits
 from analysis.io.tables import numbers
@@ -19,7 +19,7 @@ from analysis.io.tables.references import ReferenceTable
 from analysis.io.tables.series import SeriesTable
 from analysis.io.tables.times import Timeline
 from analysis.io.waveforms.waveform_text import open_waveform_text
-from tests.making import table
+from tests.synthetic import table
 
 PAIRS = [
     ["patient", "time_s", "reference", "csai", "herd"],

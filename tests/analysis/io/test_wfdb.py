@@ -9,15 +9,15 @@ import wfdb
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from analysis.errors import AmbiguityError, InputError
+from analysis.core.errors import AmbiguityError, InputError
+from analysis.core.subject import Subject
 from analysis.io.choices import Choices
-from analysis.io.contents import open_source
 from analysis.io.files import Bundle, files_under
+from analysis.io.format_detection import open_source
 from analysis.io.limits import Limits
 from analysis.io.waveforms import wfdb_samples
 from analysis.pipeline import Settings, analyze
-from analysis.subject import Subject
-from tests.making import case, edit, pulses, samples, write, write_master, write_record, zipped
+from tests.synthetic import case, edit, pulses, samples, write, write_master, write_record, zipped
 
 CLEAN = np.round(pulses(16) * 20) / 20
 

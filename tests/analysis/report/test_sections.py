@@ -14,15 +14,15 @@ from analysis.evaluation.calibration import CALIBRATIONS
 from analysis.evaluation.cohort import Cohort, Comparison
 from analysis.evaluation.conditions import Condition
 from analysis.evaluation.pairs import Pair, Pairs
-from analysis.evaluation.windows import Window
+from analysis.evaluation.reference_window import Window
 from analysis.pipeline import Settings
 from analysis.report.blocks import Chart, section_from
-from analysis.report.findings import Findings
+from analysis.report.context import Findings
 from analysis.report.methods_text import waveform_sentences
 from analysis.report.render import blocks_html, table_csv, tables_xlsx
 from analysis.report.results import agreement_csv
 from analysis.report.sections import all_sections, section
-from tests.making import cohort_rows, pairs_of
+from tests.synthetic import cohort_rows, pairs_of
 
 
 def findings(rows, attributes=None, **comparison):

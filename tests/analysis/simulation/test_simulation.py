@@ -3,10 +3,10 @@ import pytest
 import wfdb
 
 from analysis.io.choices import Choices
-from analysis.io.waveforms.roles import cast
+from analysis.io.waveforms.channel_map import cast
 from analysis.simulation.patients import simulate_cohort
 from benchmarks.accuracy import column
-from tests.making import case
+from tests.synthetic import case
 
 
 def test_simulated_records_are_plain_wfdb_labelled_and_plausible(tmp_path):

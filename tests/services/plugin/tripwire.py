@@ -6,7 +6,7 @@ import time
 import uuid
 from pathlib import Path
 
-from analysis.estimators.estimator import Estimator, Source
+from analysis.protocol.estimator import Estimator, Source
 
 SIGNS = Path(os.environ["TRIPWIRE"])
 

@@ -16,7 +16,7 @@ from django.urls import resolve, reverse
 from analysis.grading.grades import Grade
 from analysis.io.export import csv_bytes
 from analysis.pipeline import Settings
-from tests.making import cohort_rows, pulses, write, write_record
+from tests.synthetic import cohort_rows, pulses, write, write_record
 from webapp.grading import rounds
 from webapp.jobs.queue import enqueue
 from webapp.records.models import Scan

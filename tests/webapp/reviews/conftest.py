@@ -1,6 +1,6 @@
 import pytest
 
-from tests.making import write
+from tests.synthetic import write
 from tests.webapp.conftest import Researcher
 from webapp.reviews.models import Review
 from webapp.studies.models import Role

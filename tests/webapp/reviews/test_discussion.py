@@ -6,7 +6,7 @@ from django.test.utils import CaptureQueriesContext
 from hypothesis import given
 from hypothesis import strategies as st
 
-from analysis.errors import InputError
+from analysis.core.errors import InputError
 from webapp.reviews.commenting import add_comment, mentioned
 from webapp.reviews.excluding import exclude_span
 from webapp.reviews.reviewing import assign

@@ -3,7 +3,7 @@ import io
 
 import pytest
 
-from tests.making import write
+from tests.synthetic import write
 from webapp.reviews.models import Exclusion
 
 

@@ -1,5 +1,5 @@
 from analysis.io.export import csv_bytes
-from tests.making import cohort_rows, write
+from tests.synthetic import cohort_rows, write
 from webapp.reviews.pinning import changes_since
 from webapp.runs.running import options_of, run_study
 

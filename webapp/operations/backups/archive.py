@@ -9,10 +9,10 @@ from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import IO
 
-from analysis.errors import InputError
+from analysis.core.errors import InputError
+from analysis.core.signal import Progress
+from analysis.core.wording import counted, quoted
 from analysis.io.files import ZIP_FAULTS, tidy_name
-from analysis.signal import Progress
-from analysis.wording import counted, quoted
 
 FORMAT = 1
 TABLES, FILES = "tables/", "files/"

@@ -14,9 +14,9 @@ from django.core.files.storage import default_storage
 from django.db import DatabaseError, connection
 from django.utils import timezone
 
-from analysis.errors import InputError
-from analysis.signal import Progress
-from analysis.version import VERSION
+from analysis.core.errors import InputError
+from analysis.core.signal import Progress
+from analysis.core.version import VERSION
 from webapp import storage
 from webapp.disk_storage import written_whole
 from webapp.operations import schema

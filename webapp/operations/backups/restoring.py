@@ -17,8 +17,8 @@ from django.db import DataError, IntegrityError, connection, transaction
 from django.db.migrations.executor import MigrationExecutor
 from django.db.migrations.recorder import MigrationRecorder
 
-from analysis.errors import InputError
-from analysis.signal import Progress
+from analysis.core.errors import InputError
+from analysis.core.signal import Progress
 from webapp import storage
 from webapp.jobs.models import Job
 from webapp.operations import schema

@@ -11,7 +11,7 @@ from django.db import transaction
 from django.db.models import QuerySet
 from django.utils import timezone
 
-from analysis.errors import InputError
+from analysis.core.errors import InputError
 from analysis.io.files import File
 from webapp import storage
 from webapp.accounts.models import User

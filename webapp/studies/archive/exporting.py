@@ -15,8 +15,8 @@ from django.db import connection, transaction
 from django.db.models import Model, Q, QuerySet
 from django.utils import timezone
 
-from analysis.errors import InputError
-from analysis.version import VERSION
+from analysis.core.errors import InputError
+from analysis.core.version import VERSION
 from webapp import storage
 from webapp.accounts.models import User
 from webapp.jobs.models import Job

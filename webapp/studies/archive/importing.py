@@ -11,10 +11,10 @@ from django.http import QueryDict
 from django.urls import reverse
 from django.utils import timezone
 
-from analysis.errors import InputError
+from analysis.core.errors import InputError
+from analysis.core.signal import Progress
+from analysis.core.wording import quoted
 from analysis.io.files import File
-from analysis.signal import Progress
-from analysis.wording import quoted
 from webapp import storage
 from webapp.accounts.models import User
 from webapp.cohorts.choices import View

@@ -9,8 +9,8 @@ from typing import Any
 
 from django.db.models import Model
 
+from analysis.core.wording import quoted
 from analysis.io.files import File
-from analysis.wording import quoted
 from webapp.accounts.models import User
 from webapp.jobs.models import Job
 from webapp.records.models import Upload

@@ -7,11 +7,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from analysis.errors import InputError
+from analysis.core.errors import InputError
+from analysis.core.signal import Progress
+from analysis.core.wording import quoted
 from analysis.io.files import Bundle, File
 from analysis.io.limits import Limits
-from analysis.signal import Progress
-from analysis.wording import quoted
 from webapp.studies.archive.layout import FORMAT, MANIFEST
 
 MOST_JSON_BYTES = 2**27

@@ -1,0 +1,1 @@
+"""What every other layer shares: signals, times, errors and the wording of messages."""

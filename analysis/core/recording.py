@@ -1,0 +1,39 @@
+"""What a reader makes of a user's files."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from analysis.core.clock import Moment
+from analysis.core.signal import Signal
+from analysis.core.subject import Subject
+
+
+@dataclass(frozen=True, kw_only=True)
+class Recording:
+    name: str
+    abp: Signal
+    """The arterial pressure."""
+    others: Mapping[str, Signal] = field(default_factory=dict)
+    """The other channels by role. Pressures are in mmHg."""
+    without_unit: frozenset[str] = frozenset()
+    """Roles whose channel is left out of `others`, because it cannot be brought to mmHg."""
+    calibrated: bool = True
+    """False when the file does not say how the values of `abp` convert to mmHg."""
+    has_abp: bool = True
+    """False for a record of the right heart alone, whose `abp` is all gap."""
+    started_at: Moment | None = None
+    subject: Subject = field(default_factory=Subject)
+    simulated: bool = False
+    warnings: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Reference:
+    """One measurement of cardiac output."""
+
+    time_s: float
+    """Seconds from the record's start."""
+    co: float
+    """In L/min."""
+    excluded: str = ""
+    """Why the measurement must not be used, if it must not."""

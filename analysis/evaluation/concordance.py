@@ -1,0 +1,64 @@
+"""Whether a method follows changes. Changes are in percent, so no calibration is involved."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from analysis.core.arrays import BoolArray, FloatArray, IntArray
+from analysis.evaluation.pairs import Pairs
+
+QUADRANT_ZONE = 15.0
+POLAR_ZONE = 10.0
+POLAR_LIMIT_DEGREES = 30.0
+
+
+@dataclass(frozen=True, eq=False)
+class Changes:
+    reference: FloatArray
+    estimate: FloatArray
+    rows: IntArray
+    """The pair at which each change ends."""
+
+    @property
+    def same_direction(self) -> BoolArray:
+        """An estimate that does not move has missed the change."""
+        return self.reference * self.estimate > 0
+
+    @property
+    def outside_zone(self) -> BoolArray:
+        """Outside the four-quadrant plot's central square, where changes may be only noise."""
+        return np.maximum(abs(self.reference), abs(self.estimate)) >= QUADRANT_ZONE
+
+    @property
+    def radius(self) -> FloatArray:
+        return abs(self.reference + self.estimate) / 2
+
+    @property
+    def angle(self) -> FloatArray:
+        """Degrees from the line of identity, with decreases turned by 180."""
+        turn = np.where(self.reference + self.estimate < 0, -1, 1)
+        along, across = self.estimate + self.reference, self.estimate - self.reference
+        return np.degrees(np.arctan2(turn * across, turn * along))
+
+
+def largest_changes(pairs: Pairs, method: str) -> Changes:
+    """Between each patient's highest and lowest reference, in time order (Sun 2006, 4.3.3)."""
+    extremes = [
+        sorted(rows.start + pick(pairs.reference[rows]) for pick in (np.argmin, np.argmax))
+        for rows in pairs.by_patient()
+        if np.ptp(pairs.reference[rows]) > 0
+    ]
+    before, after = np.array(extremes, dtype=np.int64).reshape(-1, 2).T
+    return _changes(pairs, method, before, after)
+
+
+def successive_changes(pairs: Pairs, method: str) -> Changes:
+    before = np.flatnonzero(np.diff(pairs.group) == 0)
+    return _changes(pairs, method, before, before + 1)
+
+
+def _changes(pairs: Pairs, method: str, before: IntArray, after: IntArray) -> Changes:
+    def percent(values: FloatArray) -> FloatArray:
+        return np.round(100 * (values[after] / values[before] - 1), 9)
+
+    return Changes(percent(pairs.reference), percent(pairs.estimates[method]), after)

@@ -1,0 +1,127 @@
+"""Beats summarised over the minute before a reference measurement."""
+
+import math
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Literal, TypeVar
+
+import numpy as np
+
+from analysis.beats.abnormality import Flag
+from analysis.beats.table import Beats
+from analysis.core.arrays import FloatArray, equal_spans
+from analysis.estimators.registry import registry
+from analysis.protocol.window_estimator import Fit
+
+Pairing = Literal["thesis", "trial"]
+PAIRINGS: dict[Pairing, str] = {
+    "thesis": "Mean of the beats (thesis)",
+    "trial": "Median stroke volume × median heart rate (trial)",
+}
+WINDOW_S = 60.0
+SHORTEST_S = 10.0  # breathing dominates any shorter mean (Sun 2006, figure 4-8)
+ROUNDING_S = 1e-6
+CONTEXT = ("mean", "pulse_pressure", "heart_rate")
+
+NO_BEATS = "no beats in the minute before"
+FEW_BEATS = "the minute before is mostly without beats"
+
+_STALEST_S = 300.0
+_Value = TypeVar("_Value")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Window:
+    """Only what has a value is in the mappings."""
+
+    csai: float | None = None
+    """The share of beats flagged."""
+    context: Mapping[str, float] = field(default_factory=dict)
+    estimates: Mapping[str, float] = field(default_factory=dict)
+    variability: Mapping[str, float] = field(default_factory=dict)
+    """SD over mean of each method's beat-to-beat values."""
+    unusable: str = ""
+    quantities: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
+    """By window method, all that it gave over its own window."""
+    refusals: Mapping[str, str] = field(default_factory=dict)
+    """By window method, why it gave nothing."""
+
+    def with_fits(self, fits: Mapping[str, Fit | str]) -> "Window":
+        """With what each window method made of its own window before the same moment."""
+        given = {method: fit.values for method, fit in fits.items() if isinstance(fit, Fit)}
+        flows = {method: float(values["co"]) for method, values in given.items() if "co" in values}
+        return replace(
+            self,
+            estimates={**self.estimates, **flows},
+            unusable="" if flows else self.unusable,  # the right heart needs no arterial beats
+            quantities={m: {id: float(v) for id, v in q.items()} for m, q in given.items()},
+            refusals={method: why for method, why in fits.items() if isinstance(why, str)},
+        )
+
+    def keeping(self, methods: Collection[str]) -> "Window":
+        def kept(by_method: Mapping[str, _Value]) -> dict[str, _Value]:
+            return {method: value for method, value in by_method.items() if method in methods}
+
+        return replace(
+            self,
+            estimates=kept(self.estimates),
+            variability=kept(self.variability),
+            quantities=kept(self.quantities),
+        )
+
+
+def covered_s(beats: Beats) -> FloatArray:
+    """The time each beat accounts for. A pause too long to be one beat accounts for none."""
+    return np.where(beats.flags & Flag.HEART_RATE, 0, beats.period_s)
+
+
+def summarise(
+    beats: Beats, estimates: Mapping[str, FloatArray], end_s: float, pairing: Pairing
+) -> Window:
+    """The whole beats in the window, less the flagged ones.
+
+    A window does not reach across a gap: it keeps the side with more beats.
+    """
+    first = int(np.searchsorted(beats.onset_s, end_s - WINDOW_S - ROUNDING_S))
+    beats = beats[first : int(np.searchsorted(beats.onset_s, end_s))]
+    beats = beats[: int(np.searchsorted(beats.end_s, end_s + ROUNDING_S))]
+    if not len(beats):
+        return Window(unusable=NO_BEATS)
+    covered = covered_s(beats)
+    side = slice(*max(equal_spans(beats.stretch), key=lambda s: covered[slice(*s)].sum()))
+    if covered.sum() < WINDOW_S / 2 or covered[side].sum() < SHORTEST_S:
+        return Window(unusable=FEW_BEATS)
+
+    beats = beats[side]
+    clean = beats[~beats.abnormal]
+    csai = float(beats.abnormal.mean())
+    if not len(clean):
+        return Window(csai=csai)
+    average = np.median if pairing == "trial" else np.mean
+    values, variability = {}, {}
+    for method, every_beat in estimates.items():
+        co = every_beat[first:][side][~beats.abnormal]
+        co, rate = co[~np.isnan(co)], clean.heart_rate[~np.isnan(co)]
+        if 2 * len(co) < len(clean):
+            continue
+        by_stroke = pairing == "trial" and (
+            method not in registry() or registry()[method].by_stroke
+        )
+        value = np.median(co / rate) * np.median(rate) if by_stroke else average(co)
+        if value > 0:
+            values[method] = float(value)
+            if len(co) > 1 and co.mean() > 0:
+                variability[method] = float(co.std(ddof=1) / co.mean())
+    context = {name: float(average(getattr(clean, name))) for name in CONTEXT}
+    return Window(csai=csai, context=context, estimates=values, variability=variability)
+
+
+def series_value(time_s: FloatArray, values: FloatArray, end_s: float) -> float:
+    """A user's own time series at a reference: its mean over the window.
+
+    A monitor that reports less often gives its last value, if that is at most five minutes old.
+    """
+    first, stop = np.searchsorted(time_s, [end_s - WINDOW_S, end_s], side="right")
+    if stop > first:
+        return float(values[first:stop].mean())
+    return float(values[stop - 1]) if stop and end_s - time_s[stop - 1] <= _STALEST_S else math.nan

@@ -1,0 +1,157 @@
+"""What each file in a bundle is, and opening the ones that are records."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Literal
+
+from analysis.core.errors import InputError
+from analysis.io.choices import Choices
+from analysis.io.files import Bundle, File, without_copy_mark
+from analysis.io.tables import numbers
+from analysis.io.tables.secondary_references import kinds_in
+from analysis.io.tables.table import Table
+from analysis.io.vocabulary import role_of
+from analysis.io.waveforms.edf import open_edf
+from analysis.io.waveforms.matlab_export import read_info
+from analysis.io.waveforms.raw_record import Source
+from analysis.io.waveforms.vital import open_vital
+from analysis.io.waveforms.waveform_text import looks_like_waveform, open_waveform_text
+from analysis.io.waveforms.wfdb_header import Header, read_header
+from analysis.io.waveforms.wfdb_record import open_wfdb, signal_file
+
+Kind = Literal["record", "numerics", "reference", "pairs", "attributes", "series", "ignore"]
+KINDS: dict[Kind, str] = {
+    "record": "Pressure waveform",
+    "numerics": "Monitor numerics",
+    "reference": "Reference measurements",
+    "pairs": "Table of pairs",
+    "attributes": "Patient attributes",
+    "series": "Your own method, over time",
+    "ignore": "Leave out",
+}
+WFDB_SUFFIXES = (".hea", ".dat", ".info", ".mat")
+TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".tab", ".xlsx", ".xlsm", ".xls", ".ods")
+
+_NUMERICS_HZ = 2  # numerics come once a second or once a minute
+
+
+@dataclass(frozen=True)
+class Item:
+    """A file that stands for something: a record's header, but not its segments or samples."""
+
+    file: File
+    kind: Kind
+    problem: InputError | None = None
+
+
+def contents(bundle: Bundle, choices: Mapping[str, Choices] | None = None) -> list[Item]:
+    items = [Item(archive, "record", problem) for archive, problem in bundle.unopened.items()]
+    headers: list[Header] = []
+    for file in bundle.files:
+        try:
+            if file.suffix == ".hea":
+                headers.append(read_header(file))
+            elif file.suffix in (".edf", ".vital") or (
+                file.suffix == ".info" and not bundle.beside(file, f"{file.stem}.hea")
+            ):
+                items.append(Item(file, "record"))
+            elif file.suffix in TABLE_SUFFIXES:
+                table = Table(file, (choices or {}).get(file.name) or Choices())
+                items.append(Item(file, table_kind(table, bundle)))
+        except InputError as problem:
+            items.append(Item(file, "record" if file.suffix == ".hea" else "reference", problem))
+
+    parts: set[File | None] = set()
+    for header in headers:
+        parts.update(bundle.beside(header.file, f"{name}.hea") for name, _ in header.segments)
+        parts.update(signal_file(bundle, header, spec.file) for spec in header.signals)
+    items += [Item(h.file, "numerics" if h.fs <= _NUMERICS_HZ else "record") for h in headers]
+    described = {
+        (item.file.folder, _plain_stem(item.file)) for item in items if item.kind == "record"
+    }
+    items += [
+        Item(file, "record", _lacks_description(file))
+        for file in bundle.files
+        if file.suffix in (".dat", ".mat") and (file.folder, _plain_stem(file)) not in described
+    ]
+    return sorted(
+        (item for item in items if item.file not in parts), key=lambda item: item.file.name
+    )
+
+
+def open_source(file: File, bundle: Bundle, choices: Choices) -> Source:
+    """The record that this file is, or is part of."""
+    if file.suffix in (".dat", ".mat"):
+        described = (bundle.beside(file, file.stem + suffix) for suffix in (".hea", ".info"))
+        if (description := next(filter(None, described), None)) is None:
+            raise _lacks_description(file)
+        file = description
+    if file.suffix == ".edf":
+        return open_edf(file, choices.limits)
+    if file.suffix == ".vital":
+        return open_vital(file, choices.limits)
+    if file.suffix == ".info":
+        source = open_wfdb(read_info(file, bundle), bundle, choices.limits)
+        return replace(source, name=source.name.removesuffix("m") or source.name)
+    if file.suffix == ".hea":
+        return open_wfdb(read_header(file), bundle, choices.limits)
+    return open_waveform_text(Table(file, choices), bundle.scratch)
+
+
+def waveform_of(numerics: File, bundle: Bundle) -> File | None:
+    """MIMIC names a record's numerics after it, with an n added."""
+    stem = without_copy_mark(numerics.stem)
+    return bundle.beside(numerics, f"{stem[:-1]}.hea") if stem.lower().endswith("n") else None
+
+
+def table_kind(table: Table, bundle: Bundle) -> Kind:
+    """A first guess from the headings, which the user can overrule."""
+    has = {heading.meaning for heading in table.headings}
+    quantities = {heading.quantity for heading in table.headings}
+    timed = bool(has & {"time", "date"})
+    if timed and waveform_of(table.file, bundle):
+        return "numerics"
+    if "patient" in has and "reference" in quantities and None in has:
+        return "pairs"
+    if looks_like_waveform(table) and "abp" in map(role_of, table.columns):
+        return "record"
+    if has & {"co", "ci"} and (timed or "patient" not in has):
+        return "reference"
+    unexplained = [i for i, heading in enumerate(table.headings) if not heading.meaning]
+    if timed and unexplained and unexplained == list(kinds_in(table)):
+        return "reference"
+    if "patient" in has:
+        if "time" in has and not has & {"age", "sex"}:
+            return "series"
+        labels = table.sampled(table.meaning("patient")[0])
+        return "pairs" if 2 * len(set(labels)) <= len(labels) else "attributes"
+    has_numbers = any(numbers.is_number(cell) for row in table.sample for cell in row.cells)
+    if looks_like_waveform(table) and has_numbers:
+        return "series" if timed and _is_slow(table) else "record"
+    return (
+        "series"
+        if timed
+        else "reference"
+        if has_numbers and table.file.suffix != ".txt"
+        else "ignore"
+    )
+
+
+def _is_slow(table: Table) -> bool:
+    """Whether the rows are a second or more apart, and so cannot be a waveform's samples."""
+    column = (table.meaning("time") or table.meaning("date"))[0]
+    cells = [row.cells[column] for row in table.sample[:20] if column < len(row.cells)]
+    if table.headings[column].time_unit in ("ms", None) and all(map(numbers.is_number, cells)):
+        return False
+    return (
+        len({cell.replace(",", ".").rpartition(".")[0] or cell for cell in cells}) > len(cells) / 4
+    )
+
+
+def _plain_stem(file: File) -> str:
+    return without_copy_mark(file.stem).casefold()
+
+
+def _lacks_description(file: File) -> InputError:
+    wanted = f"{file.stem}.hea" if file.suffix == ".dat" else f"{file.stem}.info or {file.stem}.hea"
+    return InputError(f"{file.name} holds samples, which {wanted} describes. Add it and try again.")

@@ -1,0 +1,59 @@
+"""Reference measurements from any of the places they are kept."""
+
+from dataclasses import replace
+
+from analysis.core.errors import AmbiguityError
+from analysis.core.wording import listed, quoted
+from analysis.io.choices import Choices
+from analysis.io.files import Bundle, File
+from analysis.io.format_detection import WFDB_SUFFIXES, open_source, waveform_of
+from analysis.io.matching import match_labels
+from analysis.io.numerics import read_numerics
+from analysis.io.tables.references import References, ReferenceTable
+from analysis.io.tables.table import Table
+from analysis.io.tables.times import Timeline
+from analysis.io.waveforms.raw_record import Source
+
+
+def timeline_of(source: Source) -> Timeline:
+    return Timeline(source.started_at, source.duration_s)
+
+
+def read_references(
+    file: File, bundle: Bundle, record: Source, choices: Choices, patient: str
+) -> References:
+    """One record's measurements, from a numerics record or a table, timed from its start."""
+    timeline = timeline_of(record)
+    if file.suffix in WFDB_SUFFIXES:
+        return read_numerics(open_source(file, bundle, choices), timeline, choices)
+    table = Table(file, choices)
+    waveform = waveform_of(file, bundle)
+    if waveform and waveform.base == record.file.base and not table.has_units_row:
+        if not (table.meaning("co") or choices.co_column):
+            return References(warnings=[f"{file.name} has no column of cardiac output."])
+        monitor = ReferenceTable(table, from_monitor=True)
+        return monitor.read(monitor.patients[0], replace(timeline, tick_hz=record.tick_hz))
+
+    references = ReferenceTable(table, [patient])
+    labels = references.patients
+    matched = [label for label, found in match_labels(labels, {patient: []}).items() if found]
+    if matched or labels == [""]:
+        found = [references.read(label, timeline) for label in matched or labels]
+        points = sorted((point for part in found for point in part.points), key=lambda p: p.time_s)
+        others = sorted((point for part in found for point in part.others), key=lambda p: p.time_s)
+        return References(points, [warning for part in found for warning in part.warnings], others)
+    raise AmbiguityError(
+        f"{file.name} has rows for {listed(map(quoted, labels))}, but none for {quoted(patient)}. "
+        "Say which patient this record is.",
+        "patient",
+        {label: label for label in labels},
+    )
+
+
+def embedded_references(record: Source, choices: Choices) -> References:
+    """The measurements in the record's own file, if it has any."""
+    if record.references is None:
+        return References()
+    points, warnings = record.references(choices.co_column)
+    offset = choices.offset or 0
+    return References([replace(p, time_s=p.time_s + offset) for p in points], warnings)

@@ -1,0 +1,139 @@
+"""The one record that the command line is pointed at, with its reference measurements."""
+
+import tempfile
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from analysis.core.errors import AmbiguityError, InputError
+from analysis.core.wording import listed
+from analysis.io.choices import Choices
+from analysis.io.files import Bundle, File, files_under
+from analysis.io.format_detection import WFDB_SUFFIXES, contents, open_source
+from analysis.io.matching import patient_of
+from analysis.io.reference_files import embedded_references, read_references
+from analysis.io.tables.references import References
+from analysis.io.waveforms.channel_map import Casting, cast
+from analysis.io.waveforms.raw_record import Source
+
+
+@dataclass(frozen=True)
+class Case:
+    patient: str
+    source: Source
+    casting: Casting
+    references: References
+    files: Sequence[File]
+    """Everything that was read."""
+
+
+def open_case(
+    path: Path,
+    scratch: Path,
+    record_choices: Choices,
+    *,
+    reference: Path | None = None,
+    reference_choices: Choices | None = None,
+    patient: str = "",
+) -> Case:
+    """With no reference file, the record's own numerics or CO track are used if it has them."""
+    choices = reference_choices or Choices()
+    file, bundle = _locate(path, scratch, record_choices)
+    try:
+        source = open_source(file, bundle, record_choices)
+    except AmbiguityError as question:
+        question.about_waveform = True
+        raise
+    casting = cast(source, record_choices)
+    patient = patient or patient_of(source.name, source.file)
+
+    table: File | None
+    if reference:
+        table, bundle = _with_neighbours(_existing(reference), scratch, choices)
+    else:
+        table = _numerics_of(source, bundle)
+    if table is None:
+        return Case(patient, source, casting, embedded_references(source, choices), source.files)
+    try:
+        references = read_references(table, bundle, source, choices, patient)
+    except InputError as error:
+        if reference or type(error) is not InputError:
+            raise
+        references = References(warnings=[f"{error} The waveform is read without it."])
+    return Case(
+        patient, source, casting, references, [*source.files, *_with_samples(table, bundle)]
+    )
+
+
+def record_files(path: Path) -> list[File]:
+    """The file at a path, with the rest of its record and that record's numerics."""
+    file = local_file(path := _existing(path))
+    if file.suffix not in WFDB_SUFFIXES:
+        return [file]
+    # Only headers are read, and they need no scratch space.
+    file, bundle = _with_neighbours(path, Path(tempfile.gettempdir()), Choices())
+    source = open_source(file, bundle, Choices())
+    numerics = _numerics_of(source, bundle)
+    return [*source.files, *(_with_samples(numerics, bundle) if numerics else [])]
+
+
+def _numerics_of(source: Source, bundle: Bundle) -> File | None:
+    beside = (
+        bundle.beside(source.file, f"{source.name}n{end}") for end in (".hea", ".csv.gz", ".csv")
+    )
+    return next(filter(None, beside), None)
+
+
+def _with_samples(file: File, bundle: Bundle) -> Sequence[File]:
+    try:
+        return (
+            open_source(file, bundle, Choices()).files if file.suffix in WFDB_SUFFIXES else [file]
+        )
+    except InputError:  # whoever reads it reports this
+        return [file]
+
+
+def local_file(path: Path) -> File:
+    if path.is_dir():
+        raise InputError(f"{path} is a folder. Name the file in it.")
+    if not path.is_file():
+        raise InputError(f"{path} does not exist. Check the name.")
+    return File.at(path)
+
+
+def _locate(path: Path, scratch: Path, choices: Choices) -> tuple[File, Bundle]:
+    path = _existing(path)
+    if not path.is_dir() and path.suffix.lower() != ".zip":
+        return _with_neighbours(path, scratch, choices)
+    files = files_under(path, choices.limits) if path.is_dir() else [File.at(path)]
+    bundle = Bundle(files, scratch, choices.limits)
+    records = [item for item in contents(bundle) if item.kind == "record"]
+    whole = [item for item in records if not item.problem]
+    if len(whole) > 1:
+        raise InputError(
+            f"{path.name} holds {len(whole)} records: {listed(item.file.name for item in whole)}. "
+            "Name one of them, or bring in all with pulsebench import."
+        )
+    if whole:
+        return whole[0].file, bundle
+    if records and records[0].problem:
+        raise records[0].problem
+    raise InputError(f"{path.name} holds no record. Add a header and its signal files.")
+
+
+def _existing(path: Path) -> Path:
+    """The path itself, or the header of the record that it names."""
+    for suffix in ("", ".hea", ".HEA", ".info", ".dat"):
+        if (candidate := Path(f"{path}{suffix}")).exists():
+            return candidate
+    raise InputError(f"{path} does not exist, nor does {path.name}.hea. Check the name.")
+
+
+def _with_neighbours(path: Path, scratch: Path, choices: Choices) -> tuple[File, Bundle]:
+    file = local_file(path)
+    neighbours = [
+        File.at(other)
+        for other in path.parent.iterdir()
+        if other.suffix.lower() != ".zip" and other.name != path.name and other.is_file()
+    ]
+    return file, Bundle([file, *neighbours], scratch, choices.limits)

@@ -1,0 +1,195 @@
+"""Decides which channel is which, and brings the arterial pressure to mmHg."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from itertools import islice
+
+import numpy as np
+
+from analysis.beats.abnormality import Thresholds
+from analysis.beats.stream import find_pulses
+from analysis.core.channels import MMHG_PER_UNIT, ROLES
+from analysis.core.errors import AmbiguityError, InputError
+from analysis.core.recording import Recording
+from analysis.core.resample import FS
+from analysis.core.signal import LOWEST_HZ, Chunk, Signal, rate_warnings
+from analysis.core.wording import listed, quoted
+from analysis.io.choices import Choices
+from analysis.io.vocabulary import heading, pressure_unit, role_of
+from analysis.io.waveforms.raw_record import Channel, Source
+
+NO_CHANNEL = "none"
+
+_NEARLY_AS_MANY = 0.8  # of the best channel's beats: the file's order then decides
+_ANY_UNIT = ("ecg", "resp")
+_PLAUSIBLE_MMHG = (30, 200)
+_NOMINAL_SWING = 200  # well above the smallest pulse in mmHg, which means nothing without a unit
+
+
+@dataclass(frozen=True)
+class Casting:
+    recording: Recording
+    roles: Mapping[str, str]
+    """Channel names by role."""
+
+
+def cast(source: Source, choices: Choices) -> Casting:
+    named = {role: name for role, name in choices.channel.items() if name}
+    absent = {role for role, name in named.items() if name == NO_CHANNEL and role in ROLES}
+    roles = {role: _named(source, role, named[role]) for role in named if role not in absent}
+    waveforms = [c for c in source.channels if c.signal.fs >= LOWEST_HZ]
+    warnings = list(source.warnings)
+    free = [c for c in waveforms if c not in roles.values()]
+    arterial = _by_pulses([channel for channel in free if role_of(channel.name) == "abp"])
+    if "abp" not in {*roles, *absent}:
+        roles["abp"] = arterial[0] if arterial else _only_candidate(source)
+        if others := listed(channel.name for channel in arterial[1:]):
+            warnings.append(
+                f"{source.file.name} has more than one arterial channel. {roles['abp'].name} is "
+                f"used, and not {others}. Choose another channel if that is wrong."
+            )
+    for role in ROLES:
+        suggested = arterial if role == "abp2" else [c for c in free if role_of(c.name) == role]
+        unused = [channel for channel in suggested if channel not in roles.values()]
+        if unused and role not in {*roles, *absent}:
+            roles[role] = unused[0]
+
+    seconds = {role: _in_mmhg(source, role, c) for role, c in roles.items() if role != "abp"}
+    channel = roles.get("abp") or _no_channel(source)
+    rate_warnings(source.file.name, channel.signal.fs)
+    scale, warning = _mmhg_per_unit(source, channel, choices.unit)
+    if "abp" in absent:
+        warning = f"{source.file.name} is read without an arterial pressure."
+    recording = Recording(
+        name=source.name,
+        abp=_scaled(channel.signal, scale or _NOMINAL_SWING / _swing(channel.signal)),
+        others={role: signal for role, signal in seconds.items() if signal},
+        without_unit=frozenset(role for role, signal in seconds.items() if not signal),
+        calibrated=scale is not None,
+        has_abp="abp" in roles,
+        started_at=source.started_at,
+        subject=source.subject,
+        simulated=source.simulated,
+        warnings=(*warnings, *channel.warnings, *filter(None, [warning])),
+    )
+    return Casting(recording, {role: roles[role].name for role in ROLES if role in roles})
+
+
+def _named(source: Source, role: str, name: str) -> Channel:
+    if role not in ROLES:
+        raise InputError(f"There is no channel role {quoted(role)}. Choose from {listed(ROLES)}.")
+    names = [channel.name.casefold() for channel in source.channels]
+    without_units = [heading(channel.name).quantity for channel in source.channels]
+    for known, wanted in (
+        (names, name.casefold()),
+        (names, f"column {name}"),
+        (without_units, heading(name).quantity or None),
+    ):
+        if wanted in known:
+            return source.channels[known.index(wanted)]
+    raise _ask_channel(source, f"has no channel {quoted(name)}")
+
+
+def _only_candidate(source: Source) -> Channel:
+    """A lone column of a text file can only be meant as the pressure."""
+    if not source.channels:
+        raise InputError(f"{source.file.name} has no signals. Choose a record with a waveform.")
+    if (
+        not source.units_stated
+        and len(source.channels) == 1
+        and not role_of(source.channels[0].name)
+    ):
+        return source.channels[0]
+    for channel in source.channels:
+        if role_of(channel.name) == "abp":
+            return channel  # too slow, which the caller goes on to say
+    raise _ask_channel(source, "has no channel named as an arterial pressure waveform")
+
+
+def _ask_channel(source: Source, problem: str) -> AmbiguityError:
+    names = [channel.name for channel in source.channels]
+    right_heart = {"pap", "rvp"} & {role_of(name) for name in names}
+    return AmbiguityError(
+        f"{source.file.name} {problem}. Its channels are {listed(names, most=40)}. "
+        "If one of them is the arterial pressure, say which."
+        + (f' For the right-heart methods alone, say "{NO_CHANNEL}".' if right_heart else ""),
+        "channel",
+        {name: name for name in names} | ({NO_CHANNEL: NO_CHANNEL} if right_heart else {}),
+    )
+
+
+def _no_channel(source: Source) -> Channel:
+    """One long gap, in place of the arterial pressure that a right-heart record may lack."""
+    return Channel("", "mmHg", Signal(FS, round(source.duration_s * FS), tuple))
+
+
+def _by_pulses(channels: Sequence[Channel]) -> list[Channel]:
+    """Channels with about the most clean beats first, in the file's order."""
+    if len(channels) < 2:
+        return list(channels)
+
+    def beats(channel: Channel) -> float:
+        unit = pressure_unit(channel.unit)
+        signal = _scaled(channel.signal, MMHG_PER_UNIT[unit] if unit else 1)
+        batches = find_pulses(signal, thresholds=Thresholds(), end_of_systole="sqrt")
+        # A flagged beat counts a little, so that a poor channel still wins over a flat one.
+        return sum(float(np.where(batch.beats.abnormal, 0.001, 1).sum()) for batch in batches)
+
+    counts = [beats(channel) for channel in channels]
+    order = sorted(range(len(counts)), key=lambda i: -min(counts[i], _NEARLY_AS_MANY * max(counts)))
+    return [channels[i] for i in order]
+
+
+def _mmhg_per_unit(source: Source, channel: Channel, chosen: str) -> tuple[float | None, str]:
+    """The factor to mmHg, or None when there is none, and what the user should know."""
+    subject = f"{source.file.name}: {channel.name}"
+    if chosen and not pressure_unit(chosen):
+        raise InputError(f"{quoted(chosen)} is not a pressure unit: {listed(MMHG_PER_UNIT)} are.")
+    if channel.has_gain and (unit := pressure_unit(chosen or channel.unit)):
+        if chosen and pressure_unit(channel.unit) not in (None, unit):
+            return MMHG_PER_UNIT[unit], f"{subject} is read as {unit}, not as {channel.unit}."
+        return MMHG_PER_UNIT[unit], ""
+    if next(channel.signal.chunks(), None) is None:
+        return 1.0, f"{subject} has no valid samples."
+    if not source.units_stated and not channel.unit:
+        low, high = _PLAUSIBLE_MMHG
+        level = _percentiles(channel.signal, 50)[0]
+        if level < low or level > high:
+            raise AmbiguityError(
+                f"{subject} has no unit, and its usual value, {level:.3g}, is unlikely in mmHg. "
+                "Say which unit it is in.",
+                "unit",
+                {unit: unit for unit in MMHG_PER_UNIT},
+            )
+        return 1.0, f"{subject} has no unit. Its values fit mmHg, and are taken as that."
+    cause = f"its unit is {channel.unit}" if channel.unit else "no unit is given"
+    way_out = " If you know its unit, set it." if channel.has_gain else ""
+    return None, (
+        f"{subject} is uncalibrated: {cause if channel.has_gain else 'no gain is given'}. "
+        f"Beats are timed, but no pressure or cardiac output can be given.{way_out}"
+    )
+
+
+def _in_mmhg(source: Source, role: str, channel: Channel) -> Signal | None:
+    """A second channel as methods need it. A pressure whose unit is not known is of no use."""
+    if role in _ANY_UNIT:
+        return channel.signal
+    unit = pressure_unit(channel.unit or ("" if source.units_stated else "mmHg"))
+    return _scaled(channel.signal, MMHG_PER_UNIT[unit]) if unit and channel.has_gain else None
+
+
+def _swing(signal: Signal) -> float:
+    """The spread of an uncalibrated signal. Scaling by it lets beats be timed as on any other."""
+    low, high = _percentiles(signal, 10, 90)
+    return high - low if high > low else 1.0
+
+
+def _percentiles(signal: Signal, *ranks: float) -> list[float]:
+    sample = [chunk.mmhg[::16] for chunk in islice(signal.chunks(), 64)]
+    return np.percentile(np.concatenate(sample or [np.full(1, np.nan)]), ranks).tolist()
+
+
+def _scaled(signal: Signal, factor: float) -> Signal:
+    if factor == 1:
+        return signal
+    return replace(signal, read=lambda: (Chunk(at, mmhg * factor) for at, mmhg in signal.read()))

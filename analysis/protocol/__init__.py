@@ -1,0 +1,1 @@
+"""What a method declares, what it is given, and how it is run over windows."""

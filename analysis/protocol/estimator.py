@@ -1,0 +1,108 @@
+"""How a method declares itself. Pages, charts, the command line and the docs read this."""
+
+import inspect
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Literal, TypedDict, Unpack
+
+from analysis.beats.table import Beats, Pulses
+from analysis.core.arrays import FloatArray
+from analysis.core.subject import Subject
+
+Estimate = Callable[[Pulses], FloatArray]
+"""Gives one uncalibrated value a beat. It is called with one record's beats, in order."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Source:
+    citation: str
+    thesis_section: str = ""
+    """Where Sun 2006 describes the method, if it does."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Method:
+    """What every method declares, whether it works on beats or on windows."""
+
+    id: str
+    name: str
+    formula: str
+    source: Source
+    colour: str
+    description: str
+    channels: tuple[str, ...] = ("abp",)
+    demographics: tuple[Literal["age", "sex"], ...] = ()
+    youngest_years: float = 0
+    parameters: tuple[str, ...] = ()
+    """The fields of `Settings`, and any optional one of `Subject`, that change its values."""
+    outputs: tuple[str, ...] = ("co",)
+    checked_on: str = ""
+    """Whether simulation, bench or patients stand behind this implementation, in a sentence."""
+    absolute: bool = False
+    """Whether the values are in L/min before calibration."""
+    by_stroke: bool = True
+    """Whether the values are a stroke volume times the heart rate."""
+
+    @property
+    def personal(self) -> tuple[str, ...]:
+        """The fields of `Subject` that its values depend on."""
+        return (*self.demographics, *(name for name in self.parameters if hasattr(Subject, name)))
+
+    def obstacle(self, subject: Subject) -> str | None:
+        """Why the method cannot run for this person, if it cannot."""
+        if missing := [name for name in self.demographics if getattr(subject, name) is None]:
+            return f"needs the patient's {' and '.join(missing)}"
+        if subject.age is not None and subject.age < self.youngest_years:
+            return f"has no constants for ages under {self.youngest_years:g}"
+        return None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Estimator(Method):
+    """A method that gives a value for each beat."""
+
+    start: Callable[[Subject], Estimate]
+
+
+class _Required(TypedDict):
+    id: str
+    name: str
+    formula: str
+    source: Source
+    colour: str
+
+
+class _Declaration(_Required, total=False):
+    parameters: tuple[str, ...]
+    by_stroke: bool
+    checked_on: str
+
+
+def beat_estimator(
+    **declaration: Unpack[_Declaration],
+) -> Callable[[Callable[[Beats], FloatArray]], Estimator]:
+    """Declare a formula on beat features. Its docstring becomes the description."""
+
+    def declare(formula: Callable[[Beats], FloatArray]) -> Estimator:
+        return Estimator(
+            description=describe(formula),
+            start=lambda _subject: lambda pulses: formula(pulses.beats),
+            **declaration,
+        )
+
+    return declare
+
+
+def pulse_estimator(**declaration: Unpack[_Declaration]) -> Callable[[Estimate], Estimator]:
+    """Declare a method that reads each beat's samples. Its docstring becomes the description."""
+
+    def declare(estimate: Estimate) -> Estimator:
+        return Estimator(
+            description=describe(estimate), start=lambda _subject: estimate, **declaration
+        )
+
+    return declare
+
+
+def describe(documented: object) -> str:
+    return " ".join((inspect.getdoc(documented) or "").split())

@@ -1,0 +1,204 @@
+"""Runs a method over the windows of a recording, holding only one window at a time."""
+
+import math
+from collections import Counter, deque
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from analysis.beats.table import Beats
+from analysis.core.arrays import BoolArray, FloatArray
+from analysis.core.channels import ROLES
+from analysis.core.clock import duration
+from analysis.core.recording import Recording
+from analysis.core.signal import Chunk, Progress, Signal
+from analysis.core.subject import Subject
+from analysis.core.wording import counted
+from analysis.protocol.window_estimator import Fit, NoValueError, Samples, Segment, WindowEstimator
+
+OUTSIDE = "the window reaches outside the record"
+UNSTABLE = "the fit is unstable"
+
+
+@dataclass(frozen=True, eq=False)
+class Windows:
+    """One element a window. NaN means no value."""
+
+    time_s: FloatArray
+    """The end of the window."""
+    values: Mapping[str, FloatArray]
+    """By quantity."""
+    reason: np.ndarray
+    """Why the window has no value. Blank if it has."""
+    warnings: tuple[str, ...] = ()
+
+    def __getitem__(self, rows: BoolArray) -> "Windows":
+        values = {id: column[rows] for id, column in self.values.items()}
+        return Windows(self.time_s[rows], values, self.reason[rows])
+
+    @classmethod
+    def join(cls, parts: Sequence["Windows"]) -> "Windows":
+        """One method's, end to end. There must be at least one."""
+        return cls(
+            np.concatenate([part.time_s for part in parts]),
+            {id: np.concatenate([part.values[id] for part in parts]) for id in parts[0].values},
+            np.concatenate([part.reason for part in parts]),
+        )
+
+    def typical_s(self, near_s: float | None = None) -> float:
+        """The end of the window nearest a time, or the middle. One with a value, if any has."""
+        ends_s = self.time_s if all(self.reason) else self.time_s[self.reason == ""]
+        return float(ends_s[np.argmin(np.abs(ends_s - (near_s or np.median(ends_s))))])
+
+    def columns(self) -> dict[str, np.ndarray]:
+        return {"time_s": self.time_s, **self.values, "reason": self.reason}
+
+
+def lacking(method: WindowEstimator, recording: Recording) -> str | None:
+    """What the recording lacks for this method, if anything."""
+    signals = _signals(recording)
+    for choices in (*((role,) for role in method.channels), method.one_of):
+        if choices and not signals.keys() & choices:
+            if unitless := [role for role in choices if role in recording.without_unit]:
+                return f"needs the {ROLES[unitless[0]]} ({unitless[0]}) in a known unit"
+            return "needs a channel of " + " or ".join(f"{ROLES[r]} ({r})" for r in choices)
+    if (length_s := recording.abp.duration_s) < method.window_s:
+        return f"needs {duration(method.window_s)} of signal, not {duration(length_s)}"
+    return None
+
+
+def roles_read(method: WindowEstimator, present: Iterable[str]) -> list[str]:
+    """Of the channels that a record has, those that the method would be given."""
+    known = set(present)
+    chosen = [role for role in method.one_of if role in known][:1]
+    return [role for role in (*method.channels, *chosen, *method.optional) if role in known]
+
+
+def fit_windows(
+    method: WindowEstimator,
+    recording: Recording,
+    beats: Beats,
+    subject: Subject,
+    *,
+    progress: Progress | None = None,
+) -> Windows:
+    """Windows end one step apart, from the first that fits in the record."""
+    count = math.floor((recording.abp.duration_s - method.window_s) / method.step_s + 1e-9) + 1
+    ends_s = method.window_s + method.step_s * np.arange(count, dtype=np.float64)
+    values = {id: np.full(len(ends_s), np.nan) for id in method.quantity_ids}
+    reason = np.full(len(ends_s), "", dtype=object)
+    warned: Counter[str] = Counter()
+    for i, fit in enumerate(fits_at(method, recording, beats, subject, ends_s.tolist())):
+        if isinstance(fit, str):
+            reason[i] = fit
+        else:
+            warned.update(fit.warnings)
+            for id, value in fit.values.items():
+                values[id][i] = value
+        if progress:
+            progress((i + 1) / len(ends_s))
+
+    total = counted(len(ends_s), "window")
+    warnings = [f"{method.name}, in {n:,} of {total}: {_sentence(w)}" for w, n in warned.items()]
+    if len(reason) and all(reason):
+        commonest = Counter(reason).most_common(1)[0][0]
+        warnings.append(f"{method.name} gave no value in {total}. Most often, {commonest}.")
+    return Windows(ends_s, values, reason, tuple(warnings))
+
+
+def is_about(warning: str, method: WindowEstimator) -> bool:
+    """Whether `fit_windows` gave it for this method."""
+    return warning.startswith((f"{method.name}, in ", f"{method.name} gave no value in "))
+
+
+def fits_at(
+    method: WindowEstimator,
+    recording: Recording,
+    beats: Beats,
+    subject: Subject,
+    ends_s: Sequence[float],
+) -> Iterator[Fit | str]:
+    """For each of these ends, in rising order, the window's fit or the reason that it has none."""
+    signals = _signals(recording)
+    cutters = {role: _Cutter(signals[role]) for role in roles_read(method, signals)}
+    beat_ends_s = beats.end_s
+    for end_s in ends_s:
+        start_s = end_s - method.window_s
+        if start_s < 0 or end_s > recording.abp.duration_s + 1e-6:
+            yield OUTSIDE
+            continue
+        cut = {role: cutter.between(start_s, end_s) for role, cutter in cutters.items()}
+        if gaps := [role for role in cut if cut[role] is None and role not in method.optional]:
+            yield f"the {ROLES[gaps[0]]} has a gap"
+            continue
+        first = int(np.searchsorted(beats.onset_s, start_s))
+        segment = Segment(
+            channels={role: samples for role, samples in cut.items() if samples},
+            beats=beats[first : int(np.searchsorted(beat_ends_s, end_s))],
+            distance_m=subject.distance_m,
+        )
+        yield _fitted(method, segment)
+
+
+def fits_before(
+    methods: Iterable[WindowEstimator],
+    recording: Recording,
+    beats: Beats,
+    subject: Subject,
+    times_s: Iterable[float],
+) -> dict[float, dict[str, Fit | str]]:
+    """By time and then by method, for pairing: each window ends at a reference's time."""
+    found: dict[float, dict[str, Fit | str]] = {time_s: {} for time_s in sorted(times_s)}
+    for method in methods:
+        fits = fits_at(method, recording, beats, subject, list(found))
+        for at_time, fit in zip(found.values(), fits, strict=True):
+            # The working holds on to the window's samples, and pairing has no use for it.
+            at_time[method.id] = replace(fit, working=tuple) if isinstance(fit, Fit) else fit
+    return found
+
+
+def _fitted(method: WindowEstimator, segment: Segment) -> Fit | str:
+    try:
+        with np.errstate(all="ignore"):
+            fit = method.fit(segment)
+    except NoValueError as reason:
+        return str(reason)
+    except np.linalg.LinAlgError:
+        return UNSTABLE
+    is_sound = all(map(math.isfinite, fit.values.values())) and fit.values.get("co", 1) > 0
+    return fit if is_sound else UNSTABLE
+
+
+def _signals(recording: Recording) -> dict[str, Signal]:
+    return {
+        **({"abp": recording.abp} if recording.calibrated and recording.has_abp else {}),
+        **recording.others,
+    }
+
+
+def _sentence(text: str) -> str:
+    return text.removesuffix(".") + "."
+
+
+class _Cutter:
+    """Cuts windows from a stream of chunks. Each must start no earlier than the one before."""
+
+    def __init__(self, signal: Signal) -> None:
+        self._fs, self._chunks = signal.fs, signal.chunks()
+        self._held: deque[Chunk] = deque()
+        self._read_to = 0
+
+    def between(self, start_s: float, end_s: float) -> Samples | None:
+        """None when a sample is missing."""
+        first, stop = (math.ceil(time_s * self._fs - 1e-6) for time_s in (start_s, end_s))
+        while self._read_to < stop and (chunk := next(self._chunks, None)):
+            self._read_to = chunk.start + len(chunk.mmhg)
+            if self._read_to > first:
+                self._held.append(chunk)
+        while self._held and self._held[0].start + len(self._held[0].mmhg) <= first:
+            self._held.popleft()
+        pieces = [values[max(first - at, 0) : stop - at] for at, values in self._held if at < stop]
+        if sum(map(len, pieces)) < stop - first:
+            return None
+        return Samples(np.concatenate(pieces), self._fs, first / self._fs)

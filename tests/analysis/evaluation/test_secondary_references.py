@@ -1,0 +1,50 @@
+import pytest
+
+from analysis.core.reference_kinds import STROKE_VOLUME, WEDGE, OtherPoint
+from analysis.evaluation.cohort import Comparison
+from analysis.evaluation.reference_window import Window
+from analysis.evaluation.secondary_references import OtherPair
+from analysis.report.secondary_references import other_section
+
+
+def tables(kind, pairs, **choices):
+    section = other_section(kind, pairs, Comparison(**choices))
+    return {table.id: [list(row) for row in table.rows] for table in section.tables}
+
+
+def wedge(time_s, mmhg, lap, diastolic, excluded=""):
+    given = {"ltia_pap": {"lap": lap, "diastolic_pap": diastolic}}
+    return OtherPair(
+        "a", OtherPoint("wedge", time_s, mmhg, excluded), Window(csai=1, quantities=given)
+    )
+
+
+def test_left_atrial_pressure_is_scored_beside_diastolic_pap_whatever_the_arterial_line():
+    refused = Window(refusals={"ltia_pap": "it drifts"})
+    pairs = [
+        wedge(1, 10, lap=13, diastolic=16),
+        wedge(2, 20, lap=16, diastolic=28),
+        wedge(3, 20, lap=90, diastolic=99, excluded="overwedged"),
+        OtherPair("a", OtherPoint("wedge", 4, 12), refused),
+    ]
+
+    found = tables(WEDGE, pairs)
+
+    method, control = found["agreement-ltia_pap"]
+    assert method[1:3] == pytest.approx([12.5**0.5, -0.5])  # errors of +3 and -4
+    assert control[1:3] == pytest.approx([50**0.5, 7])  # and of +6 and +8
+    assert control[0].endswith("(control)")
+    assert found["unused-ltia_pap"] == [["excluded: overwedged", 1], ["it drifts", 1]]
+
+
+def test_stroke_volume_is_output_over_rate_and_its_control_is_no_change():
+    def pair(time_s, ml, rate):
+        window = Window(csai=0, context={"heart_rate": rate}, estimates={"herd": 7 * ml * rate})
+        return OtherPair("a", OtherPoint("sv", time_s, ml), window)
+
+    pairs = [pair(1, 60, rate=60), pair(2, 50, rate=120), pair(3, 80, rate=75)]
+
+    herd, control = tables(STROKE_VOLUME, pairs, calibration="first")["agreement-sv"]
+
+    assert herd[:2] == ["Herd", pytest.approx(0, abs=1e-9)]
+    assert control[1:3] == pytest.approx([250**0.5, -5])  # 60 for 50 and for 80
