@@ -115,7 +115,7 @@ def parser() -> argparse.ArgumentParser:
     _comparison(evaluate)
     _tables(evaluate)
 
-    importing = command("import", "add records and tables to a study", "importing")
+    importing = command("import", "add records and tables to a study", "study_import")
     importing.add_argument(
         "inputs", nargs="*", type=Path, metavar="INPUT", help="folders, zips or files"
     )
@@ -165,10 +165,10 @@ def parser() -> argparse.ArgumentParser:
     simulate.add_argument("--hours", type=_number, metavar="H", help="(default: 6)")
     simulate.add_argument("--seed", type=int, metavar="S", help="(default: 1)")
 
-    exporting = command("export-study", "write a whole study to one archive", "archiving")
+    exporting = command("export-study", "write a whole study to one archive", "study_archive")
     exporting.add_argument("study", metavar="NAME", help="the study's name")
     exporting.add_argument("--out", type=Path, required=True, metavar="FILE.zip", help="a new file")
-    unpacking = command("import-study", "make a new study of an archive", "archiving")
+    unpacking = command("import-study", "make a new study of an archive", "study_archive")
     unpacking.add_argument("archive", type=Path, metavar="FILE.zip")
     for each in (exporting, unpacking):
         _user(each)

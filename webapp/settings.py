@@ -8,7 +8,7 @@ from platformdirs import user_data_path
 
 from analysis.core.errors import InputError
 from analysis.report.render import ASSETS, plotly_folder
-from webapp.secret import secret_key_in
+from webapp.common.secret_key import secret_key_in
 
 env = environ.Env()
 _HERE = Path(__file__).resolve().parent
@@ -53,7 +53,7 @@ REDIS_URL = env("REDIS_URL", default="")
 JOB_SILENCE_S = env.float("PULSEBENCH_JOB_SILENCE_S", default=90)
 STORAGES = {
     "default": {
-        "BACKEND": "webapp.disk_storage.DiskStorage",
+        "BACKEND": "webapp.storage.disk.DiskStorage",
         "OPTIONS": {"location": DATA_DIR / "files", "allow_overwrite": True},
     },
     "staticfiles": {"BACKEND": "django.contrib.staticfiles.storage.StaticFilesStorage"},
@@ -66,7 +66,7 @@ if S3_BUCKET:
     if not all(_keys.values()):  # boto would look for keys elsewhere, the network included
         raise InputError("A bucket needs PULSEBENCH_S3_ACCESS_KEY and PULSEBENCH_S3_SECRET_KEY.")
     STORAGES["default"] = {
-        "BACKEND": "webapp.s3_storage.S3Storage",
+        "BACKEND": "webapp.storage.s3.S3Storage",
         "OPTIONS": {
             "bucket_name": S3_BUCKET,
             "endpoint_url": env("PULSEBENCH_S3_ENDPOINT", default="") or None,
@@ -107,6 +107,7 @@ INSTALLED_APPS = [
     "webapp.alerts",
     "webapp.api",
     "webapp.operations",
+    "webapp.server",  # it has no models, only the command check_worker
 ]
 MIDDLEWARE = [
     "django.middleware.security.SecurityMiddleware",
@@ -118,9 +119,9 @@ MIDDLEWARE = [
     "django.contrib.auth.middleware.AuthenticationMiddleware",
     "django.contrib.messages.middleware.MessageMiddleware",
     "django.middleware.clickjacking.XFrameOptionsMiddleware",
-    "webapp.middleware.PageMiddleware",
+    "webapp.common.middleware.PageMiddleware",
     "axes.middleware.AxesMiddleware",
-    "webapp.operations.middleware.FaultMiddleware",
+    "webapp.server.middleware.FaultMiddleware",
 ]
 ROOT_URLCONF = "webapp.urls"
 TEMPLATES = [
@@ -136,7 +137,7 @@ TEMPLATES = [
                 "django.contrib.auth.context_processors.auth",
                 "django.contrib.messages.context_processors.messages",
             ],
-            "builtins": ["webapp.filters", "django.templatetags.static"],
+            "builtins": ["webapp.common.template_filters", "django.templatetags.static"],
         },
     }
 ]
@@ -194,7 +195,7 @@ LOGGING = {
     "disable_existing_loggers": False,
     "formatters": {
         "private": {
-            "()": "webapp.logs.PrivateFormatter",
+            "()": "webapp.common.logs.PrivateFormatter",
             "format": "%(asctime)s %(levelname)s %(name)s: %(message)s",
         }
     },

@@ -13,12 +13,12 @@ from analysis.core.signal import Signal
 from analysis.core.subject import Subject
 from analysis.pipeline import Settings, analyze
 from webapp import storage
+from webapp.archive.upload import discard_unclaimed
 from webapp.jobs import queue
 from webapp.jobs.execution import worker_name
 from webapp.operations.models import Worker
-from webapp.operations.status import report_worker
 from webapp.records.uploads import discard_abandoned
-from webapp.studies.archive.arriving import discard_unclaimed
+from webapp.server.status import report_worker
 from workers.slots import Slots
 
 _SWEEP_EVERY_S = queue.SILENT_FOR.total_seconds() / 18

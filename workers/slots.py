@@ -9,7 +9,7 @@ from django.db import connection
 from webapp.jobs.execution import Attempt, claim, perform
 from webapp.jobs.models import Job
 from webapp.jobs.turns import next_job
-from workers.apart import in_a_process_of_its_own
+from workers.isolated_process import in_a_process_of_its_own
 from workers.tasks import TASKS
 
 SPARE = 1

@@ -1,12 +1,13 @@
 """What each kind of job does."""
 
+from webapp.archive.upload import import_archive
+from webapp.imports.confirmation import import_upload
+from webapp.imports.conversion import ingest_record
+from webapp.imports.demo import simulate_demo
+from webapp.imports.physionet import fetch_physionet, scan_physionet
+from webapp.imports.proposal import read_upload
 from webapp.jobs.execution import Work
-from webapp.records.demo import simulate_demo
-from webapp.records.importing import import_upload, ingest_record
-from webapp.records.physionet import fetch_physionet, scan_physionet
-from webapp.records.planning import read_upload
 from webapp.runs.execution import run_record
-from webapp.studies.archive.arriving import import_archive
 
 TASKS: dict[str, Work] = {
     "read_upload": read_upload,

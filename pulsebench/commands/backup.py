@@ -11,7 +11,7 @@ def run(arguments: Namespace) -> int:
     if arguments.data and not arguments.data.is_dir():
         raise InputError(f"{arguments.data} is not a data folder. Check --data.")
     open_site(arguments.data, migrate=False)
-    from webapp.operations.backups.making import back_up
+    from webapp.server.backups.creation import back_up
 
     with explaining_faults(), progress_bar("Backing up") as progress:
         manifest = back_up(arguments.archive, progress)

@@ -8,7 +8,7 @@ from pulsebench.commands.site import explaining_faults, open_site
 
 def run(arguments: Namespace) -> int:
     open_site(arguments.data, migrate=False)
-    from webapp.operations.backups.restoring import check, restore
+    from webapp.server.backups.restoration import check, restore
 
     if arguments.check:
         with progress_bar("Checking") as progress:

@@ -27,7 +27,7 @@ def run(arguments: Namespace) -> int:
     if arguments.jobs < 1:
         raise InputError("--jobs must be at least 1.")
     open_site(arguments.data, migrate=True)
-    from webapp.accounts.first_account import first_account_path
+    from webapp.workspace.first_account import first_account_path
     from webapp.wsgi import application
 
     name = "127.0.0.1" if host in _EVERY_ADDRESS else f"[{host}]" if ":" in host else host

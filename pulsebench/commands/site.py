@@ -11,7 +11,7 @@ import django
 from django.db import DatabaseError
 
 from analysis.core.errors import InputError
-from webapp.faults import StorageAwayError
+from webapp.common.faults import StorageAwayError
 
 
 def open_site(data: Path | None, *, migrate: bool) -> None:
@@ -20,7 +20,7 @@ def open_site(data: Path | None, *, migrate: bool) -> None:
     os.environ.setdefault("DJANGO_SETTINGS_MODULE", "webapp.settings")
     django.setup()
     if migrate:
-        from webapp.operations.schema import upgrade
+        from webapp.server.schema import upgrade
 
         with explaining_faults():
             if copy := upgrade():

@@ -8,7 +8,7 @@ from argparse import Namespace
 
 from analysis.core.errors import InputError
 from pulsebench.commands.site import open_site
-from workers.apart import wait_for_parents_end
+from workers.isolated_process import wait_for_parents_end
 
 _BELOW_THE_PAGES = 10
 

@@ -7,10 +7,10 @@ from pathlib import Path
 
 from analysis.io.files import File
 from webapp.accounts.models import User
+from webapp.archive.importer import import_study
 from webapp.reviews.models import Review
-from webapp.runs.pairing import pairs_of
-from webapp.runs.stays import stays_of
-from webapp.studies.archive.importing import import_study
+from webapp.stays.pairing import pairs_of
+from webapp.stays.stay import stays_of
 from webapp.studies.removal import remove_study
 
 ARCHIVE_1 = Path(__file__).with_name("archive1.zip")

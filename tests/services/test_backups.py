@@ -19,10 +19,10 @@ from tests.synthetic import zipped
 from tests.webapp.conftest import ada, files, patient  # noqa: F401
 from webapp import storage
 from webapp.jobs.queue import sweep
-from webapp.operations.backups import tables
-from webapp.operations.backups.making import back_up
-from webapp.operations.backups.restoring import check, restore
 from webapp.operations.models import Backup
+from webapp.server.backups import tables
+from webapp.server.backups.creation import back_up
+from webapp.server.backups.restoration import check, restore
 from webapp.studies.models import Study
 
 RELEASED = ROOT / "tests/services/backup-format1.zip"

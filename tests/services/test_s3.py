@@ -10,8 +10,8 @@ from analysis.core.errors import InputError
 from analysis.core.signal import Signal
 from analysis.io import stored
 from benchmarks.services import s3_server
-from webapp.faults import StorageAwayError
-from webapp.s3_storage import S3Storage
+from webapp.common.faults import StorageAwayError
+from webapp.storage.s3 import S3Storage
 
 CONTENT = np.random.default_rng(0).bytes(700_000)
 

@@ -8,18 +8,19 @@ from django.utils import timezone
 from analysis.evaluation.combination.model import Combination
 from analysis.pipeline import Settings
 from tests.synthetic import pulses, write, write_record
+from webapp.accounts.roles import Role
 from webapp.alerts.models import AlertRules
-from webapp.combinations.saving import save
+from webapp.archive.upload import announce_archive
+from webapp.bin.entries import discard
+from webapp.combinations.store import save
 from webapp.grading import rounds
 from webapp.jobs.queue import cancel, enqueue
 from webapp.records.models import Scan
 from webapp.records.uploads import Announced
-from webapp.reviews import commenting, excluding, reviewing, sharing
-from webapp.runs.running import run_study
+from webapp.reviews import comments, exclusions, share_links, workflow
+from webapp.runs.scheduling import run_study
 from webapp.studies import members
-from webapp.studies.archive.arriving import announce_archive
-from webapp.studies.bin import discard
-from webapp.studies.models import Role, Study
+from webapp.studies.models import Study
 
 
 def all_routes(resolver=None):
@@ -99,19 +100,19 @@ def _data(ada, folder):
 
 
 def _reviews(ada, bea, patient):
-    review = reviewing.start_review(
+    review = workflow.start_review(
         ada.user, patient, "A rise", QueryDict("methods=liljestrand&methods=monitor")
     )
-    comment = commenting.add_comment(bea.user, review, "@ada look", point=review.points.last())
-    commenting.add_comment(ada.user, review, "I see it", parent=comment)
-    exclusion = excluding.exclude_point(bea.user, patient.references.last(), "Slow", review=review)
-    excluding.exclude_span(ada.user, patient, 1, 2, "Flush", review=review)
-    reviewing.decide(bea.user, review, "exclude", "The bolus was slow")
+    comment = comments.add_comment(bea.user, review, "@ada look", point=review.points.last())
+    comments.add_comment(ada.user, review, "I see it", parent=comment)
+    exclusion = exclusions.exclude_point(bea.user, patient.references.last(), "Slow", review=review)
+    exclusions.exclude_span(ada.user, patient, 1, 2, "Flush", review=review)
+    workflow.decide(bea.user, review, "exclude", "The bolus was slow")
     return {
         "review_id": review.pk,
         "comment_id": comment.pk,
         "exclusion_id": exclusion.pk,
-        "secret": sharing.share(ada.user, review, 7),
+        "secret": share_links.share(ada.user, review, 7),
         "link_id": review.links.get().pk,
     }
 

@@ -10,12 +10,13 @@ from django.test import Client
 from django.urls import path, resolve, reverse
 
 from tests.webapp.sample_study import address_of, all_routes
-from webapp.accounts.first_account import first_account_path
 from webapp.accounts.models import User
+from webapp.accounts.roles import Role
+from webapp.accounts.routes import ADMIN, BY_LINK, PUBLIC, SIGNED_IN, Rule
 from webapp.api.tokens import issue_token
-from webapp.reviews import reviewing, sharing
-from webapp.studies.models import Role, Study
-from webapp.studies.routes import ADMIN, BY_LINK, PUBLIC, SIGNED_IN, Rule
+from webapp.reviews import share_links, workflow
+from webapp.studies.models import Study
+from webapp.workspace.first_account import first_account_path
 
 METHODS = ("GET", "HEAD", "POST", "PUT", "PATCH", "DELETE", "OPTIONS")
 WRONG_SECRETS = {"secret": "not-the-secret", "invitation": {}}
@@ -109,10 +110,10 @@ def test_every_route_declares_a_rule():
 
 def test_every_route_and_method_lets_in_only_whom_it_declares(ada, outsider, furnished, files):
     outsider.add(files)
-    theirs = reviewing.start_review(
+    theirs = workflow.start_review(
         outsider.user, outsider.study.patients.get(), "Other", QueryDict()
     )
-    secret = sharing.share(outsider.user, theirs, 7)
+    secret = share_links.share(outsider.user, theirs, 7)
     holder = Visitor(bearer=secret)
     assert holder.client.get(reverse("shared-review", args=[secret])).status_code == 200
     visitors = {

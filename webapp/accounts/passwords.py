@@ -19,8 +19,8 @@ from analysis.core.clock import duration
 from webapp.accounts import mail
 from webapp.accounts.forms import ChangePasswordForm, ForgottenForm, NewPasswordForm
 from webapp.accounts.models import User
+from webapp.accounts.routes import signed_in
 from webapp.accounts.throttling import unlock
-from webapp.studies.access import signed_in
 
 _BETWEEN_MAILS = timedelta(minutes=5)  # so that the form cannot be used to flood an inbox
 LINK_TERMS = f"It works once, within {settings.PASSWORD_RESET_TIMEOUT // 3600} hours."

@@ -1,13 +1,12 @@
 from django.contrib.auth.views import LogoutView
 
 from webapp.accounts import administration, passwords, single_sign_on, views
-from webapp.studies.routes import ADMIN, BY_LINK, PUBLIC, SIGNED_IN, route
+from webapp.accounts.routes import ADMIN, BY_LINK, PUBLIC, SIGNED_IN, route
 
 urlpatterns = [
     route("sign-in/", views.sign_in, "sign-in", GET=PUBLIC, POST=PUBLIC),
     route("sign-out/", LogoutView.as_view(), "sign-out", POST=SIGNED_IN),
     route("sign-up/", views.sign_up, "sign-up", GET=PUBLIC, POST=PUBLIC),
-    route("first-account/", views.first_account, "first-account", GET=BY_LINK, POST=BY_LINK),
     route("single-sign-on/", single_sign_on.depart, "single-sign-on", GET=PUBLIC),
     route("single-sign-on/return/", single_sign_on.arrive, "single-sign-on-return", GET=PUBLIC),
     route("password/", passwords.forgotten_password, "forgotten-password", GET=PUBLIC, POST=PUBLIC),

@@ -5,15 +5,12 @@ from django.contrib import messages
 from django.contrib.auth import login
 from django.contrib.auth.views import LoginView
 from django.core.exceptions import PermissionDenied
-from django.db import transaction
 from django.http import HttpRequest, HttpResponse, HttpResponseBase
 from django.shortcuts import redirect, render
 
-from webapp.accounts.first_account import opens_first_account
 from webapp.accounts.forms import AddressForm, NewAccountForm
 from webapp.accounts.models import User, people
-from webapp.studies.access import signed_in
-from webapp.studies.models import Study
+from webapp.accounts.routes import signed_in
 
 
 def start_session(request: HttpRequest, user: User) -> None:
@@ -28,20 +25,6 @@ def sign_in(request: HttpRequest) -> HttpResponseBase:
         "single_sign_on": bool(settings.OIDC_ISSUER),
     }
     return LoginView.as_view(template_name="accounts/sign_in.html", extra_context=context)(request)
-
-
-@transaction.atomic
-def first_account(request: HttpRequest) -> HttpResponse:
-    if not opens_first_account(request.GET.get("token", "")):
-        return render(request, "accounts/link_spent.html", status=404)
-    form = NewAccountForm(request.POST or None)
-    if not form.is_valid():
-        return render(request, "accounts/first_account.html", {"form": form})
-    form.instance.is_staff = form.instance.is_superuser = True
-    user = form.save()
-    user.studies.add(*Study.objects.filter(members=None, binned_at=None))  # from the command line
-    start_session(request, user)
-    return redirect("studies")
 
 
 def sign_up(request: HttpRequest) -> HttpResponse:

@@ -8,7 +8,7 @@ from analysis.alerts.confirmation import checked
 from analysis.alerts.readings import STEP_S, Status
 from analysis.charts.style import FLAGGED, INK, Figure, axis, figure, numbers, rule
 from analysis.estimators.registry import colour_of, name_of
-from webapp.alerts.watching import Watched
+from webapp.alerts.monitor_input import Watched
 
 _HELD_BACK = {
     Status.GOOD: "",

@@ -1,5 +1,5 @@
+from webapp.accounts.routes import EDITOR, VIEWER, route
 from webapp.alerts import views
-from webapp.studies.routes import EDITOR, VIEWER, route
 
 urlpatterns = [
     route("studies/<int:study_id>/alerts/", views.alerts_page, "alerts", GET=VIEWER, POST=EDITOR),

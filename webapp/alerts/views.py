@@ -13,13 +13,14 @@ from analysis.core.wording import counted, listed
 from analysis.estimators.registry import name_of
 from analysis.report.blocks import Block, Section, Text
 from analysis.report.render import blocks_html, table_csv
+from webapp.accounts.routes import signed_in
+from webapp.alerts.monitor_input import parts_with, tallies, watched
 from webapp.alerts.replay import replay_data
 from webapp.alerts.rules import RulesForm, rules_of, set_rules
 from webapp.alerts.summary import summary
-from webapp.alerts.watching import parts_with, tallies, watched
-from webapp.downloads import download
-from webapp.runs.stays import stay_of, stays_of
-from webapp.studies.access import fetch, signed_in
+from webapp.common.downloads import download
+from webapp.stays.stay import stay_of, stays_of
+from webapp.studies.access import fetch
 from webapp.studies.conflicts import locked
 from webapp.studies.models import Patient, Study
 

@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 
 from django.http import HttpRequest, HttpResponseBase, JsonResponse
 
-from webapp import faults
+from webapp.common import faults
 
 _KINDS = {
     400: ("refused", "The request is malformed or too large, or is for an unknown host."),

@@ -18,15 +18,16 @@ from pydantic.json_schema import models_json_schema
 
 from analysis.core.errors import InputError
 from webapp.accounts.models import User
+from webapp.accounts.roles import Role
+from webapp.accounts.routes import Rule
 from webapp.api.errors import ApiError, ErrorResponse
-from webapp.api.shapes import Failure
+from webapp.api.schemas import Failure
 from webapp.api.tokens import holder_of
 from webapp.jobs.models import Job
 from webapp.records.models import OtherReference, ReferencePoint, Upload
 from webapp.reviews.models import Exclusion, Review
 from webapp.studies.access import fetch
-from webapp.studies.models import Patient, Role, Study
-from webapp.studies.routes import Rule
+from webapp.studies.models import Patient, Study
 
 PREFIX = "api/v1"
 

@@ -6,18 +6,18 @@ from typing import Any, Literal
 from django.http import HttpRequest
 from ninja import Field, Schema
 
-from webapp.api.editing import added, edited
+from webapp.accounts.routes import EDITOR, VIEWER, signed_in
+from webapp.api.edits import added, edited
 from webapp.api.operations import operation
-from webapp.api.shapes import Body, Edit, paged
-from webapp.cases.changes import save_point
+from webapp.api.schemas import Body, Edit, paged
+from webapp.bin.entries import discard
+from webapp.cases.edits import save_point
 from webapp.cases.forms import OtherReferenceForm, ReferenceForm
 from webapp.records.models import OtherReference, ReferencePoint
-from webapp.runs.pairing import other_points
-from webapp.runs.stays import stay_of
-from webapp.studies.access import fetch, signed_in
-from webapp.studies.bin import discard
+from webapp.stays.pairing import other_points
+from webapp.stays.stay import stay_of
+from webapp.studies.access import fetch
 from webapp.studies.models import Patient
-from webapp.studies.routes import EDITOR, VIEWER
 
 _Kind = Literal["wedge", "sv"]
 

@@ -16,19 +16,19 @@ from analysis.io.export import beat_columns, csv_bytes, long_csv
 from analysis.io.tables.pair_table import pair_columns
 from analysis.report.context import Findings
 from analysis.report.results import agreement_rows, prediction_rows
+from webapp.accounts.routes import VIEWER
 from webapp.api.errors import ApiError
 from webapp.api.operations import operation
-from webapp.api.shapes import Comparing, Paging, Pairing
+from webapp.api.schemas import Comparing, Paging, Pairing
 from webapp.cases.downloads import trend_columns
 from webapp.cases.timeline import beats_between, joined_windows
-from webapp.cohorts.choices import View
-from webapp.cohorts.findings import findings_of
-from webapp.downloads import download
+from webapp.cohorts.parameters import View
+from webapp.cohorts.report_context import findings_of
+from webapp.common.downloads import download
 from webapp.jobs.models import Job
-from webapp.runs.stays import stay_of
+from webapp.stays.stay import stay_of
 from webapp.studies.access import fetch
 from webapp.studies.models import Patient, Study
-from webapp.studies.routes import VIEWER
 
 
 class TableOut(Schema):

@@ -9,14 +9,14 @@ from django.http import HttpRequest, QueryDict
 from ninja import Field, Schema
 from pydantic import BeforeValidator
 
+from webapp.accounts.routes import REVIEWER, VIEWER, signed_in
 from webapp.api.errors import ApiError
 from webapp.api.operations import operation
-from webapp.api.shapes import Body, Comparing, Text, paged
-from webapp.reviews import commenting, excluding, pinning, reviewing
+from webapp.api.schemas import Body, Comparing, Text, paged
+from webapp.reviews import comments, exclusions, snapshots, workflow
 from webapp.reviews.models import Comment, Exclusion, Review
-from webapp.studies.access import fetch, signed_in
+from webapp.studies.access import fetch
 from webapp.studies.models import Patient, Study
-from webapp.studies.routes import REVIEWER, VIEWER
 
 _Username = Annotated[str | None, BeforeValidator(lambda user: user and user.username)]
 _Status = Literal["open", "in_progress", "decided"]
@@ -53,7 +53,7 @@ class ReviewOut(ReviewSummary):
 
     @staticmethod
     def resolve_view(review: Review) -> dict[str, Any]:
-        view, query = pinning.saved_view(review), QueryDict(review.query)
+        view, query = snapshots.saved_view(review), QueryDict(review.query)
         return {name: query[name] for name in ("calibration", "pairing", "boluses")} | {
             "methods": query.getlist("methods"),
             "max_csai": view.comparison.max_csai,
@@ -67,7 +67,7 @@ class ReviewOut(ReviewSummary):
 
     @staticmethod
     def resolve_changed_since(review: Review) -> list[str]:
-        return pinning.changes_since(review)
+        return snapshots.changes_since(review)
 
 
 class NewReview(Body):
@@ -155,7 +155,7 @@ def create_review(request: HttpRequest, patient_id: int, body: NewReview) -> Rev
     patient, query = fetch(request, Patient, patient_id), body.view.as_query()
     for edge in ("start", "end"):
         query.setlist(edge, query.pop(f"{edge}_s", []))
-    return reviewing.start_review(signed_in(request), patient, body.title, query)
+    return workflow.start_review(signed_in(request), patient, body.title, query)
 
 
 @operation("GET", "/reviews/{int:review_id}", VIEWER, ReviewOut)
@@ -169,10 +169,10 @@ def edit_review(request: HttpRequest, review_id: int, body: ReviewEdit) -> Revie
     review, user = fetch(request, Review, review_id), signed_in(request)
     with transaction.atomic():
         if "assignee" in body.given():
-            able = reviewing.reviewers(review.patient.study)
-            reviewing.assign(user, review, _among(able, "assignee", body.assignee, "username"))
+            able = workflow.reviewers(review.patient.study)
+            workflow.assign(user, review, _among(able, "assignee", body.assignee, "username"))
         if "status" in body.given():
-            reviewing.set_status(user, review, body.status)
+            workflow.set_status(user, review, body.status)
     return review
 
 
@@ -180,7 +180,7 @@ def edit_review(request: HttpRequest, review_id: int, body: ReviewEdit) -> Revie
 def decide_review(request: HttpRequest, review_id: int, body: NewDecision) -> Review:
     """Records what was agreed. Data are left out only by an exclusion."""
     review = fetch(request, Review, review_id)
-    reviewing.decide(signed_in(request), review, body.decision, body.rationale)
+    workflow.decide(signed_in(request), review, body.decision, body.rationale)
     return review
 
 
@@ -193,7 +193,7 @@ def list_comments(request: HttpRequest, review_id: int) -> QuerySet[Comment]:
 @operation("POST", "/reviews/{int:review_id}/comments", REVIEWER, CommentOut, 201)
 def create_comment(request: HttpRequest, review_id: int, body: NewComment) -> Comment:
     review = fetch(request, Review, review_id)
-    return commenting.add_comment(
+    return comments.add_comment(
         signed_in(request),
         review,
         body.text,
@@ -218,14 +218,14 @@ def create_exclusion(request: HttpRequest, patient_id: int, body: NewExclusion) 
     point = _among(patient.references.all(), "reference_id", body.reference_id)
     start_s, end_s = body.start_s, body.end_s
     if point and start_s is None and end_s is None:
-        return excluding.exclude_point(user, point, body.reason, review=review)
+        return exclusions.exclude_point(user, point, body.reason, review=review)
     if not point and start_s is not None and end_s is not None:
-        return excluding.exclude_span(user, patient, start_s, end_s, body.reason, review=review)
+        return exclusions.exclude_span(user, patient, start_s, end_s, body.reason, review=review)
     raise ApiError(422, "Give either reference_id, or start_s and end_s.")
 
 
 @operation("POST", "/exclusions/{int:exclusion_id}/undo", REVIEWER, ExclusionOut)
 def undo_exclusion(request: HttpRequest, exclusion_id: int) -> Exclusion:
     exclusion = fetch(request, Exclusion, exclusion_id)
-    excluding.undo_exclusion(signed_in(request), exclusion)
+    exclusions.undo_exclusion(signed_in(request), exclusion)
     return exclusion

@@ -12,17 +12,17 @@ from analysis.core.wording import listed
 from analysis.estimators.registry import registry, select
 from analysis.pipeline import Settings
 from analysis.protocol.estimator import Method
+from webapp.accounts.routes import EDITOR, SIGNED_IN, VIEWER, signed_in
 from webapp.api.errors import ApiError
 from webapp.api.operations import operation
-from webapp.api.shapes import Body, paged
+from webapp.api.schemas import Body, paged
 from webapp.jobs import queue
 from webapp.jobs.models import Job
 from webapp.records.models import Record
-from webapp.runs import running
+from webapp.runs import scheduling
 from webapp.runs.models import Run
-from webapp.studies.access import fetch, signed_in
+from webapp.studies.access import fetch
 from webapp.studies.models import Study
-from webapp.studies.routes import EDITOR, SIGNED_IN, VIEWER
 
 
 class MethodOut(Schema):
@@ -83,7 +83,7 @@ def list_methods(request: HttpRequest) -> list[Method]:
 @paged
 def list_runs(request: HttpRequest, study_id: int) -> QuerySet[Run]:
     records = Record.objects.filter(patient__study=fetch(request, Study, study_id))
-    is_current = Q(pk__in=[run.pk for run in running.current_runs(records).values()])
+    is_current = Q(pk__in=[run.pk for run in scheduling.current_runs(records).values()])
     runs = Run.objects.filter(record__in=records).select_related("record", "job").order_by("pk")
     return runs.annotate(current=ExpressionWrapper(is_current, BooleanField()))
 
@@ -92,7 +92,7 @@ def list_runs(request: HttpRequest, study_id: int) -> QuerySet[Run]:
 def start_runs(request: HttpRequest, study_id: int, body: NewRuns) -> dict[str, object]:
     """Sets the study's options and runs every record with them. Later uploads get them too."""
     study = fetch(request, Study, study_id)
-    methods, settings = running.options_of(study)
+    methods, settings = scheduling.options_of(study)
     limits = asdict(settings.thresholds)
     if body.thresholds.keys() - limits.keys():
         raise ApiError(422, fields={"thresholds": f"The thresholds are {listed(limits)}."})
@@ -100,7 +100,7 @@ def start_runs(request: HttpRequest, study_id: int, body: NewRuns) -> dict[str, 
     changes["thresholds"] = limits | body.thresholds
     settings = Settings.from_dict(asdict(settings) | changes)
     methods = [method.id for method in select(body.methods or methods)]
-    queued, unchanged = running.run_study(study, methods, settings, signed_in(request))
+    queued, unchanged = scheduling.run_study(study, methods, settings, signed_in(request))
     return {
         "methods": methods,
         "settings": asdict(settings),

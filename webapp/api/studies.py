@@ -7,17 +7,17 @@ from django.db.models import Exists, OuterRef, Prefetch, QuerySet
 from django.http import HttpRequest
 from ninja import Field, Schema
 
-from webapp.api.editing import added, edited
+from webapp.accounts.routes import EDITOR, OWNER, SIGNED_IN, VIEWER, signed_in
+from webapp.api.edits import added, edited
 from webapp.api.operations import operation
-from webapp.api.shapes import Body, Edit, Text, paged
-from webapp.cases.changes import save_patient
+from webapp.api.schemas import Body, Edit, Text, paged
+from webapp.bin.entries import discard
+from webapp.cases.edits import save_patient
 from webapp.cases.forms import PatientForm
 from webapp.records.models import Record
-from webapp.studies.access import fetch, role_held, signed_in, visible
-from webapp.studies.bin import discard
-from webapp.studies.changes import StudyForm, save_study
+from webapp.studies.access import fetch, role_held, visible
+from webapp.studies.edits import StudyForm, save_study
 from webapp.studies.models import Patient, Study
-from webapp.studies.routes import EDITOR, OWNER, SIGNED_IN, VIEWER
 
 
 class StudyOut(Schema):

@@ -10,9 +10,9 @@ from django.utils import timezone
 from django.views.decorators.cache import never_cache
 
 from webapp.accounts.models import User
+from webapp.accounts.routes import signed_in
 from webapp.api.models import Token
-from webapp.digests import digest_of
-from webapp.studies.access import signed_in
+from webapp.common.digests import digest_of
 
 
 class TokenForm(forms.Form):

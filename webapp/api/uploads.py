@@ -12,18 +12,19 @@ from ninja import Field, Query, Schema
 
 from analysis.core.errors import InputError
 from analysis.core.wording import listed
-from webapp.api.editing import problems_of
+from webapp.accounts.routes import EDITOR, signed_in
+from webapp.api.edits import problems_of
 from webapp.api.errors import ApiError
 from webapp.api.operations import operation
 from webapp.api.runs import JobOut
-from webapp.api.shapes import Body, Text, paged
-from webapp.records import importing, uploads
-from webapp.records.answers import AnswerForm
+from webapp.api.schemas import Body, Text, paged
+from webapp.imports import confirmation
+from webapp.imports.answer_form import AnswerForm
+from webapp.records import uploads
 from webapp.records.models import Upload, UploadFile
-from webapp.studies.access import fetch, signed_in
+from webapp.studies.access import fetch
 from webapp.studies.conflicts import locked
 from webapp.studies.models import Study
-from webapp.studies.routes import EDITOR
 
 _BYTES = {"content": {"application/octet-stream": {}}, "required": True}
 
@@ -202,5 +203,5 @@ def confirm_upload(request: HttpRequest, upload_id: int, skip_problems: bool = F
     problems = [entry["problem"] for entry in _entries(upload).values() if entry["problem"]]
     if problems and not skip_problems:
         raise InputError(f"{problems[0]} To leave such files out, add skip_problems=true.")
-    importing.confirm_upload(upload)
+    confirmation.confirm_upload(upload)
     return upload

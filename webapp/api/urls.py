@@ -1,3 +1,4 @@
+from webapp.accounts.routes import PUBLIC, SIGNED_IN, route
 from webapp.api import (  # noqa: F401  importing a module declares its operations
     operations,
     references,
@@ -8,7 +9,6 @@ from webapp.api import (  # noqa: F401  importing a module declares its operatio
     tokens,
     uploads,
 )
-from webapp.studies.routes import PUBLIC, SIGNED_IN, route
 
 urlpatterns = [
     route("account/tokens/", tokens.token_list, "tokens", GET=SIGNED_IN, POST=SIGNED_IN),

@@ -32,11 +32,11 @@ from analysis.protocol.sliding_windows import Windows, is_about
 from analysis.report.case import context_tracks, unused_reasons
 from webapp import storage
 from webapp.cases import timeline
-from webapp.cohorts.choices import View
+from webapp.cases.marks import mark_excluded_spans
+from webapp.cohorts.parameters import View
 from webapp.cohorts.tracking import fitted_for
-from webapp.reviews.marks import mark_excluded_spans
-from webapp.runs.pairing import other_points, pairs_of
-from webapp.runs.stays import Stay, stay_of
+from webapp.stays.pairing import other_points, pairs_of
+from webapp.stays.stay import Stay, stay_of
 from webapp.studies.models import Patient
 
 _SHORTEST_VIEW_S = 1.0

@@ -20,9 +20,9 @@ from analysis.io.export import (
 from analysis.io.tables.pair_table import pair_columns
 from webapp.cases import timeline
 from webapp.cases.case import Case
-from webapp.cohorts.choices import View
-from webapp.downloads import download
-from webapp.runs.stays import stay_of
+from webapp.cohorts.parameters import View
+from webapp.common.downloads import download
+from webapp.stays.stay import stay_of
 from webapp.studies.access import fetch
 from webapp.studies.models import Patient
 

@@ -20,7 +20,7 @@ from analysis.io import stored
 from analysis.protocol.sliding_windows import Windows
 from webapp import storage
 from webapp.runs.models import Run
-from webapp.runs.stays import Part, Stay
+from webapp.stays.stay import Part, Stay
 
 _SLICES = 900
 _LONGEST_BEAT_S = 10

@@ -1,5 +1,5 @@
-from webapp.cases import downloads, editing, views, working
-from webapp.studies.routes import EDITOR, VIEWER, route
+from webapp.accounts.routes import EDITOR, VIEWER, route
+from webapp.cases import diagnostics, downloads, edit_views, views
 
 _METHOD = "cases/<int:patient_id>/methods/<slug:method_id>"
 
@@ -8,11 +8,13 @@ urlpatterns = [
     route("cases/<int:patient_id>/chart/", views.chart, "case-chart", GET=VIEWER),
     route("cases/<int:patient_id>/references/", views.reference_list, "references", GET=VIEWER),
     route("cases/<int:patient_id>/in-cohort/", views.in_cohort, "case-in-cohort", GET=VIEWER),
-    route("cases/<int:patient_id>/edit/", editing.edit_patient, "edit-patient", POST=EDITOR),
-    route("cases/<int:patient_id>/delete/", editing.delete_patient, "delete-patient", POST=EDITOR),
+    route("cases/<int:patient_id>/edit/", edit_views.edit_patient, "edit-patient", POST=EDITOR),
+    route(
+        "cases/<int:patient_id>/delete/", edit_views.delete_patient, "delete-patient", POST=EDITOR
+    ),
     route(
         "cases/<int:patient_id>/references/new/",
-        editing.add_reference,
+        edit_views.add_reference,
         "add-reference",
         POST=EDITOR,
     ),
@@ -22,21 +24,23 @@ urlpatterns = [
     route("cases/<int:patient_id>/runs.json", downloads.runs, "case-runs", GET=VIEWER),
     route(
         "references/<int:point_id>/",
-        editing.edit_reference,
+        edit_views.edit_reference,
         "edit-reference",
         GET=EDITOR,
         POST=EDITOR,
     ),
     route(
         "references/<int:point_id>/delete/",
-        editing.delete_reference,
+        edit_views.delete_reference,
         "delete-reference",
         POST=EDITOR,
     ),
-    route("cases/<int:patient_id>/others/new/", editing.add_other, "add-other", POST=EDITOR),
-    route("others/<int:other_id>/", editing.edit_other, "edit-other", GET=EDITOR, POST=EDITOR),
-    route("others/<int:other_id>/delete/", editing.delete_other, "delete-other", POST=EDITOR),
-    route("records/<int:record_id>/delete/", editing.delete_record, "delete-record", POST=EDITOR),
+    route("cases/<int:patient_id>/others/new/", edit_views.add_other, "add-other", POST=EDITOR),
+    route("others/<int:other_id>/", edit_views.edit_other, "edit-other", GET=EDITOR, POST=EDITOR),
+    route("others/<int:other_id>/delete/", edit_views.delete_other, "delete-other", POST=EDITOR),
+    route(
+        "records/<int:record_id>/delete/", edit_views.delete_record, "delete-record", POST=EDITOR
+    ),
     route("cases/<int:patient_id>/findings.csv", downloads.findings, "case-findings", GET=VIEWER),
     route(
         "cases/<int:patient_id>/variability.csv",
@@ -44,6 +48,6 @@ urlpatterns = [
         "case-variability",
         GET=VIEWER,
     ),
-    route(f"{_METHOD}/", working.working_page, "case-working", GET=VIEWER),
-    route(f"{_METHOD}.csv", working.windows_csv, "case-windows", GET=VIEWER),
+    route(f"{_METHOD}/", diagnostics.working_page, "case-working", GET=VIEWER),
+    route(f"{_METHOD}.csv", diagnostics.windows_csv, "case-windows", GET=VIEWER),
 ]

@@ -13,8 +13,8 @@ from analysis.report.blocks import Block, Text
 from analysis.report.render import blocks_html
 from webapp.cases.case import Case
 from webapp.cases.forms import OtherReferenceForm, PatientForm, ReferenceForm
-from webapp.cohorts.choices import View
-from webapp.cohorts.findings import findings_of
+from webapp.cohorts.parameters import View
+from webapp.cohorts.report_context import findings_of
 from webapp.jobs.models import Job
 from webapp.studies.access import fetch
 from webapp.studies.models import Patient

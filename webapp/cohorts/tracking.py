@@ -13,13 +13,13 @@ from analysis.evaluation.calibration import TRACKING
 from analysis.evaluation.cohort import Cohort
 from analysis.evaluation.pairs import Pairs
 from analysis.evaluation.tracking import DEFAULTS
-from webapp.cohorts.choices import View
-from webapp.digests import digest_of
+from webapp.cohorts.parameters import View
+from webapp.common.digests import digest_of
 from webapp.records.models import Record, ReferencePoint, Series
 from webapp.reviews.models import Exclusion
 from webapp.runs.models import Run
-from webapp.runs.pairing import pairs_of
-from webapp.runs.stays import stays_of
+from webapp.stays.pairing import pairs_of
+from webapp.stays.stay import stays_of
 from webapp.studies.models import Patient
 
 _KEPT_S = 3600

@@ -1,5 +1,9 @@
-from webapp.cohorts import views
-from webapp.studies.routes import EDITOR, VIEWER, route
+from webapp.accounts.routes import EDITOR, VIEWER, route
+from webapp.cohorts import combination_views, secondary_views, views
+
+_KIND = "studies/<int:study_id>/agreement/<slug:kind_id>/"
+_COMBINATIONS = "studies/<int:study_id>/combinations/"
+_COMBINATION = "combinations/<int:combination_id>/"
 
 urlpatterns = [
     route(
@@ -30,4 +34,19 @@ urlpatterns = [
         "frozen-table",
         GET=VIEWER,
     ),
+    route(_KIND, secondary_views.agreement_page, "other-agreement", GET=VIEWER),
+    route(
+        f"{_KIND}<slug:table_id>.csv", secondary_views.agreement_table, "other-table", GET=VIEWER
+    ),
+    route(_COMBINATIONS, combination_views.combination_list, "combinations", GET=VIEWER),
+    route(f"{_COMBINATIONS}learn/", combination_views.learn, "learn-combination", POST=EDITOR),
+    route(f"{_COMBINATIONS}upload/", combination_views.upload, "upload-combination", POST=EDITOR),
+    route(f"{_COMBINATIONS}copy/", combination_views.copy, "copy-combination", POST=EDITOR),
+    route(
+        f"{_COMBINATION}combination.json",
+        combination_views.combination_file,
+        "combination-file",
+        GET=VIEWER,
+    ),
+    route(f"{_COMBINATION}delete/", combination_views.delete, "delete-combination", POST=EDITOR),
 ]

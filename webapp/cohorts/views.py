@@ -22,23 +22,18 @@ from analysis.evaluation.pairs import has_values
 from analysis.report.blocks import Section
 from analysis.report.render import blocks_html, table_csv
 from analysis.report.sections import SECTIONS, section
-from webapp.cohorts.choices import View
-from webapp.cohorts.findings import findings_of
-from webapp.cohorts.freezing import (
-    EXPORTS,
-    Exports,
-    freeze,
-    frozen_file,
-    frozen_sections,
-    has_changed,
-)
+from webapp.accounts.routes import signed_in
+from webapp.bin.entries import discard
+from webapp.cohorts.exports import EXPORTS, Exports
+from webapp.cohorts.frozen_analyses import freeze, frozen_file, frozen_sections, has_changed
 from webapp.cohorts.models import FrozenAnalysis, SavedFilter
-from webapp.downloads import download
-from webapp.forms import valid
+from webapp.cohorts.parameters import View
+from webapp.cohorts.report_context import findings_of
+from webapp.common.downloads import download
+from webapp.common.forms import valid
 from webapp.jobs.models import Job
 from webapp.records.models import Record
-from webapp.studies.access import fetch, signed_in
-from webapp.studies.bin import discard
+from webapp.studies.access import fetch
 from webapp.studies.history import note
 from webapp.studies.models import Study
 

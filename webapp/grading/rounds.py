@@ -23,7 +23,7 @@ from webapp.grading.models import Mark, Round, Segment
 from webapp.jobs.models import Job
 from webapp.records.models import Record
 from webapp.runs.models import Run
-from webapp.runs.running import current_runs
+from webapp.runs.scheduling import current_runs
 from webapp.studies.history import note
 from webapp.studies.models import Study
 

@@ -1,5 +1,5 @@
+from webapp.accounts.routes import EDITOR, REVIEWER, VIEWER, route
 from webapp.grading import views
-from webapp.studies.routes import EDITOR, REVIEWER, VIEWER, route
 
 urlpatterns = [
     route("studies/<int:study_id>/grading/", views.round_list, "grading", GET=VIEWER, POST=EDITOR),

@@ -12,13 +12,14 @@ from analysis.grading.grades import Grade
 from analysis.report.blocks import Section
 from analysis.report.grading import grading_blocks, segment_table
 from analysis.report.render import blocks_html, table_csv
-from webapp.downloads import download
-from webapp.forms import valid
+from webapp.accounts.routes import signed_in
+from webapp.bin.entries import discard
+from webapp.common.downloads import download
+from webapp.common.forms import valid
 from webapp.grading import rounds
 from webapp.grading.models import Round, Segment
 from webapp.grading.strip import strip_of
-from webapp.studies.access import fetch, signed_in
-from webapp.studies.bin import discard
+from webapp.studies.access import fetch
 from webapp.studies.models import Study
 
 

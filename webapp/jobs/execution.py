@@ -15,7 +15,8 @@ from django.db.models import F
 from django.utils import timezone
 
 from analysis.core.errors import InputError
-from webapp import faults, storage
+from webapp import storage
+from webapp.common import faults
 from webapp.jobs import queue
 from webapp.jobs.models import Job
 from webapp.operations.models import Leftover

@@ -1,5 +1,5 @@
+from webapp.accounts.routes import EDITOR, VIEWER, route
 from webapp.jobs import views
-from webapp.studies.routes import EDITOR, VIEWER, route
 
 urlpatterns = [
     route("studies/<int:study_id>/progress/", views.study_progress, "study-progress", GET=VIEWER),

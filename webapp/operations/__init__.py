@@ -1,1 +1,1 @@
-"""Running a server: health, queues, disk use and backups."""
+"""The server's own tables, which storage and jobs both need. `server` has the rest."""

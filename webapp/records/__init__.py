@@ -1,1 +1,1 @@
-"""From uploaded files to stored waveforms and reference points."""
+"""Uploaded files, and the records, reference points and series that came from them."""

@@ -2,6 +2,8 @@ from django.conf import settings
 from django.db import models
 from django.urls import reverse
 
+from analysis.core.clock import elapsed
+from analysis.core.reference_kinds import OTHER_KINDS
 from webapp.jobs.models import Job
 from webapp.studies.models import Patient, Study
 
@@ -128,6 +130,9 @@ class ReferencePoint(models.Model):
     def __str__(self) -> str:
         return f"{self.co} L/min at {self.time_s} s"
 
+    def describe(self) -> str:
+        return describe_point(self.time_s, self.co)
+
 
 class OtherReference(models.Model):
     """A reference point that is not cardiac output. Kept apart, it can never pass for one."""
@@ -153,6 +158,10 @@ class OtherReference(models.Model):
 
     def __str__(self) -> str:
         return f"{self.get_kind_display()} {self.value} at {self.time_s} s"
+
+    def describe(self) -> str:
+        kind = OTHER_KINDS[self.kind]
+        return f"the {kind.name.lower()} of {self.value:g} {kind.unit} at {elapsed(self.time_s)}"
 
 
 class Series(models.Model):
@@ -188,3 +197,8 @@ class Scan(models.Model):
 
     def get_absolute_url(self) -> str:
         return reverse("scan", args=[self.pk])
+
+
+def describe_point(time_s: float | None, co: float | None) -> str:
+    value = "with no value" if co is None else f"of {co:g} L/min"
+    return f"the point {value}" + ("" if time_s is None else f" at {elapsed(time_s)}")

@@ -23,7 +23,7 @@ from analysis.io.files import Bundle, File, fresh_path, is_clutter, tidy_name
 from analysis.io.limits import Limits
 from webapp import storage
 from webapp.accounts.models import User
-from webapp.digests import digest_of
+from webapp.common.digests import digest_of
 from webapp.jobs.models import Job
 from webapp.jobs.queue import enqueue
 from webapp.records.models import Upload, UploadFile

@@ -12,13 +12,14 @@ from django.urls import reverse
 from django_htmx.http import trigger_client_event
 
 from analysis.core.errors import InputError
-from webapp.forms import valid
-from webapp.reviews import excluding, reviewing, sharing
-from webapp.reviews.commenting import add_comment
+from webapp.accounts.routes import signed_in
+from webapp.common.forms import valid
+from webapp.reviews import exclusions, share_links, workflow
+from webapp.reviews.comments import add_comment
 from webapp.reviews.forms import CommentForm, ExclusionForm, LinkForm, OutcomeForm, ReplyForm
 from webapp.reviews.models import Comment, Exclusion, Review, ShareLink
 from webapp.reviews.views import links_context
-from webapp.studies.access import fetch, signed_in
+from webapp.studies.access import fetch
 from webapp.studies.conflicts import locked
 
 
@@ -50,9 +51,9 @@ def exclude(request: HttpRequest, review_id: int) -> HttpResponse:
             given = form.cleaned_data
             if not given["point"]:
                 span = given["start_s"], given["end_s"]
-                excluding.exclude_span(user, review.patient, *span, given["reason"], review=review)
+                exclusions.exclude_span(user, review.patient, *span, given["reason"], review=review)
             elif source := given["point"].source:
-                excluding.exclude_point(user, source, given["reason"], review=review)
+                exclusions.exclude_point(user, source, given["reason"], review=review)
             else:
                 raise InputError("That point has been deleted since this review began.")
             form = ExclusionForm(review)
@@ -61,7 +62,7 @@ def exclude(request: HttpRequest, review_id: int) -> HttpResponse:
 
 def undo(request: HttpRequest, exclusion_id: int) -> HttpResponse:
     exclusion = fetch(request, Exclusion, exclusion_id)
-    excluding.undo_exclusion(signed_in(request), exclusion)
+    exclusions.undo_exclusion(signed_in(request), exclusion)
     answer = _answer(request, "exclusion", {"exclusion": exclusion})
     return trigger_client_event(answer, "exclusions-changed", after="swap")
 
@@ -73,11 +74,11 @@ def outcome(request: HttpRequest, review_id: int) -> HttpResponse:
     if form.is_valid():
         with _shown_on(form):
             given = form.cleaned_data
-            reviewing.assign(user, review, given["assignee"])
+            workflow.assign(user, review, given["assignee"])
             if form.decides:
-                reviewing.decide(user, review, given["decision"], given["rationale"])
+                workflow.decide(user, review, given["decision"], given["rationale"])
             else:
-                reviewing.set_status(user, review, given["status"])
+                workflow.set_status(user, review, given["status"])
             form = OutcomeForm(instance=review)
     context = {"review": review, "outcome_form": form, "saved": not form.is_bound}
     return _answer(request, "outcome_form", context)
@@ -87,14 +88,14 @@ def share(request: HttpRequest, review_id: int) -> HttpResponse:
     review, form = fetch(request, Review, review_id), LinkForm(request.POST)
     if not form.is_valid():
         return render(request, "reviews/links.html", links_context(review, form))
-    secret = sharing.share(signed_in(request), review, **form.cleaned_data)
+    secret = share_links.share(signed_in(request), review, **form.cleaned_data)
     address = request.build_absolute_uri(reverse("shared-review", args=[secret]))
     return render(request, "reviews/links.html", links_context(review) | {"new_link": address})
 
 
 def revoke(request: HttpRequest, link_id: int) -> HttpResponse:
     link = fetch(request, ShareLink, link_id)
-    sharing.revoke(signed_in(request), link)
+    share_links.revoke(signed_in(request), link)
     return render(request, "reviews/links.html", links_context(link.review))
 
 

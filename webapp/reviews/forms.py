@@ -5,11 +5,11 @@ from django import forms
 from analysis.core.clock import elapsed
 from webapp.cases.forms import ElapsedField
 from webapp.reviews.checks import LONGEST_TEXT
-from webapp.reviews.excluding import LONGEST_REASON
+from webapp.reviews.exclusions import LONGEST_REASON
 from webapp.reviews.marks import position_s
 from webapp.reviews.models import Review, ShownPoint
-from webapp.reviews.reviewing import reviewers
-from webapp.reviews.sharing import LONGEST_DAYS
+from webapp.reviews.share_links import LONGEST_DAYS
+from webapp.reviews.workflow import reviewers
 from webapp.studies.conflicts import Versioned
 
 _NEEDS = {"": (), "moment": ("start_s",), "span": ("start_s", "end_s"), "point": ("point",)}

@@ -14,14 +14,15 @@ from analysis.core.wording import listed
 from analysis.estimators.registry import CONTROL
 from analysis.io.export import csv_bytes
 from analysis.report.render import blocks_html
-from webapp.cohorts.choices import View
-from webapp.cohorts.findings import findings_of
-from webapp.downloads import download
+from webapp.accounts.routes import signed_in
+from webapp.cohorts.parameters import View
+from webapp.cohorts.report_context import findings_of
+from webapp.common.downloads import download
 from webapp.reviews.models import Exclusion, Review
 from webapp.reviews.notices import inbox_of
 from webapp.reviews.worklist import Worklist
-from webapp.runs.stays import stays_of
-from webapp.studies.access import fetch, signed_in, visible
+from webapp.stays.stay import stays_of
+from webapp.studies.access import fetch, visible
 from webapp.studies.models import Study
 
 _ROWS_A_PAGE = 50

@@ -4,7 +4,7 @@ from django.urls import reverse
 from django.utils import timezone
 
 from analysis.core.clock import elapsed
-from webapp.records.models import Record, ReferencePoint
+from webapp.records.models import Record, ReferencePoint, describe_point
 from webapp.runs.models import Run
 from webapp.studies.models import Patient
 
@@ -88,7 +88,7 @@ class ShownPoint(models.Model):
         ordering = ["number"]
 
     def __str__(self) -> str:
-        return point_name(self.time_s, self.co)
+        return describe_point(self.time_s, self.co)
 
 
 class ShownSeries(models.Model):
@@ -157,7 +157,7 @@ class Exclusion(models.Model):
 
     def __str__(self) -> str:
         if self.point:
-            return point_name(self.point.time_s, self.point.co)
+            return describe_point(self.point.time_s, self.point.co)
         return span_name(self.start_s, self.end_s)
 
 
@@ -211,11 +211,6 @@ class ShareLink(models.Model):
 
     def __str__(self) -> str:
         return self.label or f"Link of {self.created_at:%Y-%m-%d}"
-
-
-def point_name(time_s: float | None, co: float | None) -> str:
-    value = "with no value" if co is None else f"of {co:g} L/min"
-    return f"the point {value}" + ("" if time_s is None else f" at {elapsed(time_s)}")
 
 
 def span_name(start_s: float | None, end_s: float | None) -> str:

@@ -1,5 +1,5 @@
+from webapp.accounts.routes import BY_LINK, EDITOR, REVIEWER, SIGNED_IN, VIEWER, route
 from webapp.reviews import actions, lists, views
-from webapp.studies.routes import BY_LINK, EDITOR, REVIEWER, SIGNED_IN, VIEWER, route
 
 urlpatterns = [
     route("inbox/", lists.inbox, "inbox", GET=SIGNED_IN, POST=SIGNED_IN),

@@ -6,13 +6,14 @@ from django.http import HttpRequest, HttpResponse, JsonResponse
 from django.shortcuts import redirect, render
 from django.utils import timezone
 
+from webapp.accounts.routes import signed_in
+from webapp.bin.entries import discard
 from webapp.reviews.forms import CommentForm, ExclusionForm, LinkForm, OutcomeForm
 from webapp.reviews.models import Review
-from webapp.reviews.reviewing import start_review
-from webapp.reviews.sharing import shared_review, working_links
-from webapp.reviews.showing import Showing
-from webapp.studies.access import fetch, signed_in
-from webapp.studies.bin import discard
+from webapp.reviews.page import Showing
+from webapp.reviews.share_links import shared_review, working_links
+from webapp.reviews.workflow import start_review
+from webapp.studies.access import fetch
 from webapp.studies.models import Patient
 
 # The secret is in the address, so the address must not be passed on, kept or indexed.

@@ -11,7 +11,7 @@ from analysis.estimators.registry import name_of
 from analysis.evaluation.cohort import Cohort
 from analysis.evaluation.pairs import EXCLUDED, Pairs
 from analysis.report.blocks import Block, Cell, Column, Table, Text
-from webapp.runs.stays import Stay
+from webapp.stays.stay import Stay
 
 MOST_ROWS = 10
 

@@ -1,1 +1,1 @@
-"""Methods run over a record, and their results paired with references."""
+"""Methods run over a record, and the stored results."""

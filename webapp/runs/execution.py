@@ -22,7 +22,7 @@ from webapp import storage
 from webapp.jobs.execution import Attempt
 from webapp.records.originals import original_recording
 from webapp.runs.models import PairedWindow, Run
-from webapp.runs.moments import recording_of
+from webapp.runs.window_summaries import recording_of
 
 
 def run_record(attempt: Attempt) -> None:

@@ -17,8 +17,9 @@ from analysis.estimators.registry import CONTROL, registry, window_methods
 from analysis.evaluation.calibration import CALIBRATIONS
 from analysis.pipeline import Settings
 from analysis.protocol.estimator import Method
-from webapp.runs import running
-from webapp.studies.access import fetch, signed_in
+from webapp.accounts.routes import signed_in
+from webapp.runs import scheduling
+from webapp.studies.access import fetch
 from webapp.studies.conflicts import Versioned, locked
 from webapp.studies.models import Study
 
@@ -96,7 +97,7 @@ def run_study(request: HttpRequest, study_id: int) -> HttpResponse:
 
 
 def _run_options(request: HttpRequest, study: Study) -> HttpResponse:
-    methods, settings = running.options_of(study)
+    methods, settings = scheduling.options_of(study)
     initial = {
         "methods": [method for method in methods if method != CONTROL],
         "quality_index": settings.quality_index,
@@ -107,7 +108,7 @@ def _run_options(request: HttpRequest, study: Study) -> HttpResponse:
     if not form.is_valid():
         return render(request, "runs/run.html", {"study": study, "tab": "run", "form": form})
     chosen = form.cleaned_data
-    queued, unchanged = running.run_study(
+    queued, unchanged = scheduling.run_study(
         study,
         chosen["methods"],
         Settings(

@@ -8,14 +8,11 @@ from django.http import HttpRequest
 from django.shortcuts import get_object_or_404
 
 from webapp.accounts.models import User
-from webapp.studies.models import Role, Study
+from webapp.accounts.roles import Role
+from webapp.accounts.routes import signed_in
+from webapp.studies.models import Study
 
 _Owned = TypeVar("_Owned", bound=Model)
-
-
-def signed_in(request: HttpRequest) -> User:
-    """The route's rule has turned everyone else away."""
-    return cast(User, request.user)
 
 
 def visible_to(user: User, model: type[_Owned]) -> QuerySet[_Owned]:

@@ -6,6 +6,6 @@ class StudiesConfig(AppConfig):
     name = "webapp.studies"
 
     def ready(self) -> None:
-        from webapp.studies.reserving import reserve_ids
+        from webapp.studies.id_sequences import reserve_ids
 
         post_migrate.connect(reserve_ids, sender=self)

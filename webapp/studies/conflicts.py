@@ -7,7 +7,7 @@ from django import forms
 from django.db.models import Model
 from django.shortcuts import get_object_or_404
 
-from webapp.digests import digest_of
+from webapp.common.digests import digest_of
 
 _Row = TypeVar("_Row", bound=Model)
 

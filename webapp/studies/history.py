@@ -1,13 +1,11 @@
 """Who changed what in a study, and when."""
 
 from collections.abc import Mapping
+from typing import Protocol, runtime_checkable
 
 from django.db.models import Model
 
-from analysis.core.clock import elapsed
-from analysis.core.reference_kinds import OTHER_KINDS
 from webapp.accounts.models import User
-from webapp.records.models import OtherReference, ReferencePoint
 from webapp.studies.models import Change, Study
 
 
@@ -39,17 +37,18 @@ def note(
     )
 
 
+@runtime_checkable
+class _SelfDescribing(Protocol):
+    def describe(self) -> str: ...
+
+
 def described(row: Model) -> str:
-    """Such as "record bed4 of patient 8463"."""
+    """Return words for a row, such as "record bed4 of patient 8463".
+
+    A model with a `describe` method chooses its own words.
+    """
+    words = (
+        row.describe() if isinstance(row, _SelfDescribing) else f"{row._meta.verbose_name} {row}"
+    )
     patient = getattr(row, "patient", None)
-    whose = f" of patient {patient}" if isinstance(patient, Model) else ""
-    if isinstance(row, ReferencePoint):
-        value = "with no value" if row.co is None else f"of {row.co:g} L/min"
-        when = "" if row.time_s is None else f" at {elapsed(row.time_s)}"
-        return f"the point {value}{when}{whose}"
-    if isinstance(row, OtherReference):
-        kind = OTHER_KINDS[row.kind]
-        return (
-            f"the {kind.name.lower()} of {row.value:g} {kind.unit} at {elapsed(row.time_s)}{whose}"
-        )
-    return f"{row._meta.verbose_name} {row}{whose}"
+    return f"{words} of patient {patient}" if isinstance(patient, Model) else words

@@ -10,10 +10,11 @@ from django.utils import timezone
 
 from analysis.core.errors import InputError
 from webapp.accounts.models import User
-from webapp.digests import digest_of
+from webapp.accounts.roles import Role
+from webapp.common.digests import digest_of
 from webapp.studies.conflicts import locked
 from webapp.studies.history import note
-from webapp.studies.models import Invitation, Membership, Role, Study
+from webapp.studies.models import Invitation, Membership, Study
 
 INVITATION_DAYS = 7
 

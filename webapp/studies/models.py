@@ -9,6 +9,7 @@ from django.urls import reverse
 from django.utils import timezone
 
 from analysis.core.subject import LONGEST_PATH_M, OLDEST_YEARS, Subject
+from webapp.accounts.roles import Role
 
 
 class Study(models.Model):
@@ -42,15 +43,6 @@ class Study(models.Model):
     @property
     def simulated(self) -> bool:
         return self.patients.filter(simulated=True).exists()
-
-
-class Role(models.IntegerChoices):
-    """Each may do all that the ones below it may."""
-
-    OWNER = 40
-    EDITOR = 30
-    REVIEWER = 20
-    VIEWER = 10
 
 
 class Membership(models.Model):

@@ -3,7 +3,7 @@
 from django.db import transaction
 
 from webapp import storage
-from webapp.studies import stand_ins
+from webapp.studies import placeholder_users
 from webapp.studies.models import Study
 
 
@@ -11,4 +11,4 @@ from webapp.studies.models import Study
 def remove_study(study: Study) -> None:
     storage.delete_on_commit(study.folder)
     study.delete()
-    stand_ins.delete_all(study)
+    placeholder_users.delete_all(study)

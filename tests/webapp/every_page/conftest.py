@@ -17,15 +17,15 @@ from analysis.grading.grades import Grade
 from analysis.io.export import csv_bytes
 from analysis.pipeline import Settings
 from tests.synthetic import cohort_rows, pulses, write, write_record
+from webapp.accounts.roles import Role
+from webapp.archive.upload import announce_archive
+from webapp.bin.entries import discard
 from webapp.grading import rounds
 from webapp.jobs.queue import enqueue
 from webapp.records.models import Scan
 from webapp.records.uploads import Announced
-from webapp.reviews import commenting, excluding, reviewing, sharing
-from webapp.runs.running import run_study
-from webapp.studies.archive.arriving import announce_archive
-from webapp.studies.bin import discard
-from webapp.studies.models import Role
+from webapp.reviews import comments, exclusions, share_links, workflow
+from webapp.runs.scheduling import run_study
 
 _LINK = re.compile(r'(?:href|hx-get|data-url|data-news)="([/?][^"]*)"')
 
@@ -127,14 +127,14 @@ def _add_data(ada, folder):
 def _add_teamwork(ada, colleague):
     bed, view = ada.study.patients.get(label=hostile("patient")), QueryDict(mutable=True)
     view.setlist("methods", ["liljestrand", hostile("series")])
-    excluding.exclude_point(colleague, bed.references.last(), hostile("reason"))
-    review = reviewing.start_review(colleague, bed, hostile("title"), view)
-    first = commenting.add_comment(colleague, review, f"{hostile('comment')} @ada", start_s=50)
-    commenting.add_comment(ada.user, review, hostile("reply"), parent=first)
-    excluding.exclude_span(colleague, bed, 200, 220, hostile("reason"), review=review)
-    reviewing.assign(colleague, review, ada.user)
-    reviewing.decide(colleague, review, "exclude", hostile("rationale"))
-    secret = sharing.share(ada.user, review, 7, hostile("link"))
+    exclusions.exclude_point(colleague, bed.references.last(), hostile("reason"))
+    review = workflow.start_review(colleague, bed, hostile("title"), view)
+    first = comments.add_comment(colleague, review, f"{hostile('comment')} @ada", start_s=50)
+    comments.add_comment(ada.user, review, hostile("reply"), parent=first)
+    exclusions.exclude_span(colleague, bed, 200, 220, hostile("reason"), review=review)
+    workflow.assign(colleague, review, ada.user)
+    workflow.decide(colleague, review, "exclude", hostile("rationale"))
+    secret = share_links.share(ada.user, review, 7, hostile("link"))
     return [reverse("shared-review", args=[given]) for given in (secret, "ended")]
 
 

@@ -13,9 +13,9 @@ SETTLED = """() => !document.querySelector(".htmx-request, #case:not([aria-busy=
 OUT_OF_THE_WAY = {
     "403_csrf.html": {},
     "500.html": {},
-    "operations/fault.html": {"problem": "The disk is full."},
+    "server/fault.html": {"problem": "The disk is full."},
     "accounts/locked.html": {"failure_limit": 5, "cooloff_timedelta": timedelta(minutes=15)},
-    "accounts/first_account.html": {"form": NewAccountForm()},
+    "workspace/first_account.html": {"form": NewAccountForm()},
 }
 
 

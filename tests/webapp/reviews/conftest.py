@@ -2,8 +2,8 @@ import pytest
 
 from tests.synthetic import write
 from tests.webapp.conftest import Researcher
+from webapp.accounts.roles import Role
 from webapp.reviews.models import Review
-from webapp.studies.models import Role
 
 # The method says the same throughout, so under "latest" it repeats the reference before.
 PAIRS = """patient,time_s,reference,csai,flat

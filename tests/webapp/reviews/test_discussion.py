@@ -7,9 +7,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from analysis.core.errors import InputError
-from webapp.reviews.commenting import add_comment, mentioned
-from webapp.reviews.excluding import exclude_span
-from webapp.reviews.reviewing import assign
+from webapp.reviews.comments import add_comment, mentioned
+from webapp.reviews.exclusions import exclude_span
+from webapp.reviews.workflow import assign
 
 
 def say(who, review, text, about="", **anchor):

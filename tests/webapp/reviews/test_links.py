@@ -6,9 +6,9 @@ from django.core import serializers
 from django.test import Client
 from django.utils import timezone
 
-from webapp.reviews.commenting import add_comment
-from webapp.reviews.excluding import exclude_span
-from webapp.studies.models import Role
+from webapp.accounts.roles import Role
+from webapp.reviews.comments import add_comment
+from webapp.reviews.exclusions import exclude_span
 
 
 def share(who, review):

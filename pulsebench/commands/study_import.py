@@ -1,0 +1,146 @@
+"""`pulsebench import`: a cohort into a study, by the same steps as an upload."""
+
+import sys
+from argparse import Namespace
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from analysis.core.channels import ROLES
+from analysis.core.errors import InputError
+from analysis.core.wording import counted, listed
+from analysis.evaluation.conditions import as_number
+from analysis.io.files import Bundle, File, files_under
+from analysis.io.format_detection import contents
+from analysis.io.limits import Limits
+from analysis.io.single_record import local_file, record_files
+from pulsebench.arguments import table_answers, waveform_answers, way_to_settle
+from pulsebench.commands.console import progress_bar, warn
+from pulsebench.commands.site import open_site
+
+SOME_LEFT_OUT = 1
+
+_TABLE_FLAGS = ("reference", "attributes", "pairs", "series")
+
+
+def run(arguments: Namespace) -> int:
+    limits = Limits.from_environment()
+    files, kinds = _gather(arguments, limits)
+    open_site(arguments.data, migrate=True)
+    from webapp import storage
+    from webapp.imports.local_import import find_study, import_files
+    from webapp.imports.proposal import propose
+
+    user, study = find_study(arguments.study, arguments.user)
+    with storage.scratch() as work:
+        bundle = Bundle(files, work, limits)
+        answers = _answers(arguments, bundle, kinds)
+        with progress_bar("Reading") as progress:
+            proposal = propose(study, bundle, answers, progress)
+    entries, patients = proposal.preview["entries"], proposal.preview["patients"]
+    print(*_matches(patients), sep="\n")
+    warn(warning for entry in entries for warning in entry["warnings"])
+    warn(proposal.preview["notes"])
+    problems = [_problem(entry) for entry in entries if entry["problem"]]
+    for problem in problems:
+        print(f"left out: {problem}", file=sys.stderr)
+
+    if not patients and (problems or not any(entry["patients"] for entry in entries)):
+        raise InputError("There is nothing to import. Nothing was stored.")
+    if arguments.dry_run or not patients or not (arguments.yes or _confirmed()):
+        print("Nothing was stored.")
+        return 0
+    study = import_files(study, arguments.study, user, files, answers, proposal)
+    print(f"Imported {counted(len(patients), 'patient')} into {study.name}.")
+    failures = [] if arguments.no_wait else _work_through(study)
+    for failure in failures:
+        print(f"failed: {failure}", file=sys.stderr)
+    return SOME_LEFT_OUT if problems or failures else 0
+
+
+def _gather(arguments: Namespace, limits: Limits) -> tuple[list[File], dict[str, str]]:
+    """The files, and the kinds that flags give them."""
+    files: dict[Path, File] = {}
+    for path in arguments.inputs:
+        found = (
+            files_under(path, limits, named=len(arguments.inputs) > 1)
+            if path.is_dir()
+            else record_files(path)
+        )
+        files |= {file.fetch().resolve(): file for file in found}
+    kinds = {}
+    for kind in _TABLE_FLAGS:
+        for path in getattr(arguments, kind):
+            kinds[files.setdefault(path.resolve(), local_file(path)).name] = kind
+    if not files:
+        raise InputError("There is nothing to import. Name a folder, a zip or a table.")
+    if len({file.name for file in files.values()}) < len(files):
+        raise InputError("Two of the files have one name. Name the folder that holds both.")
+    limits.check("files", len(files), "The import holds")
+    limits.check("upload_gb", sum(file.size for file in files.values()) / 1e9, "The import is")
+    return list(files.values()), kinds
+
+
+def _answers(
+    arguments: Namespace, bundle: Bundle, kinds: dict[str, str]
+) -> dict[str, dict[str, Any]]:
+    if unknown := [role for role, _ in arguments.channel if role not in ROLES]:
+        raise InputError(f"There is no channel role {unknown[0]!r}. Choose from {listed(ROLES)}.")
+    answers = {}
+    for item in contents(bundle):
+        name = item.file.name
+        kind = kinds.get(name, item.kind)
+        given = (
+            waveform_answers(arguments) | dict(arguments.channel)
+            if kind == "record"
+            else table_answers(arguments)
+        )
+        answers[name] = (
+            given | {"patient": arguments.patient} | ({"kind": kind} if name in kinds else {})
+        )
+    for name, seconds in arguments.starts_at:
+        if name not in answers or not abs(as_number(seconds)) >= 0:
+            raise InputError(
+                f"--starts-at takes one of {listed(answers)}, then = and a number of seconds."
+            )
+        answers[name]["offset"] = as_number(seconds)
+    return answers
+
+
+def _matches(patients: list[dict[str, Any]]) -> Iterator[str]:
+    for patient in patients:
+        parts = [
+            listed(patient["records"]),
+            counted(patient["reference_count"], "reference point"),
+            *patient["methods"],
+            *(f"{name} {value}" for name, value in patient["attributes"].items()),
+        ]
+        yield (
+            f"{patient['label']} ({'new' if patient['is_new'] else 'in the study'}): "
+            f"{', '.join(filter(None, parts))}"
+        )
+
+
+def _problem(entry: dict[str, Any]) -> str:
+    question, waveform = entry["question"], entry["kind"] == "record"
+    if not question:
+        return entry["problem"]
+    if waveform and question["choice"] == "offset":
+        return f"{entry['problem']} Use --starts-at {entry['name']}=SECONDS."
+    way = way_to_settle(question["choice"], dict(question["options"]), waveform=waveform)
+    return f"{entry['problem']} {way}"
+
+
+def _confirmed() -> bool:
+    if not sys.stdin.isatty():
+        raise InputError(
+            "Nothing was stored. Check the matches above, then add --yes to store them."
+        )
+    return input("Store this? [y/N] ").strip().lower() in ("y", "yes")
+
+
+def _work_through(study: Any) -> list[str]:
+    from workers.inline import work_through
+
+    with progress_bar("Analysing") as progress:
+        return work_through(study, progress)

@@ -1,0 +1,105 @@
+"""A stored stay as the input of a monitor, and each patient's alerts counted once."""
+
+import time
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
+
+import numpy as np
+
+from analysis.alerts.confirmation import Tally, tally
+from analysis.alerts.measurements import Bolus, boluses_of
+from analysis.alerts.monitor import Monitor, Readings, Span, whole_stay
+from analysis.alerts.readings import Strokes
+from analysis.alerts.rules import Rules
+from analysis.core.version import VERSION
+from analysis.io import stored
+from webapp import storage
+from webapp.alerts.models import StoredTally
+from webapp.common.digests import digest_of
+from webapp.runs.models import Run
+from webapp.stays.pairing import pairs_of
+from webapp.stays.stay import Part, Stay
+from webapp.studies.models import Study
+
+WORK_A_REQUEST_S = 0.5
+_FED_S = 3600
+
+
+@dataclass(frozen=True)
+class Watched:
+    """What a monitor at one bedside would have been given."""
+
+    rules: Rules
+    strokes: Strokes
+    boluses: list[Bolus]
+    excluded: list[Span]
+    end_s: float
+
+    def at_once(self) -> Readings:
+        return whole_stay(
+            self.strokes, self.boluses, self.rules, end_s=self.end_s, excluded=self.excluded
+        )
+
+    def replayed(self) -> Readings:
+        """An hour at a time, with the monitor never given anything from a later hour."""
+        monitor, shown = Monitor(self.rules, self.excluded), []
+        hours_s = np.unique(np.ceil(self.strokes.end_s / _FED_S)) * _FED_S
+        fed_s = -np.inf
+        for now_s in [*hours_s[hours_s < self.end_s], self.end_s]:
+            new = slice(*np.searchsorted(self.strokes.end_s, [fed_s, now_s], side="right"))
+            boluses = [bolus for bolus in self.boluses if fed_s < bolus.time_s <= now_s]
+            shown.append(monitor.advance(now_s, self.strokes.only(new), boluses))
+            fed_s = now_s
+        return Readings.join(shown)
+
+
+def parts_with(stay: Stay, method: str) -> list[tuple[Part, Run]]:
+    subject = stay.patient.subject
+    return [(p, run) for p, run in stay.analysed if method in run.beat_methods_true_of(subject)]
+
+
+def watched(stay: Stay, rules: Rules) -> Watched:
+    """The stay must have a part with the rules' method."""
+    parts, pieces, stretches = parts_with(stay, rules.method), [], 0
+    for part, run in parts:
+        beats, values = stored.read_beat_values(storage.opener(run.folder), rules.method)
+        onset_s, stretch = beats["onset_s"] + part.record.offset_s, beats["stretch"] + stretches
+        piece = Strokes(onset_s, onset_s + beats["period_s"], beats["flags"], stretch, values)
+        pieces.append(piece.only(slice(int(np.searchsorted(onset_s, part.start_s)), None)))
+        stretches = stretch.max(initial=stretches) + 1
+    return Watched(
+        rules=rules,
+        strokes=Strokes.join(pieces),
+        boluses=boluses_of(pairs_of([stay], "thesis"), rules.method, rules.max_csai),
+        excluded=[(span.start_s, span.end_s) for span in stay.excluded_spans],
+        end_s=parts[-1][0].end_s,
+    )
+
+
+def tallies(study: Study, stays: Sequence[Stay], rules: Rules) -> dict[int, Tally]:
+    """By patient. Those not yet counted are, for half a second: ask again for any still missing."""
+    rows = StoredTally.objects.filter(patient__study=study)
+    known = {(pk, key): Tally(*t) for pk, key, t in rows.values_list("patient", "key", "tally")}
+    found: dict[int, Tally] = {}
+    new: list[StoredTally] = []
+    stop_at = time.monotonic() + WORK_A_REQUEST_S
+    for stay in stays:
+        pk, key = stay.patient.pk, _key(stay, rules)
+        if (pk, key) in known:
+            found[pk] = known[pk, key]
+        elif not new or time.monotonic() < stop_at:
+            given = watched(stay, rules)
+            found[pk] = tally(given.at_once(), given.boluses, rules)
+            new.append(StoredTally(patient=stay.patient, key=key, tally=found[pk]))
+    StoredTally.objects.bulk_create(
+        new, update_conflicts=True, unique_fields=["patient"], update_fields=["key", "tally"]
+    )
+    return found
+
+
+def _key(stay: Stay, rules: Rules) -> str:
+    parts = [
+        (run.folder, part.record.offset_s, part.start_s, part.end_s)
+        for part, run in parts_with(stay, rules.method)
+    ]
+    return digest_of([VERSION, asdict(rules), parts, stay.points, stay.excluded_spans])

@@ -1,0 +1,85 @@
+"""An archive that comes from a browser, in pieces like any upload, and is imported by a job.
+
+An upload and a job each need a study. They get a stand-by one, which is in nobody's bin and so
+is seen by no one, and which goes when the sender has been told the outcome.
+"""
+
+import contextlib
+from collections.abc import Iterator
+
+from django.db import transaction
+from django.db.models import QuerySet
+from django.utils import timezone
+
+from analysis.core.errors import InputError
+from analysis.io.files import File
+from webapp import storage
+from webapp.accounts.models import User
+from webapp.archive.importer import import_study
+from webapp.common.digests import digest_of
+from webapp.jobs.execution import Attempt
+from webapp.records import uploads
+from webapp.records.models import Upload, UploadFile
+from webapp.studies.conflicts import locked
+from webapp.studies.models import Study
+from webapp.studies.removal import remove_study
+
+
+def arrivals_of(user: User) -> QuerySet[Upload]:
+    return Upload.objects.filter(user=user, study__in=_unclaimed())
+
+
+@transaction.atomic
+def announce_archive(user: User, files: list[uploads.Announced]) -> UploadFile:
+    """The same file again resumes its upload."""
+    if len(files) != 1 or not files[0].name.lower().endswith(".zip"):
+        raise InputError("Choose one file: the zip that was exported from a study's settings.")
+    begun = arrivals_of(user).filter(
+        state=Upload.State.RECEIVING, fingerprint=digest_of([files, ""])
+    )
+    if upload := begun.first():
+        return upload.files.get()
+    stand_by = Study.objects.create(name="An archive on its way", binned_at=timezone.now())
+    return uploads.announce_files(stand_by, user, files)[0].files.get()
+
+
+@transaction.atomic
+def start_import(upload: Upload) -> None:
+    upload = locked(upload)
+    if upload.state == Upload.State.RECEIVING:
+        file = upload.files.get()
+        if file.received < file.size:
+            raise InputError(f"{file.name} did not arrive whole. Drop it again to resume.")
+        title = f"Importing {file.name}"
+        uploads.change_state(upload, Upload.State.IMPORTING, "import_archive", title)
+
+
+def import_archive(attempt: Attempt) -> None:
+    upload = attempt.job.upload
+
+    @contextlib.contextmanager
+    def publishing(study: Study) -> Iterator[None]:
+        with attempt.publishing():
+            yield
+            Upload.objects.filter(pk=upload.pk).update(preview={"study": study.pk})
+            storage.delete_on_commit(upload.folder)
+
+    with storage.scratch() as work:
+        uploads.join_pieces(upload, work, attempt.progress)
+        row = upload.files.get()
+        file = File.at(storage.local_path(row.key, work), row.name.rpartition("/")[2])
+        try:
+            import_study(upload.user, file, attempt.progress, publishing)
+        except InputError:
+            storage.delete_on_commit(upload.folder)
+            raise
+
+
+def discard_unclaimed() -> None:
+    """Stand-by studies that nobody came back for, and imports that a crash cut short."""
+    for study in _unclaimed().filter(binned_at__lt=timezone.now() - uploads.ABANDONED_AFTER):
+        remove_study(study)
+
+
+def _unclaimed() -> QuerySet[Study]:
+    return Study.objects.filter(members=None).exclude(binned_at=None)

@@ -1,0 +1,86 @@
+"""Opening an archive, and checking that it is whole, before anything is stored."""
+
+import errno
+import json
+import lzma
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from analysis.core.errors import InputError
+from analysis.core.signal import Progress
+from analysis.core.wording import quoted
+from analysis.io.files import Bundle, File
+from analysis.io.limits import Limits
+from webapp.archive.layout import FORMAT, MANIFEST
+
+MOST_JSON_BYTES = 2**27
+"""Of the manifest, of one row, or of a frozen analysis. Each is read into memory."""
+
+
+@dataclass(frozen=True)
+class Archive:
+    name: str
+    manifest: dict[str, Any]
+    files: dict[str, File]
+    """By name. Each has been unpacked to a path of our choosing, and matches its checksum."""
+
+
+def damaged(name: str, how: str) -> InputError:
+    return InputError(f"{name} is damaged: {how}. Nothing was imported. Export the study again.")
+
+
+def too_new(name: str) -> InputError:
+    return InputError(f"{name} was made by a newer Pulsebench. Upgrade this server to import it.")
+
+
+def unpack(file: File, work: Path, progress: Progress) -> Archive:
+    if file.suffix != ".zip":
+        raise InputError(f"{file.name} is not a zip. Choose the archive as it was exported.")
+    bundle = Bundle([file], work, Limits.from_environment())
+    for problem in bundle.unopened.values():
+        raise InputError(str(problem).replace("Pack it again", "Export the study again"))
+    files = {member.name: member for member in bundle.files}
+    if len(files) < len(bundle.files):
+        raise damaged(file.name, "two of its files have one name")
+    manifest = _manifest(file.name, files.pop(MANIFEST, None))
+    checksums = manifest["checksums"]
+    for name in sorted(files.keys() ^ checksums.keys()):
+        fault = "is missing" if name in checksums else "does not belong in it"
+        raise damaged(file.name, f"{quoted(name)} {fault}")
+    for done, member in enumerate(files.values()):
+        progress(done / len(files))
+        _extract(file.name, member)
+        if member.sha256() != checksums[member.name]:
+            raise damaged(file.name, f"{quoted(member.name)} does not match its checksum")
+    return Archive(file.name, manifest, files)
+
+
+def _extract(name: str, member: File) -> Path:
+    try:
+        return member.fetch()
+    except (InputError, lzma.LZMAError, OverflowError, OSError) as error:
+        if getattr(error, "errno", None) not in (None, errno.EINVAL):  # the disk, not the zip
+            raise
+        raise damaged(name, f"{quoted(member.name)} cannot be unpacked") from None
+
+
+def _manifest(name: str, member: File | None) -> dict[str, Any]:
+    if member is None or member.size > MOST_JSON_BYTES:
+        raise InputError(
+            f"{name} is not a study's archive: it has no {MANIFEST}. "
+            "To add a zip of records, create a study and drop it there."
+        )
+    try:
+        manifest = json.loads(_extract(name, member).read_bytes())
+        if manifest["format"] > FORMAT:
+            raise too_new(name)
+        if all(
+            type(manifest[part]) is dict for part in ("study", "people", "members", "checksums")
+        ):
+            return manifest
+    except InputError:
+        raise
+    except (ValueError, TypeError, KeyError, RecursionError):
+        pass
+    raise damaged(name, f"{MANIFEST} cannot be read")

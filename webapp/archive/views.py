@@ -1,0 +1,76 @@
+import itertools
+
+from django.conf import settings
+from django.contrib import messages
+from django.http import HttpRequest, HttpResponse, HttpResponseBase, JsonResponse
+from django.shortcuts import get_object_or_404, redirect, render
+from django.urls import reverse
+from django_htmx.http import HttpResponseClientRefresh
+
+from analysis.io.limits import Limits
+from webapp.accounts.routes import signed_in
+from webapp.archive.exporter import export_study
+from webapp.archive.upload import announce_archive, arrivals_of, start_import
+from webapp.common.downloads import download
+from webapp.imports.views import announced_files, store_piece
+from webapp.jobs.models import Job
+from webapp.records.models import Upload
+from webapp.studies.access import fetch
+from webapp.studies.models import Study
+from webapp.studies.removal import remove_study
+
+
+def export(request: HttpRequest, study_id: int) -> HttpResponseBase:
+    study = fetch(request, Study, study_id)
+    pieces = export_study(signed_in(request), study)
+    first = next(pieces)  # while a refusal can still be shown as a page
+    content = itertools.chain([first], pieces)
+    return download(content, study.name, "pulsebench.zip", simulated=study.simulated)
+
+
+def import_page(request: HttpRequest) -> HttpResponse:
+    """Posting announces the file, and is answered as `records.views.announce` is."""
+    if request.method == "GET":
+        context = {
+            "limits": Limits.from_environment(),
+            "arrivals": arrivals_of(signed_in(request)).exclude(job=None),
+        }
+        return render(request, "archive/import.html", context)
+    file = announce_archive(signed_in(request), announced_files(request))
+    address = reverse("arrival", args=[file.upload_id])
+    places = [{"url": address, "received": file.received}]
+    return JsonResponse(
+        {"files": places, "piece_bytes": settings.UPLOAD_PIECE_BYTES, "finish": address}
+    )
+
+
+def arrival(request: HttpRequest, arrival_id: int) -> HttpResponse:
+    """Put each piece, post when all are there, and get the progress."""
+    upload = _arrival(request, arrival_id)
+    if request.method == "PUT":
+        return store_piece(request, upload.files.get())
+    if request.method == "POST":
+        start_import(upload)
+        return JsonResponse({"page": request.path})
+    if upload.job is None:
+        return redirect("import-study")
+    if upload.job.active:
+        return render(request, "archive/import.html", {"upload": upload})
+    if "HX-Request" in request.headers:
+        return HttpResponseClientRefresh()
+    remove_study(upload.study)
+    if upload.job.state != Job.State.DONE:
+        messages.error(request, upload.job.error)
+        return redirect("import-study")
+    messages.info(request, "The study has been imported. You are its only member.")
+    return redirect("study", (upload.preview or {})["study"])
+
+
+def cancel_arrival(request: HttpRequest, arrival_id: int) -> HttpResponse:
+    remove_study(_arrival(request, arrival_id).study)
+    return redirect("studies")
+
+
+def _arrival(request: HttpRequest, arrival_id: int) -> Upload:
+    arrivals = arrivals_of(signed_in(request))
+    return get_object_or_404(arrivals.select_related("job", "study"), pk=arrival_id)

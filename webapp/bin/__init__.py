@@ -1,0 +1,1 @@
+"""A study's bin: deleting things so that they can be restored."""

@@ -1,0 +1,117 @@
+"""Taking things out of the bin. They come back with the ids they had, so links to them work."""
+
+from django.apps import apps
+from django.db import IntegrityError, transaction
+from django.db.models import SET_NULL, Model
+
+from analysis.core.errors import InputError
+from webapp.accounts.models import User
+from webapp.jobs.models import Job
+from webapp.jobs.queue import retry
+from webapp.records.models import OtherReference, Record, ReferencePoint
+from webapp.runs.scheduling import rerun_patient
+from webapp.studies.conflicts import locked
+from webapp.studies.history import described, note
+from webapp.studies.models import BinEntry, Patient, Study
+from webapp.studies.rows import (
+    BATCH,
+    Fields,
+    existing,
+    insert,
+    keys_of,
+    row_from,
+    rows_in,
+    study_paths,
+)
+
+# What makes a row the same measurement as another, which would then be counted twice.
+_KNOWN_BY: dict[type[Model], list[tuple[str, ...]]] = {
+    Record: [("digest",)],
+    ReferencePoint: [("patient_id", "time_s", "co"), ("patient_id", "imported_time_s")],
+    OtherReference: [
+        ("patient_id", "kind", "time_s", "value"),
+        ("patient_id", "kind", "imported_time_s"),
+    ],
+}
+
+
+@transaction.atomic
+def restore_study(user: User, study: Study) -> None:
+    if Study.objects.filter(pk=study.pk).exclude(binned_at=None).update(binned_at=None):
+        note(user, study, "restored", "the study")
+
+
+@transaction.atomic
+def restore(user: User, entry: BinEntry) -> None:
+    study, entry = locked(entry.study), locked(entry)
+    rows = {model: entry.rows.get(model._meta.label_lower, []) for model in study_paths()}
+    _refuse_if_blocked(entry, rows)
+    _refuse_if_doubled(entry, rows)
+    try:
+        for model, listed in rows.items():
+            insert(model, [row_from(model, fields) for fields in _attached(model, listed)])
+    except IntegrityError:
+        raise InputError(
+            f"The study has another {entry.subject} by now. Rename or delete that one first."
+        ) from None
+    for label, pk, name, target in entry.links:
+        apps.get_model(label)._base_manager.filter(pk=pk, **{name: None}).update(**{name: target})
+    _put_columns_back(entry)
+    for job in Job.objects.filter(pk__in=[f["id"] for f in rows[Job]], state=Job.State.CANCELLED):
+        retry(job)
+    for patient in Patient.objects.filter(pk__in={f["patient_id"] for f in rows[Record]}):
+        rerun_patient(patient)  # the study's options may have changed meanwhile
+    note(user, study, "restored", entry.subject)
+    entry.delete()
+
+
+def _refuse_if_blocked(entry: BinEntry, rows: dict[type[Model], list[Fields]]) -> None:
+    needed = {(label, pk) for label, pk, _, _ in entry.links}
+    needed |= {(ReferencePoint._meta.label_lower, int(pk)) for pk in entry.columns}
+    for model, listed in rows.items():
+        for key in keys_of(model):
+            label = key.related_model._meta.label_lower
+            needed |= {(label, fields.get(key.attname)) for fields in listed}
+    for later in entry.study.bin.filter(pk__gt=entry.pk).iterator():
+        if any((label, f["id"]) in needed for label, held in later.rows.items() for f in held):
+            raise InputError(f"First restore {later.subject}, which this depends on.")
+
+
+def _refuse_if_doubled(entry: BinEntry, rows: dict[type[Model], list[Fields]]) -> None:
+    for model, ways in _KNOWN_BY.items():
+        if rows[model]:
+            last_id = entry.last_ids[model._meta.label_lower]
+            since = rows_in(entry.study, model).filter(pk__gt=last_id)
+            for names in ways:
+                binned = {tuple(fields[name] for name in names) for fields in rows[model]}
+                for pk, *values in since.values_list("pk", *names):
+                    if values[-1] is not None and tuple(values) in binned:
+                        raise InputError(
+                            f"This has been added again since, as {described(since.get(pk=pk))}, "
+                            "and would count twice. Delete that one first."
+                        )
+
+
+def _attached(model: type[Model], listed: list[Fields]) -> list[Fields]:
+    """As they would be had they stayed while an account, say, was deleted for good."""
+    for key in keys_of(model):
+        if listed and key.related_model is not model:
+            there = existing(key.related_model, filter(None, (f.get(key.attname) for f in listed)))
+            lost = {fields.get(key.attname) for fields in listed} - there - {None}
+            if key.remote_field.on_delete is SET_NULL:
+                emptied = {key.attname: None}
+                listed = [f | emptied if f.get(key.attname) in lost else f for f in listed]
+            else:
+                listed = [f for f in listed if f.get(key.attname) not in lost]
+    return listed
+
+
+def _put_columns_back(entry: BinEntry) -> None:
+    points = ReferencePoint.objects.in_bulk(list(map(int, entry.columns)))
+    for pk, point in points.items():
+        for column, values in entry.columns[str(pk)].items():
+            kept = (point.imported or {})[column]
+            if values.keys() & kept.keys():
+                raise InputError(f"The study has another {entry.subject} by now. Remove it first.")
+            kept.update(values)
+    ReferencePoint.objects.bulk_update(points.values(), ["imported"], batch_size=BATCH)

@@ -1,0 +1,74 @@
+"""Changing patients and their reference points, for pages and the API alike.
+
+Each function returns its form. Nothing was saved if that has errors.
+"""
+
+from collections.abc import Mapping
+from typing import Any
+
+from django.db import transaction
+
+from analysis.core.clock import elapsed
+from webapp.accounts.models import User
+from webapp.cases.forms import OtherReferenceForm, PatientForm, ReferenceForm
+from webapp.records.models import OtherReference, ReferencePoint
+from webapp.runs.scheduling import rerun_patient
+from webapp.studies.conflicts import locked
+from webapp.studies.history import described, note
+from webapp.studies.models import Patient
+
+
+@transaction.atomic
+def save_patient(user: User, patient: Patient, data: Mapping[str, Any]) -> PatientForm:
+    """A patient with no id yet is added."""
+    locked(patient.study)  # so that two patients cannot take one label at once
+    patient = locked(patient) if patient.pk else patient
+    before, subject = _patient_values(patient) if patient.pk else {}, patient.subject
+    form = PatientForm(data, instance=patient)
+    if form.is_valid():
+        form.save()
+        action = "changed" if before else "added"
+        note(user, patient.study, action, patient, before=before, after=_patient_values(patient))
+        if patient.subject != subject:
+            rerun_patient(patient)
+    return form
+
+
+@transaction.atomic
+def save_point(
+    user: User,
+    point: ReferencePoint | OtherReference,
+    data: Mapping[str, Any],
+    prefix: str | None = None,
+) -> ReferenceForm | OtherReferenceForm:
+    """A point with no id yet is added."""
+    locked(point.patient)  # so that a second click cannot add the point again
+    point = locked(point) if point.pk else point
+    before, was = (_point_values(point), described(point)) if point.pk else ({}, "")
+    kind = ReferenceForm if isinstance(point, ReferencePoint) else OtherReferenceForm
+    form = kind(data, instance=point, prefix=prefix)
+    if form.is_valid():
+        form.save()
+        action, after = "changed" if before else "added", _point_values(point)
+        note(user, point.patient.study, action, was or point, before=before, after=after)
+    return form
+
+
+def _patient_values(patient: Patient) -> dict[str, object]:
+    return {
+        "Label": patient.label,
+        "Age (years)": patient.age,
+        "Sex": patient.sex,
+        "Distance between pressure sites (m)": patient.distance_m,
+    }
+
+
+def _point_values(point: ReferencePoint | OtherReference) -> dict[str, object]:
+    time_s = point.time_s
+    value = (
+        {"Output (L/min)": point.co}
+        if isinstance(point, ReferencePoint)
+        else {point.get_kind_display(): point.value}
+    )
+    when = elapsed(time_s) if time_s is not None and time_s.is_integer() else time_s
+    return {"Time from the start": when, **value, "Excluded because": point.excluded}

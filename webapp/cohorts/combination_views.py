@@ -1,0 +1,99 @@
+from collections.abc import Callable
+from dataclasses import replace
+
+from django import forms
+from django.contrib import messages
+from django.http import HttpRequest, HttpResponse, HttpResponseBase
+from django.shortcuts import redirect, render
+
+from analysis.core.errors import InputError
+from analysis.core.wording import quoted
+from analysis.evaluation.combination.file import LARGEST_BYTES, read_combination
+from analysis.evaluation.combination.model import Combination
+from webapp.accounts.roles import Role
+from webapp.accounts.routes import signed_in
+from webapp.bin.entries import discard
+from webapp.cohorts.parameters import View
+from webapp.cohorts.report_context import findings_of
+from webapp.combinations.models import LEARN, SavedCombination
+from webapp.combinations.store import save
+from webapp.common.downloads import download
+from webapp.common.forms import valid
+from webapp.studies.access import fetch, fetch_for, visible
+from webapp.studies.models import Study
+
+
+class _NameForm(forms.Form):
+    name = forms.CharField(max_length=100)
+
+
+class _UploadForm(_NameForm):
+    file = forms.FileField()
+
+
+class _CopyForm(_NameForm):
+    source = forms.IntegerField(label="Combined estimator")
+
+
+def combination_list(request: HttpRequest, study_id: int) -> HttpResponse:
+    study = fetch(request, Study, study_id)
+    elsewhere = visible(request, SavedCombination).exclude(study=study).select_related("study")
+    context = {
+        "study": study,
+        "tab": "cohort",
+        "saved": [(saved, saved.combination) for saved in study.combinations.all()],
+        "elsewhere": elsewhere.defer("content").order_by("study__name", "name"),
+    }
+    return render(request, "cohorts/combinations.html", context)
+
+
+def learn(request: HttpRequest, study_id: int) -> HttpResponse:
+    study = fetch(request, Study, study_id)
+
+    def learned() -> Combination:
+        cohort = findings_of(study, replace(View.of(request.GET), combination=LEARN)).cohort
+        if not cohort.combined:
+            raise InputError(f"There is no combined estimator: {cohort.why_not_combined}.")
+        return cohort.combined.combination
+
+    return _saving(request, study, learned)
+
+
+def upload(request: HttpRequest, study_id: int) -> HttpResponse:
+    study = fetch(request, Study, study_id)
+
+    def uploaded() -> Combination:
+        file = valid(_UploadForm(request.POST, request.FILES))["file"]
+        return read_combination(file.read(LARGEST_BYTES + 1), quoted(file.name))
+
+    return _saving(request, study, uploaded)
+
+
+def copy(request: HttpRequest, study_id: int) -> HttpResponse:
+    study = fetch(request, Study, study_id)
+
+    def copied() -> Combination:
+        source = valid(_CopyForm(request.POST))["source"]
+        return fetch_for(signed_in(request), SavedCombination, source, Role.VIEWER).combination
+
+    return _saving(request, study, copied)
+
+
+def combination_file(request: HttpRequest, combination_id: int) -> HttpResponseBase:
+    saved = fetch(request, SavedCombination, combination_id)
+    simulated = saved.combination.simulated
+    return download(saved.content.encode(), saved.name, "combination.json", simulated=simulated)
+
+
+def delete(request: HttpRequest, combination_id: int) -> HttpResponse:
+    saved = fetch(request, SavedCombination, combination_id)
+    discard(signed_in(request), saved)
+    return redirect("combinations", saved.study_id)
+
+
+def _saving(request: HttpRequest, study: Study, make: Callable[[], Combination]) -> HttpResponse:
+    try:
+        save(signed_in(request), study, valid(_NameForm(request.POST))["name"], make())
+    except InputError as problem:
+        messages.error(request, f"Nothing was saved. {problem}")
+    return redirect("combinations", study.pk)

@@ -1,0 +1,97 @@
+"""A cohort's files for download."""
+
+import json
+from collections.abc import Callable
+from dataclasses import asdict, replace
+from functools import cached_property
+
+from django.utils import timezone
+
+from analysis.core.version import versions
+from analysis.evaluation.conditions import attribute_names
+from analysis.evaluation.pairs import Pairs
+from analysis.io.export import columns_csv, csv_bytes
+from analysis.io.tables.pair_table import pair_columns
+from analysis.report import blocks
+from analysis.report.context import Findings
+from analysis.report.render import report_html, tables_xlsx
+from analysis.report.results import agreement_csv, predictions_csv
+from analysis.report.sections import all_sections
+from webapp.cohorts.parameters import View
+from webapp.cohorts.report_context import findings_of
+from webapp.runs.models import Run
+from webapp.stays.stay import stays_of
+from webapp.studies.models import Study
+
+EXPORTS = {
+    "report.html": "Report (HTML, opens offline)",
+    "tables.xlsx": "All tables (xlsx)",
+    "pairs.csv": "All pairs, before filters (CSV)",
+    "attributes.csv": "Patient attributes (CSV)",
+    "agreement.csv": "Agreement (CSV)",
+    "predictions.csv": "Predictions (CSV)",
+    "analysis.json": "Settings, versions and checksums (JSON)",
+}
+
+
+class Exports:
+    """Each of `EXPORTS`, from one reading of the study."""
+
+    def __init__(self, study: Study, view: View, title: str) -> None:
+        self._study, self._view, self._title = study, view, title
+        self._stays = stays_of(study.patients.all())
+        self.findings: Findings = findings_of(study, view, self._stays)
+        self.simulated = any(stay.patient.simulated for stay in self._stays)
+
+    def content(self, name: str) -> bytes:
+        cohort = self.findings.cohort
+        makers: dict[str, Callable[[], bytes]] = {
+            "report.html": self._report,
+            "tables.xlsx": lambda: tables_xlsx(self._unlinked_sections, simulated=self.simulated),
+            "pairs.csv": lambda: columns_csv(pair_columns(cohort.everything)),
+            "attributes.csv": lambda: attributes_csv(cohort.everything),
+            "agreement.csv": lambda: agreement_csv(cohort),
+            "predictions.csv": lambda: predictions_csv(cohort),
+            "analysis.json": self._settings,
+        }
+        return makers[name]()
+
+    @cached_property
+    def _unlinked_sections(self) -> list[blocks.Section]:
+        """Addresses on this server would lead nowhere from a file."""
+        return all_sections(replace(self.findings, link=None))
+
+    def _report(self) -> bytes:
+        made = f"Made on {timezone.now():%Y-%m-%d}."
+        return report_html(
+            self._title, self._unlinked_sections, simulated=self.simulated, subtitle=made
+        ).encode()
+
+    def _settings(self) -> bytes:
+        owners = {run.pk: stay.patient.label for stay in self._stays for _, run in stay.analysed}
+        runs = (
+            Run.objects.filter(record__patient__study=self._study)
+            .select_related("record")
+            .order_by("pk")
+        )
+        comparison = self.findings.cohort.comparison
+        described = {
+            "format": blocks.FORMAT,
+            "versions": versions(),
+            "simulated": self.simulated,
+            "comparison": asdict(comparison) | {"where": list(map(str, comparison.where))},
+            "pairing": self._view.pairing,
+            "runs": [
+                {"patient": owners[run.pk]} | run.described() for run in runs if run.pk in owners
+            ],
+        }
+        return json.dumps(described, indent=2).encode()
+
+
+def attributes_csv(pairs: Pairs) -> bytes:
+    names = attribute_names(pairs)
+    rows = (
+        [patient, *(known.get(name) for name in names)]
+        for patient, known in sorted(pairs.attributes.items())
+    )
+    return csv_bytes(["patient", *names], rows)

@@ -1,0 +1,79 @@
+"""Keeping a cohort's results and files as they are, for good."""
+
+import hashlib
+import json
+from collections.abc import Sequence
+from dataclasses import asdict
+
+from django.core.files.base import ContentFile
+from django.core.files.storage import default_storage
+from django.db import transaction
+from django.http import QueryDict
+
+from analysis.core.errors import InputError
+from analysis.core.version import VERSION
+from analysis.evaluation.pairs import Pairs
+from analysis.io.export import columns_csv
+from analysis.io.tables.pair_table import pair_columns
+from analysis.report import blocks
+from analysis.report.sections import all_sections
+from webapp import storage
+from webapp.accounts.models import User
+from webapp.cohorts.exports import EXPORTS, Exports, attributes_csv
+from webapp.cohorts.models import FrozenAnalysis
+from webapp.cohorts.parameters import View
+from webapp.stays.pairing import pairs_of
+from webapp.stays.stay import stays_of
+from webapp.studies.history import note
+from webapp.studies.models import Study
+
+SECTIONS_FILE = "sections.json"
+
+
+def freeze(study: Study, user: User, name: str, query: QueryDict) -> FrozenAnalysis:
+    exports = Exports(study, View.of(query), f"{study.name}: {name}")
+    sections = [asdict(section) for section in all_sections(exports.findings)]
+    files = {file: exports.content(file) for file in EXPORTS}
+    files[SECTIONS_FILE] = json.dumps(
+        {"format": blocks.FORMAT, "sections": sections}, allow_nan=False
+    ).encode()
+    folder = storage.new_folder(study.folder, "frozen")
+    for file, content in files.items():
+        default_storage.save(f"{folder}/{file}", ContentFile(content))
+    with transaction.atomic():
+        frozen = study.frozen.create(
+            name=name,
+            user=user,
+            version=VERSION,
+            query=query.urlencode(),
+            digest=_digest(exports.findings.cohort.everything),
+            simulated=exports.simulated,
+            folder=folder,
+        )
+        note(user, study, "added", frozen)
+    return frozen
+
+
+def frozen_file(frozen: FrozenAnalysis, name: str) -> bytes:
+    try:
+        with default_storage.open(f"{frozen.folder}/{name}") as content:
+            return content.read()
+    except OSError:
+        raise InputError(f"The stored file {name} is missing. Restore it from a backup.") from None
+
+
+def frozen_sections(frozen: FrozenAnalysis) -> Sequence[blocks.Section]:
+    stored = json.loads(frozen_file(frozen, SECTIONS_FILE))
+    if stored["format"] > blocks.FORMAT:
+        raise InputError("This analysis was frozen by a newer Pulsebench. Upgrade to open it.")
+    return [blocks.section_from(section) for section in stored["sections"]]
+
+
+def has_changed(frozen: FrozenAnalysis) -> bool:
+    """Whether the study's pairs or attributes now differ from those that were frozen."""
+    pairing = View.of(QueryDict(frozen.query)).pairing
+    return _digest(pairs_of(stays_of(frozen.study.patients.all()), pairing)) != frozen.digest
+
+
+def _digest(pairs: Pairs) -> str:
+    return hashlib.sha256(columns_csv(pair_columns(pairs)) + attributes_csv(pairs)).hexdigest()

@@ -1,0 +1,79 @@
+"""The view of a cohort or a case, as its address gives it."""
+
+from dataclasses import dataclass
+
+from django import forms
+from django.http import QueryDict
+
+from analysis.evaluation.calibration import CALIBRATIONS, DEFAULT_CALIBRATION
+from analysis.evaluation.cohort import MAX_CSAI, Comparison
+from analysis.evaluation.conditions import Condition
+from analysis.evaluation.reference_window import PAIRINGS, Pairing
+from webapp.common.forms import TextListField, valid
+
+_FARTHEST_S = 1e12
+
+
+class _ViewForm(forms.Form):
+    calibration = forms.ChoiceField(choices={id: id for id in CALIBRATIONS}, required=False)
+    max_csai = forms.FloatField(label="The cSAI limit", required=False)
+    pairing = forms.ChoiceField(choices=PAIRINGS, required=False)
+    boluses = forms.ChoiceField(choices={"average": "", "separate": ""}, required=False)
+    methods = TextListField(required=False)
+    where = TextListField(required=False)
+    combination = forms.CharField(required=False)
+    method = forms.CharField(required=False)
+    start = forms.FloatField(required=False, min_value=-_FARTHEST_S, max_value=_FARTHEST_S)
+    end = forms.FloatField(required=False, min_value=-_FARTHEST_S, max_value=_FARTHEST_S)
+    at = forms.FloatField(required=False, min_value=-_FARTHEST_S, max_value=_FARTHEST_S)
+
+
+@dataclass(frozen=True, kw_only=True)
+class View:
+    comparison: Comparison
+    pairing: Pairing
+    method: str
+    """The one shown in single-method figures."""
+    start_s: float | None
+    end_s: float | None
+    at_s: float | None
+    """A moment to mark."""
+    combination: str = ""
+    """Which combined estimator a cohort ranks, if any. A case has none."""
+
+    @classmethod
+    def of(cls, query: QueryDict) -> "View":
+        given = valid(_ViewForm(query))
+        comparison = Comparison(
+            calibration=given["calibration"] or DEFAULT_CALIBRATION,
+            max_csai=MAX_CSAI if given["max_csai"] is None else given["max_csai"],
+            methods=tuple(dict.fromkeys(given["methods"])),
+            where=tuple(Condition.parse(text) for text in dict.fromkeys(given["where"]) if text),
+            average_boluses=given["boluses"] != "separate",
+        )
+        return cls(
+            comparison=comparison,
+            pairing=given["pairing"] or "thesis",
+            method=given["method"],
+            start_s=given["start"],
+            end_s=given["end"],
+            at_s=given["at"],
+            combination=given["combination"],
+        )
+
+    def shared_query(self) -> QueryDict:
+        """What carries over between a cohort and its cases. Defaults are left out."""
+        comparison, query = self.comparison, QueryDict(mutable=True)
+        for name, value, default in (
+            ("calibration", comparison.calibration, DEFAULT_CALIBRATION),
+            ("max_csai", f"{comparison.max_csai:g}", f"{MAX_CSAI:g}"),
+            ("pairing", self.pairing, "thesis"),
+            ("boluses", "average" if comparison.average_boluses else "separate", "average"),
+        ):
+            if value != default:
+                query[name] = value
+        return query
+
+    def controls(self) -> dict[str, object]:
+        """For the template that draws the settings."""
+        return {"view": self, "calibrations": CALIBRATIONS.values(), "pairings": PAIRINGS.items()}

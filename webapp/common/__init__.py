@@ -1,0 +1,1 @@
+"""What any app may use: downloads, digests, form helpers, logs and middleware."""

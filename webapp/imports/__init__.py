@@ -1,0 +1,1 @@
+"""The way from an upload, PhysioNet or the demo into a study."""

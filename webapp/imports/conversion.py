@@ -1,0 +1,21 @@
+"""Converting an imported record's pressure into the stored format."""
+
+from analysis.io import stored
+from webapp import storage
+from webapp.jobs.execution import Attempt
+from webapp.records.models import Record
+from webapp.records.originals import original_recording
+from webapp.runs.scheduling import request_run
+
+
+def ingest_record(attempt: Attempt) -> None:
+    record = attempt.job.record
+    folder = attempt.new_folder("signals")
+    with storage.scratch() as work, storage.scratch() as converted:
+        signal = original_recording(record, work).abp
+        stored.write_signal(signal, converted, attempt.progress)
+        storage.save_all(folder, converted)
+    with attempt.publishing():
+        record.folder, record.fs = folder, signal.fs
+        record.save(update_fields=["folder", "fs"])
+        request_run(Record.objects.select_related("patient__study").get(pk=record.pk))

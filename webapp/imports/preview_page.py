@@ -1,0 +1,80 @@
+"""An upload's preview, arranged for its page."""
+
+from typing import Any
+
+from django.core.paginator import Paginator
+
+from analysis.charts.preview import glimpse_chart, timeline_chart
+from analysis.core.channels import ROLES
+from analysis.core.recording import Reference
+from analysis.io.format_detection import KINDS
+from analysis.report.blocks import Chart
+from analysis.report.render import blocks_html
+from webapp.imports.answer_form import AnswerForm
+from webapp.records.models import Upload
+
+_FILES_A_PAGE = 8
+_MOST_PATIENTS = 2000
+
+
+def preview_context(upload: Upload, page_number: str | None) -> dict[str, Any]:
+    """Files that need the user come first."""
+    preview = upload.preview or {}
+    patients = {patient["label"]: patient for patient in preview["patients"]}
+    entries = sorted(
+        preview["entries"],
+        key=lambda e: (
+            not e["question"],
+            not e["problem"],
+            not e["warnings"],
+            e["kind"] != "record",
+        ),
+    )
+    page = Paginator(entries, _FILES_A_PAGE).get_page(page_number)
+    troubled = [entry["name"] for entry in entries if entry["problem"]]
+    return {
+        "patients": preview["patients"][:_MOST_PATIENTS],
+        "patient_count": len(patients),
+        "troubled": troubled,
+        "repeated": preview["repeated"],
+        "notes": preview["notes"],
+        "warned": [entry["name"] for entry in entries if entry["warnings"]],
+        "page": page,
+        "files": [_file(upload, entry, patients) for entry in page],
+    }
+
+
+def _file(upload: Upload, entry: dict[str, Any], patients: dict[str, Any]) -> dict[str, Any]:
+    survey, charts = entry["survey"], []
+    patient = patients.get(entry["patients"][0]) if len(entry["patients"]) == 1 else None
+    if survey and survey["glimpse"]:
+        figure = glimpse_chart(
+            survey["glimpse_s"], survey["glimpse"], calibrated=survey["calibrated"]
+        )
+        charts.append(
+            Chart(
+                f"glimpse-{entry['number']}", "A few seconds of the pressure", figure, width="half"
+            )
+        )
+    if patient and patient["spans"] and (survey or not patient["records"]):
+        spans = [
+            (span["offset_s"], span["offset_s"] + span["duration_s"]) for span in patient["spans"]
+        ]
+        figure = timeline_chart(
+            spans, patient["gaps_s"], [Reference(**r) for r in patient["references"]]
+        )
+        title = "Reference points, with the waveform shaded"
+        charts.append(Chart(f"timeline-{entry['number']}", title, figure, width="half"))
+    form = AnswerForm(entry, upload.answers.get(entry["name"], {}))
+    return entry | {
+        "kind_name": KINDS[entry["kind"]],
+        "channels": [
+            c | {"role": ROLES.get(c["role"], "")} for c in (survey["channels"] if survey else [])
+        ],
+        "points": patient["references"]
+        if patient and entry["kind"] in ("reference", "numerics")
+        else [],
+        "charts": blocks_html(charts) if charts else "",
+        "asked": form[form.asked] if form.asked in form.fields else None,
+        "fields": [field for field in form if field.name != form.asked],
+    }

@@ -1,0 +1,223 @@
+"""Reading an upload into a plan, which is shown as the preview and stored only when confirmed."""
+
+import json
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass
+from typing import Any
+
+from django.core.files.base import ContentFile
+from django.core.files.storage import default_storage
+
+from analysis.core.clock import Moment
+from analysis.core.errors import AmbiguityError, InputError
+from analysis.core.signal import Progress
+from analysis.core.wording import at_most, quoted
+from analysis.io.cohort_plan import plan_import
+from analysis.io.files import Bundle
+from analysis.io.plan import Entry, PlannedPatient, Span
+from analysis.io.waveforms.raw_record import Source
+from webapp import storage
+from webapp.common.digests import digest_of
+from webapp.imports.reconciliation import Changes, changes_for
+from webapp.jobs.execution import Attempt
+from webapp.records.answers import EVERY_FILE, answers_for, as_answers
+from webapp.records.models import Record, ReferencePoint, Upload, UploadFile
+from webapp.records.uploads import bundle_of, join_pieces
+from webapp.studies.models import Patient, Study
+
+PLAN_FORMAT = 1
+
+_LONGEST_LABEL = 200
+_MOST_WARNINGS = 25
+_MOST_POINTS_SHOWN = 200
+
+
+@dataclass(frozen=True)
+class Proposal:
+    """Both parts are plain data."""
+
+    preview: dict[str, Any]
+    plan: dict[str, Any]
+    """Everything that confirming will store, so that what was shown is what is stored."""
+
+
+def read_upload(attempt: Attempt) -> None:
+    upload = attempt.job.upload
+    answers = {EVERY_FILE: {"patient": upload.patient}} | upload.answers
+    with storage.scratch() as work:
+        joined = join_pieces(upload, work, lambda share: attempt.progress(0.2 * share))
+        proposal = propose(
+            upload.study,
+            bundle_of(upload, work, just_stored=joined),
+            answers,
+            lambda s: attempt.progress(0.2 + 0.8 * s),
+        )
+    key = f"{upload.folder}/plans/{attempt.job.claim}.json"
+    default_storage.save(key, ContentFile(json.dumps(proposal.plan, allow_nan=False).encode()))
+    earlier = UploadFile.objects.filter(
+        upload__study=upload.study, upload__state=Upload.State.IMPORTED
+    )
+    repeated = upload.files.filter(sha256__in=earlier.values("sha256"), size__gt=0)
+    repeated = repeated.exclude(name__iendswith=".hea")  # two records can have equal headers
+    preview = proposal.preview | {
+        "plan": key,
+        "repeated": list(repeated.values_list("name", flat=True)),
+    }
+    with attempt.publishing():
+        upload.state, upload.preview = Upload.State.PREVIEW, preview
+        upload.save(update_fields=["state", "preview", "touched_at"])
+
+
+def propose(
+    study: Study | None,
+    bundle: Bundle,
+    answers: Mapping[str, Mapping[str, Any]],
+    progress: Progress,
+) -> Proposal:
+    """Reads the study, and changes nothing."""
+    basis, known = basis_of(study), _known_patients(study)
+    owners = dict(
+        Record.objects.filter(patient__study=study).values_list("digest", "patient__label")
+    )
+    checksums: dict[str, dict[str, str]] = {}
+    first_seen: dict[str, str] = {}
+
+    def duplicate_of(source: Source) -> str:
+        name = source.file.name
+        checksums[name] = {file.name: file.sha256() for file in source.files}
+        digest = digest_of(sorted(checksums[name].values()))
+        if first_seen.setdefault(digest, name) != name:
+            raise InputError(f"{name} is a copy of {first_seen[digest]}, and is left out.")
+        return owners.get(digest, "")
+
+    plan = plan_import(
+        bundle,
+        lambda file: as_answers(answers_for(answers, file.name)),
+        known,
+        duplicate_of=duplicate_of,
+        progress=progress,
+    )
+
+    def record(entry: Entry) -> dict[str, Any]:
+        assert entry.survey is not None
+        own = checksums[entry.file.name]
+        return {
+            "name": entry.survey.name,
+            "file": entry.file.name,
+            "answers": answers_for(answers, entry.file.name),
+            "checksums": own,
+            "digest": digest_of(sorted(own.values())),
+            "survey": asdict(entry.survey)
+            | {"warnings": entry.warnings, "glimpse": [], "glimpse_s": []},
+            "offset_s": entry.offset_s,
+            "duration_s": entry.survey.duration_s,
+            "calibrated": entry.survey.calibrated,
+        }
+
+    stored = Patient.objects.filter(study=study).prefetch_related(
+        "references", "other_references", "series"
+    )
+    by_label = {patient.label: patient for patient in stored}
+    patients, summaries, notes = [], [], []
+    for patient in plan.patients:
+        changes = changes_for(patient, by_label.get(patient.label))
+        notes += [f"Patient {patient.label}: {note}" for note in changes.notes]
+        if patient.records or patient.series or changes:
+            patients.append(
+                _planned(patient, changes) | {"records": list(map(record, patient.records))}
+            )
+            summaries.append(_summary(patient, changes, is_new=patient.label not in by_label))
+    preview = {
+        "entries": [_entry(number, entry) for number, entry in enumerate(plan.entries)],
+        "patients": summaries,
+        "notes": at_most(notes, _MOST_WARNINGS),
+    }
+    return Proposal(preview, {"format": PLAN_FORMAT, "basis": basis, "patients": patients})
+
+
+def _known_patients(study: Study | None) -> list[PlannedPatient]:
+    return [
+        PlannedPatient(
+            patient.label,
+            Moment.from_text(patient.started_at) if patient.started_at else None,
+            [
+                Span(record.name, record.offset_s, record.duration_s)
+                for record in patient.records.all()
+            ],
+        )
+        for patient in (study.patients.prefetch_related("records") if study else [])
+    ]
+
+
+def basis_of(study: Study | None) -> str:
+    """Changes when anything does that a plan rests on."""
+    rows = (
+        Patient.objects.filter(study=study).values_list("label", "age", "sex"),
+        Record.objects.filter(patient__study=study).values_list("pk"),
+        ReferencePoint.objects.filter(patient__study=study).values_list("pk", "time_s", "co"),
+        Upload.objects.filter(study=study, state=Upload.State.IMPORTED).values_list("pk"),
+    )
+    return digest_of([list(columns.order_by("pk")) for columns in rows])
+
+
+def _planned(patient: PlannedPatient, changes: Changes) -> dict[str, Any]:
+    for name in (patient.label, *patient.series):
+        if len(name) > _LONGEST_LABEL:
+            raise InputError(f"{quoted(name)} is too long for a name. Shorten it.")
+    return {
+        "label": patient.label,
+        "started_at": str(patient.started_at or ""),
+        "simulated": patient.simulated,
+        "attributes": changes.attributes,
+        "new_points": changes.new,
+        "new_others": changes.new_others,
+        "updated_points": changes.updated,
+        "series": {
+            name: [column.tolist() for column in series] for name, series in patient.series.items()
+        },
+    }
+
+
+def _entry(number: int, entry: Entry) -> dict[str, Any]:
+    problem = entry.problem
+    question = None
+    if isinstance(problem, AmbiguityError):
+        question = {"choice": problem.choice, "options": list(problem.options.items())}
+    return {
+        "number": number,
+        "name": entry.file.name,
+        "suffix": entry.file.suffix,
+        "kind": entry.kind,
+        "problem": str(problem or ""),
+        "question": question,
+        "warnings": at_most(entry.warnings, _MOST_WARNINGS),
+        "columns": list(entry.columns),
+        "read_as": entry.read_as,
+        "patients": entry.patients,
+        "survey": entry.survey and asdict(entry.survey),
+    }
+
+
+def _summary(patient: PlannedPatient, changes: Changes, *, is_new: bool) -> dict[str, Any]:
+    gaps_s = [
+        (entry.offset_s + start, entry.offset_s + end)
+        for entry in patient.records
+        for start, end in (entry.survey.gaps_s if entry.survey else ())
+    ]
+    methods = {
+        *patient.series,
+        *(method for pair in patient.pairs for method in pair.window.estimates),
+    }
+    return {
+        "label": patient.label,
+        "is_new": is_new,
+        "simulated": patient.simulated,
+        "records": [entry.file.name for entry in patient.records],
+        "spans": [asdict(span) for span in patient.spans],
+        "gaps_s": gaps_s,
+        "reference_count": len(changes.new) + len(changes.new_others),
+        "known_count": changes.known,
+        "references": [row for row in changes.new if "imported" not in row][:_MOST_POINTS_SHOWN],
+        "methods": sorted(methods),
+        "attributes": changes.attributes,
+    }

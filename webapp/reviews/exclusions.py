@@ -1,0 +1,67 @@
+"""Leaving data out, and taking that back. `webapp.stays.stay` applies what is in force."""
+
+from django.db import transaction
+from django.utils import timezone
+
+from analysis.core.errors import InputError
+from webapp.accounts.models import User
+from webapp.records.models import ReferencePoint
+from webapp.reviews.checks import check_span, written
+from webapp.reviews.models import Exclusion, Review
+from webapp.studies.conflicts import locked
+from webapp.studies.history import note
+from webapp.studies.models import Patient
+
+LONGEST_REASON = 1000
+
+
+def exclude_point(
+    user: User, point: ReferencePoint, reason: str, *, review: Review | None = None
+) -> Exclusion:
+    return _exclude(user, point.patient, reason, review, point=point)
+
+
+def exclude_span(
+    user: User,
+    patient: Patient,
+    start_s: float,
+    end_s: float,
+    reason: str,
+    *,
+    review: Review | None = None,
+) -> Exclusion:
+    """It reaches every point whose window it overlaps, those added later too."""
+    check_span(start_s, end_s, timed=not patient.references.filter(time_s=None).exists())
+    if start_s == end_s:
+        raise InputError("A moment cannot be excluded. Choose a span or a point.")
+    return _exclude(user, patient, reason, review, start_s=start_s, end_s=end_s)
+
+
+@transaction.atomic
+def undo_exclusion(user: User, exclusion: Exclusion) -> None:
+    """Undoing it again changes nothing."""
+    in_force = Exclusion.objects.filter(pk=exclusion.pk, undone_at=None)
+    if in_force.update(undone_by=user, undone_at=timezone.now()):
+        before, after = {"excluded because": exclusion.reason}, {"excluded because": ""}
+        study, subject = exclusion.patient.study, _subject(exclusion)
+        note(user, study, "undid the exclusion of", subject, before=before, after=after)
+    exclusion.refresh_from_db()
+
+
+@transaction.atomic
+def _exclude(
+    user: User, patient: Patient, reason: str, review: Review | None, **what: object
+) -> Exclusion:
+    reason = " ".join(written(reason, "reason", most=LONGEST_REASON).split())
+    if review and review.patient_id != patient.pk:
+        raise InputError("That review is of another patient.")
+    locked(patient)
+    if earlier := patient.exclusions.filter(undone_at=None, **what).first():
+        raise InputError(f"{earlier.author or 'Someone'} has already excluded {earlier}.")
+    exclusion = patient.exclusions.create(author=user, reason=reason, review=review, **what)
+    note(user, patient.study, "excluded", _subject(exclusion), after={"excluded because": reason})
+    return exclusion
+
+
+def _subject(exclusion: Exclusion) -> str:
+    return f"{exclusion} of patient {exclusion.patient}"

@@ -1,0 +1,126 @@
+"""What a review's page and chart hold, for a member and for the holder of a link alike."""
+
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+from django.db.models import Prefetch
+from django.http import QueryDict
+
+from analysis.evaluation.calibration import CALIBRATIONS
+from analysis.evaluation.reference_window import PAIRINGS
+from webapp.cases.marks import mark_excluded_spans
+from webapp.cases.views import references_context
+from webapp.cohorts.parameters import View
+from webapp.common.digests import digest_of
+from webapp.reviews import marks, snapshots
+from webapp.reviews.figure_range import trim
+from webapp.reviews.models import Comment, Exclusion, Review
+from webapp.stays.stay import ExcludedSpan
+
+_SHORTEST_VIEW_S = 1.0
+
+
+class Showing:
+    """With `by_link`, no data from outside the saved time range."""
+
+    def __init__(self, review: Review, *, by_link: bool = False) -> None:
+        self.review, self.by_link = review, by_link
+        self.view = snapshots.saved_view(review)
+        self.saved_s = self.view.start_s or 0, self.view.end_s or 0
+
+    @cached_property
+    def timed(self) -> bool:
+        return not self.review.points.filter(time_s=None).exists()
+
+    @cached_property
+    def threads(self) -> list[Comment]:
+        replies = Prefetch("replies", Comment.objects.select_related("author"))
+        firsts = self.review.comments.filter(parent=None).select_related("author", "point")
+        return list(firsts.prefetch_related(replies))
+
+    @cached_property
+    def exclusions(self) -> list[Exclusion]:
+        return list(self.review.exclusions.select_related("author", "undone_by", "point"))
+
+    def stamp(self) -> str:
+        """Differs once there is something new to show."""
+        review = self.review
+        return digest_of(
+            [
+                review.comments.count(),
+                [str(at) for at in review.patient.exclusions.values_list("undone_at", flat=True)],
+                [review.status, review.assignee_id, str(review.decided_at)],
+            ]
+        )[:16]
+
+    def news(self) -> dict[str, Any]:
+        """The parts of the page that others can change while it is open."""
+        return {
+            "review": self.review,
+            "by_link": self.by_link,
+            "stamp": self.stamp(),  # first, so that what arrives meanwhile counts as new
+            "threads": [(first, self._reachable_s(first)) for first in self.threads],
+            "exclusions": self.exclusions,
+            "excludes_nothing": all(exclusion.undone_at for exclusion in self.exclusions),
+            "changes": snapshots.changes_since(self.review),
+        }
+
+    def page(self) -> dict[str, Any]:
+        context = self.news() | {
+            "patient": self.review.patient,
+            "view": self.view,
+            "timed": self.timed,
+            "calibration": CALIBRATIONS[self.view.comparison.calibration],
+            "pairing": PAIRINGS[self.view.pairing],
+        }
+        if not snapshots.is_whole(self.review):
+            return context | {"no_chart": snapshots.RECORD_GONE}
+        case = snapshots.pinned_case(self.review)
+        table = references_context(case)
+        rows = [
+            row | {"at_s": at_s}
+            for row, at_s in zip(table["reference_rows"], case.placed.time_s, strict=False)
+            if self._may_show(at_s)
+        ]
+        return context | table | {"case": case, "reference_rows": rows}
+
+    def chart(self, query: QueryDict) -> dict[str, Any]:
+        """The address can move the time range, and can change nothing else."""
+        jump = "" if self.by_link else query.get("jump", "")
+        start_s, end_s = self._range_s(query)
+        case = snapshots.pinned_case(self.review, replace(self.view, start_s=start_s, end_s=end_s))
+        chart = case.chart(jump)
+        figure = chart["figure"]
+        if self.by_link:
+            chart["whole"] = self.saved_s
+            trim(figure, *self.saved_s)
+
+        in_force = [exclusion for exclusion in self.exclusions if not exclusion.undone_at]
+        spans = (e for e in in_force if e.start_s is not None and e.end_s is not None)
+        mark_excluded_spans(
+            figure, [ExcludedSpan(e.start_s or 0, e.end_s or 0, e.reason) for e in spans]
+        )
+        points = self.review.points.filter(source__in=[e.point_id for e in in_force], excluded="")
+        marks.mark_excluded_points(figure, (marks.position_s(p, timed=self.timed) for p in points))
+        marks.mark_threads(figure, self.threads, timed=self.timed)
+        return chart
+
+    def _range_s(self, query: QueryDict) -> tuple[float, float]:
+        edges = QueryDict(mutable=True)
+        edges.update({name: query.get(name, "") for name in ("start", "end")})
+        asked, (first_s, last_s) = View.of(edges), self.saved_s
+        if asked.start_s is None or asked.end_s is None:
+            return first_s, last_s
+        start_s, end_s = sorted((asked.start_s, asked.end_s))
+        if not self.by_link:
+            return start_s, end_s
+        start_s = max(min(start_s, last_s - _SHORTEST_VIEW_S), first_s)
+        return start_s, min(max(end_s, start_s + _SHORTEST_VIEW_S), last_s)
+
+    def _may_show(self, time_s: float) -> bool:
+        return not self.by_link or self.saved_s[0] <= time_s <= self.saved_s[1]
+
+    def _reachable_s(self, comment: Comment) -> tuple[float, float] | None:
+        span = marks.anchor_s(comment, timed=self.timed)
+        return span if span and any(map(self._may_show, span)) else None

@@ -1,0 +1,97 @@
+"""Asking for runs."""
+
+from dataclasses import asdict
+
+from django.db import transaction
+from django.db.models import QuerySet
+from django.utils import timezone
+
+from analysis.core.version import VERSION
+from analysis.estimators.registry import registry, select
+from analysis.pipeline import Settings
+from webapp.accounts.models import User
+from webapp.common.digests import digest_of
+from webapp.jobs.models import Job
+from webapp.jobs.queue import enqueue, retry
+from webapp.records.models import Record
+from webapp.runs.models import Run
+from webapp.studies import history
+from webapp.studies.models import Patient, Study
+
+
+def options_of(study: Study) -> tuple[list[str], Settings]:
+    """The study's methods, less any whose package has since been removed, and its settings."""
+    chosen = study.run_options.get("methods")
+    methods = select(
+        None if chosen is None else [method for method in chosen if method in registry()]
+    )
+    return [method.id for method in methods], Settings.from_dict(
+        study.run_options.get("settings", {})
+    )
+
+
+@transaction.atomic
+def run_study(
+    study: Study, methods: list[str], settings: Settings, user: User | None = None
+) -> tuple[int, int]:
+    """Returns how many records need work, and how many have these results already."""
+    before = _described(*options_of(study))
+    study.run_options = {"methods": methods, "settings": asdict(settings)}
+    study.save(update_fields=["run_options"])
+    after = _described(*options_of(study))
+    history.note(user, study, "changed", "the run options", before=before, after=after)
+    records = (
+        Record.objects.filter(patient__study=study)
+        .exclude(folder="")
+        .select_related("patient__study")
+    )
+    done = [request_run(record).finished_at is not None for record in records]
+    return done.count(False), done.count(True)
+
+
+def _described(methods: list[str], settings: Settings) -> dict[str, object]:
+    named = {"methods": ", ".join(methods), **asdict(settings)}
+    named |= named.pop("thresholds")
+    return {name.replace("_", " ").capitalize(): value for name, value in named.items()}
+
+
+def rerun_patient(patient: Patient) -> None:
+    """After a change of age, sex or distance. It costs nothing unless a method can use them."""
+    for record in patient.records.exclude(folder=""):
+        request_run(record)
+
+
+@transaction.atomic
+def request_run(record: Record) -> Run:
+    """A run with the study's options, which is an old one if nothing that matters has changed."""
+    study, subject = record.patient.study, record.patient.subject
+    methods, settings = options_of(study)
+    personal = [m.id for m in select(methods) if m.personal and not m.obstacle(subject)]
+    used = {name: getattr(subject, name) for id in personal for name in registry()[id].personal}
+    decisive = [methods, asdict(settings), personal, used, VERSION]
+    key = digest_of(decisive)
+
+    for superseded in record.runs.filter(finished_at=None).exclude(key=key):
+        superseded.delete()
+        Job.objects.filter(pk=superseded.job_id).delete()
+    if run := record.runs.filter(key=key).first():
+        record.runs.filter(pk=run.pk).update(wanted_at=timezone.now())
+        retry(run.job)
+        return run
+    return record.runs.create(
+        key=key,
+        methods=methods,
+        settings=asdict(settings),
+        subject=asdict(subject),
+        job=enqueue(study, "run_record", f"Analysing {record.name}", batch=record.upload_id),
+    )
+
+
+def current_runs(records: QuerySet[Record]) -> dict[int, Run]:
+    """By record."""
+    finished = (
+        Run.objects.filter(record__in=records)
+        .exclude(finished_at=None)
+        .defer("checksums", "versions")
+    )
+    return {run.record_id: run for run in finished.order_by("wanted_at")}

@@ -1,0 +1,1 @@
+"""Running a server: health, queues, disk use, upgrades and backups."""

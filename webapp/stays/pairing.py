@@ -1,0 +1,132 @@
+"""Reference points paired with whatever is known at their times."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import asdict, replace
+from typing import Any
+
+from analysis.core.reference_kinds import OtherPoint
+from analysis.estimators.registry import window_methods
+from analysis.evaluation.pairs import Pair, Pairs, bolus_sets, unused_reason
+from analysis.evaluation.reference_window import NO_BEATS, WINDOW_S, Pairing, Window, series_value
+from analysis.evaluation.secondary_references import OtherPair
+from analysis.io import stored
+from webapp import storage
+from webapp.runs.models import PairedWindow, Run
+from webapp.runs.window_summaries import window_at
+from webapp.stays.stay import Part, Stay
+
+NOT_ANALYSED = "its record has not been analysed yet"
+NOTHING_TO_PAIR = "the patient has no waveform or estimate to pair it with"
+
+_IDS_A_QUERY = 5000
+
+
+def pairs_of(stays: Sequence[Stay], pairing: Pairing) -> Pairs:
+    windows = _Windows([run for stay in stays for _, run in stay.analysed], pairing)
+    rows = [pair for stay in stays for pair in _patient_pairs(stay, windows)]
+    windows.save()
+    methods = {method for stay in stays for method in stay.methods}
+    attributes = {stay.patient.label: stay.patient.all_attributes for stay in stays}
+    simulated = [stay.patient.label for stay in stays if stay.patient.simulated]
+    return Pairs.of(rows, methods, attributes, simulated)
+
+
+def other_pairs_of(stays: Sequence[Stay], pairing: Pairing) -> list[OtherPair]:
+    """Wedge pressures and stroke volumes, with what the waveforms gave then."""
+    stays = [stay for stay in stays if stay.others]
+    windows = _Windows([run for stay in stays for _, run in stay.analysed], pairing)
+    pairs = []
+    for stay in stays:
+        trusted = _trusted(stay)
+        for point in other_points(stay):
+            window = _from_waveform(stay, point.time_s, windows, trusted)
+            pairs.append(OtherPair(stay.patient.label, point, window))
+    windows.save()
+    return pairs
+
+
+def other_points(stay: Stay) -> list[OtherPoint]:
+    return [
+        OtherPoint(row.kind, row.time_s, row.value, row.excluded or stay.why_excluded(row.time_s))
+        for row in stay.others
+    ]
+
+
+class _Windows:
+    """The runs' stored windows. One that is missing is made from the run's beats, and kept."""
+
+    def __init__(self, runs: Sequence[Run], pairing: Pairing) -> None:
+        self._pairing = pairing
+        self._new: list[PairedWindow] = []
+        self._known: dict[tuple[int, float], dict[str, Any]] = {}
+        for first in range(0, len(runs), _IDS_A_QUERY):
+            rows = PairedWindow.objects.filter(
+                run__in=runs[first : first + _IDS_A_QUERY], pairing=pairing
+            )
+            self._known |= {
+                (run, end_s): w for run, end_s, w in rows.values_list("run", "end_s", "window")
+            }
+
+    def at(self, run: Run, end_s: float) -> Window:
+        if (run.pk, end_s) not in self._known:
+            self._known[run.pk, end_s] = made = asdict(window_at(run, end_s, self._pairing))
+            self._new.append(PairedWindow(run=run, pairing=self._pairing, end_s=end_s, window=made))
+        return Window(**self._known[run.pk, end_s])
+
+    def save(self) -> None:
+        PairedWindow.objects.bulk_create(self._new, ignore_conflicts=True)
+
+
+def _patient_pairs(stay: Stay, windows: _Windows) -> Iterator[Pair]:
+    series = {own.method: stored.read_series(storage.opener(own.folder)) for own in stay.series}
+    trusted = _trusted(stay)
+    # A table of pairs says for itself which rows are boluses of one measurement.
+    own_points = [point for point in stay.points if stay.parts or not point.imported]
+    sets = bolus_sets(p.time_s for p in own_points if p.time_s is not None and not p.excluded)
+
+    for point in stay.points:
+        given = dict(point.imported or {})
+        measurement = given.pop("measurement", None)
+        window = Window(**given) if given or series else Window(unusable=NOTHING_TO_PAIR)
+        if point.time_s is not None:
+            if stay.parts:
+                measured = _from_waveform(stay, point.time_s, windows, trusted)
+                window = replace(measured, estimates={**window.estimates, **measured.estimates})
+            if series:
+                values = {
+                    method: series_value(*own, point.time_s) for method, own in series.items()
+                }
+                window = replace(window, estimates={**window.estimates, **values})
+            if stay.parts or not given:
+                measurement = None if point.excluded else sets[point.time_s]
+        reference = math.nan if point.co is None else point.co
+        unused = unused_reason(point.excluded, window)
+        yield Pair(
+            stay.patient.label, point.time_s, reference, window, unused, measurement, point.pk
+        )
+
+
+def _trusted(stay: Stay) -> dict[int, set[str]]:
+    """By run."""
+    subject = stay.patient.subject
+    return {run.pk: set(run.results_true_of(subject)) for _, run in stay.analysed}
+
+
+def _from_waveform(
+    stay: Stay, time_s: float, windows: _Windows, trusted: dict[int, set[str]]
+) -> Window:
+    def overlap_s(part: Part) -> float:
+        return min(time_s, part.end_s) - max(time_s - WINDOW_S, part.start_s)
+
+    part = max(stay.parts, key=overlap_s, default=None)
+    if part is None or overlap_s(part) <= 0:
+        return Window(unusable=NO_BEATS)
+    if part.run is None:
+        return Window(unusable=NOT_ANALYSED)
+    window, methods = windows.at(part.run, time_s - part.record.offset_s), trusted[part.run.pk]
+    if stay.excluded_spans:  # a longer window can reach a span that the last minute is clear of
+        methods = methods - {
+            m.id for m in window_methods(methods) if stay.why_excluded(time_s, m.window_s)
+        }
+    return window if methods >= {*window.estimates, *window.quantities} else window.keeping(methods)

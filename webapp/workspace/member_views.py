@@ -1,0 +1,133 @@
+from typing import Any
+
+from django import forms
+from django.conf import settings
+from django.contrib import messages
+from django.db import transaction
+from django.http import HttpRequest, HttpResponse
+from django.shortcuts import get_object_or_404, redirect, render
+from django.urls import reverse
+
+from webapp.accounts import mail
+from webapp.accounts.forms import NewAccountForm
+from webapp.accounts.roles import Role
+from webapp.accounts.routes import signed_in
+from webapp.accounts.views import start_session
+from webapp.common.forms import valid
+from webapp.studies import members
+from webapp.studies.access import fetch
+from webapp.studies.conflicts import Versioned, locked
+from webapp.studies.models import Invitation, Membership, Study
+
+_MAY = {
+    Role.VIEWER: "See and download results, reviews and the history",
+    Role.REVIEWER: "Also start reviews, comment, decide, exclude and grade",
+    Role.EDITOR: "Also add, change, run, delete and restore data",
+    Role.OWNER: "Also manage members, empty the bin, and rename, export or delete the study",
+}
+
+
+class RoleForm(Versioned, forms.Form):
+    role = forms.TypedChoiceField(
+        choices=Role.choices, coerce=lambda text: Role(int(text)), initial=Role.REVIEWER
+    )
+
+
+class InvitationForm(RoleForm):
+    email = forms.EmailField(label="Mail address (optional)", required=False, max_length=254)
+
+
+def member_list(request: HttpRequest, study_id: int) -> HttpResponse:
+    study = fetch(request, Study, study_id)
+    if request.method == "GET":
+        return _page(request, study)
+    form = InvitationForm(request.POST)
+    if not form.is_valid():
+        return _page(request, study, form=form)
+    user, role, email = signed_in(request), form.cleaned_data["role"], form.cleaned_data["email"]
+    secret = members.invite(user, study, role, email)
+    link = request.build_absolute_uri(reverse("invitation", args=[secret]))
+    mailed = mail.send(
+        email,
+        f"{user} invites you to {study}",
+        f'{user} invites you to the Pulsebench study "{study}" as {role.label.lower()}.\n\n'
+        f"{link}\n\nThe link works once, for {members.INVITATION_DAYS} days.\n",
+    )
+    response = _page(request, study, link=link, email=email, mailed=mailed)
+    response.headers["Cache-Control"] = "no-store"
+    return response
+
+
+@transaction.atomic
+def change_role(request: HttpRequest, member_id: int) -> HttpResponse:
+    study = locked(fetch(request, Membership, member_id).study)
+    membership = fetch(request, Membership, member_id)
+    form = RoleForm(request.POST, initial={"role": membership.role})
+    if form.errors and form.conflict:
+        return _page(request, study, {membership.pk: form})
+    members.set_role(signed_in(request), membership, valid(form)["role"])
+    return redirect("members", study.pk)
+
+
+def remove_member(request: HttpRequest, member_id: int) -> HttpResponse:
+    membership = fetch(request, Membership, member_id)
+    members.set_role(signed_in(request), membership, None)
+    if membership.user == request.user:
+        return redirect("studies")
+    return redirect("members", membership.study_id)
+
+
+def leave(request: HttpRequest, study_id: int) -> HttpResponse:
+    study, user = fetch(request, Study, study_id), signed_in(request)
+    members.set_role(user, get_object_or_404(study.membership_set, user=user), None)
+    messages.info(request, f"You have left {study}.")
+    return redirect("studies")
+
+
+def revoke_invitation(request: HttpRequest, invitation_id: int) -> HttpResponse:
+    invitation = fetch(request, Invitation, invitation_id)
+    members.revoke(signed_in(request), invitation)
+    return redirect("members", invitation.study_id)
+
+
+def invitation_page(request: HttpRequest, secret: str) -> HttpResponse:
+    """Opening it uses nothing up, because mail scanners follow links."""
+    if (invitation := members.invitation_for(secret)) is None:
+        return render(request, "workspace/invitation.html", status=404)
+    if request.method == "POST" and request.user.is_authenticated:
+        members.accept(signed_in(request), invitation)
+        return redirect(invitation.study)
+    form = NewAccountForm(request.POST or None, initial={"email": invitation.email})
+    if not form.is_valid():
+        return render(
+            request, "workspace/invitation.html", {"invitation": invitation, "form": form}
+        )
+    with transaction.atomic():
+        members.accept(user := form.save(), invitation)
+    start_session(request, user)
+    return redirect(invitation.study)
+
+
+def _page(
+    request: HttpRequest, study: Study, sent: dict[int, RoleForm] | None = None, **more: Any
+) -> HttpResponse:
+    """`sent` is a form to show again, by its membership."""
+    rows = [
+        (
+            row,
+            (sent or {}).get(row.pk)
+            or RoleForm(initial={"role": row.role}, auto_id=f"%s-{row.pk}"),
+        )
+        for row in study.membership_set.select_related("user").order_by("-role", "user__username")
+    ]
+    context = {
+        "study": study,
+        "tab": "members",
+        "rows": rows,
+        "invitations": members.open_invitations().filter(study=study).select_related("author"),
+        "form": InvitationForm(),
+        "roles": [(role.label, may) for role, may in _MAY.items()],
+        "days": members.INVITATION_DAYS,
+        "mail_is_set": settings.MAIL_IS_SET,
+    }
+    return render(request, "workspace/members.html", context | more)

@@ -1,0 +1,127 @@
+from django.contrib import messages
+from django.core.paginator import Paginator
+from django.db import transaction
+from django.db.models import Case, Count, Exists, OuterRef, Prefetch, Q, When
+from django.db.models.functions import Length
+from django.http import HttpRequest, HttpResponse
+from django.shortcuts import redirect, render
+
+from webapp.accounts.routes import signed_in
+from webapp.bin.entries import discard, discard_own_method
+from webapp.imports.demo import start_demo
+from webapp.jobs.models import Job
+from webapp.jobs.views import progress_of
+from webapp.records.models import Record, Upload
+from webapp.runs.scheduling import current_runs
+from webapp.stays.stay import stays_of
+from webapp.studies.access import binned_studies, fetch, role_held, visible
+from webapp.studies.edits import StudyForm, save_study
+from webapp.studies.history import note
+from webapp.studies.models import Patient, Study
+
+_ROWS_A_PAGE = 100
+
+
+def study_list(request: HttpRequest) -> HttpResponse:
+    user, form = signed_in(request), StudyForm()
+    if request.method == "POST" and not (form := save_study(user, Study(), request.POST)).errors:
+        return redirect("new-upload", form.instance.pk)
+    jobs = Job.objects.filter(study=OuterRef("pk"))
+    studies = visible(request, Study).annotate(
+        patient_count=Count("patients"),
+        simulated_count=Count("patients", filter=Q(patients__simulated=True)),
+        working=Exists(jobs.filter(state__in=Job.ACTIVE)),
+        failing=Exists(jobs.filter(state=Job.State.FAILED)),
+    )
+    context = {
+        "studies": [(study, role_held(study)) for study in studies.order_by("-created_at")],
+        "binned": binned_studies(user).order_by("-binned_at"),
+        "form": form,
+    }
+    return render(request, "workspace/list.html", context)
+
+
+@transaction.atomic
+def demo(request: HttpRequest) -> HttpResponse:
+    study = start_demo(signed_in(request))
+    note(signed_in(request), study, "created", "the study", after={"Name": study.name})
+    return redirect(study)
+
+
+def study_page(request: HttpRequest, study_id: int) -> HttpResponse:
+    study = fetch(request, Study, study_id)
+    progress = progress_of(study)  # before the results, so that none ends unnoticed in between
+    query = _search(request)
+    patients = (
+        study.patients.filter(label__icontains=query)
+        .annotate(reference_count=Count("references"))
+        .order_by(Case(When(label__regex=r"^[0-9]+$", then=Length("label")), default=999), "label")
+        .prefetch_related(Prefetch("records", Record.objects.select_related("job").defer("survey")))
+    )
+    page = Paginator(patients, _ROWS_A_PAGE).get_page(request.GET.get("page"))
+    runs = current_runs(Record.objects.filter(patient__in=[patient.pk for patient in page]))
+
+    def row(patient: Patient) -> dict[str, object]:
+        records = list(patient.records.all())
+        done = [runs[record.pk] for record in records if record.pk in runs]
+        beats = sum(run.beat_count for run in done)
+        return {
+            "patient": patient,
+            "duration_s": sum(record.duration_s for record in records),
+            "waiting": len(records) - len(done),
+            "beats": f"{beats:,}" if done else "",
+            "flagged": 100 * sum(run.flagged_count for run in done) / beats if beats else None,
+        }
+
+    context = {
+        "study": study,
+        "tab": "patients",
+        "page": page,
+        "query": query,
+        "rows": [row(patient) for patient in page],
+        "uploads": study.uploads.exclude(state=Upload.State.IMPORTED).defer("preview", "answers"),
+    }
+    return render(request, "workspace/study.html", context | progress)
+
+
+def history(request: HttpRequest, study_id: int) -> HttpResponse:
+    study, query = fetch(request, Study, study_id), _search(request)
+    changes = study.changes.all()
+    for word in query.split()[:10]:
+        changes = changes.filter(
+            Q(author__icontains=word) | Q(action__icontains=word) | Q(subject__icontains=word)
+        )
+    page = Paginator(changes, _ROWS_A_PAGE).get_page(request.GET.get("page"))
+    context = {"study": study, "tab": "history", "page": page, "query": query}
+    return render(request, "workspace/history.html", context)
+
+
+def study_settings(request: HttpRequest, study_id: int) -> HttpResponse:
+    study = fetch(request, Study, study_id)
+    form = StudyForm(instance=study)
+    if request.method == "POST":
+        form = save_study(signed_in(request), study, request.POST)
+        if not form.errors:
+            return redirect(study)
+    own_methods = set().union(*(stay.own_methods for stay in stays_of(study.patients.all())))
+    context = {"study": study, "tab": "settings", "form": form, "own_methods": sorted(own_methods)}
+    return render(request, "workspace/settings.html", context)
+
+
+def delete_method(request: HttpRequest, study_id: int) -> HttpResponse:
+    study = fetch(request, Study, study_id)
+    discard_own_method(signed_in(request), study, request.POST.get("method", "").replace("\0", ""))
+    return redirect("study-settings", study.pk)
+
+
+def delete_study(request: HttpRequest, study_id: int) -> HttpResponse:
+    study = fetch(request, Study, study_id)
+    if request.POST.get("name", "").strip() != study.name:
+        messages.error(request, "Nothing was deleted: that is not the study's name.")
+        return redirect("study-settings", study.pk)
+    discard(signed_in(request), study)
+    return redirect("studies")
+
+
+def _search(request: HttpRequest) -> str:
+    return request.GET.get("q", "").replace("\0", "").strip()
