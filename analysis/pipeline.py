@@ -21,7 +21,7 @@ from analysis.core.signal import Progress, ahead, in_stages, rate_warnings
 from analysis.core.subject import Subject
 from analysis.estimators.registry import CONTROL, select
 from analysis.protocol.estimator import Estimator, Method
-from analysis.protocol.sliding_windows import Windows, fit_windows, lacking
+from analysis.protocol.sliding_windows import WindowResults, fit_windows, lacking
 from analysis.protocol.window_estimator import WindowEstimator
 
 _MOST_RESERVED = 2**21  # beats, which is twelve days at 120 a minute
@@ -53,7 +53,7 @@ class Analysis:
     beats: Beats
     estimates: Mapping[str, FloatArray]
     """By method id, one uncalibrated value a beat, flagged or not. NaN means no value."""
-    windows: Mapping[str, Windows] = field(default_factory=dict)
+    windows: Mapping[str, WindowResults] = field(default_factory=dict)
     """By method id, the results of each method that works on windows."""
     line: LineWatch | None = field(default=None, repr=False)
     skipped: Mapping[str, str] = field(default_factory=dict)

@@ -14,7 +14,7 @@ from scipy.signal import resample_poly
 import pulsebench
 from analysis.core.subject import Subject
 from analysis.io.choices import Choices
-from analysis.io.single_record import open_case
+from analysis.io.single_record import open_single_record
 from analysis.pipeline import Analysis, Settings, analyze
 from benchmarks.harness import COMMAND, DATA
 
@@ -35,7 +35,7 @@ def column(path: Path, name: str) -> np.ndarray:
 def analysed(record: str) -> Analysis:
     with tempfile.TemporaryDirectory() as scratch:
         return analyze(
-            open_case(DATA / record, Path(scratch), Choices()).casting.recording,
+            open_single_record(DATA / record, Path(scratch), Choices()).channel_map.recording,
             SOMEONE,
             Settings(),
         )

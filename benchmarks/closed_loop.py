@@ -13,7 +13,7 @@ from analysis.core.recording import Recording
 from analysis.core.signal import Signal
 from analysis.core.subject import Subject
 from analysis.pipeline import Settings, analyze
-from analysis.protocol.sliding_windows import Windows
+from analysis.protocol.sliding_windows import WindowResults
 from analysis.simulation.closed_loop import NOISE, seeded_states, seeded_subject, simulate
 from analysis.simulation.physiology import Body, State
 from analysis.simulation.rhythm import Breaths, qrs_times
@@ -30,7 +30,7 @@ def windows(
     *,
     fs: float = 125,
     distance_m: float | None = None,
-) -> Windows:
+) -> WindowResults:
     signals = {role: Signal.from_array(values, fs) for role, values in channels.items()}
     recording = Recording(name="simulated", abp=signals.pop("abp"), others=signals)
     subject = Subject(distance_m=distance_m)

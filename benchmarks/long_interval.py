@@ -19,9 +19,9 @@ from analysis.estimators.ltia_pap import ltia_pap
 from analysis.estimators.ltia_rvp import ltia_rvp
 from analysis.estimators.parlikar import parlikar
 from analysis.io.choices import Choices
-from analysis.io.single_record import open_case
+from analysis.io.single_record import open_single_record
 from analysis.pipeline import Settings, analyze
-from analysis.protocol.sliding_windows import Windows, fit_windows, fits_at
+from analysis.protocol.sliding_windows import WindowResults, fit_windows, fits_at
 from analysis.protocol.window_estimator import Fit, WindowEstimator
 from analysis.simulation.closed_loop import Stretch, seeded_subject, simulate
 from analysis.simulation.physiology import Body, State
@@ -45,7 +45,7 @@ def main() -> None:
     _speed()
 
 
-def _windows(method: WindowEstimator, recording: Recording) -> Windows:
+def _windows(method: WindowEstimator, recording: Recording) -> WindowResults:
     return analyze(recording, Subject(), Settings(), methods=[method.id]).windows[method.id]
 
 
@@ -56,7 +56,7 @@ def _fits(
     return list(fits_at(method, recording, beats, Subject(), ends_s))
 
 
-def _trials(run: Stretch) -> Iterator[tuple[str, Windows]]:
+def _trials(run: Stretch) -> Iterator[tuple[str, WindowResults]]:
     arch = run.recording()
     for site, recording in (("femoral", replace(arch, abp=arch.others["abp2"])), ("arch", arch)):
         for method in (ltia, parlikar):
@@ -124,7 +124,9 @@ def _real() -> None:
     with tempfile.TemporaryDirectory() as scratch:
 
         def read(name: str) -> Recording:
-            return open_case(DATA / f"{name}.hea", Path(scratch), Choices()).casting.recording
+            return open_single_record(
+                DATA / f"{name}.hea", Path(scratch), Choices()
+            ).channel_map.recording
 
         for name in ("mimic/055", "mimic/237"):
             windows = _windows(ltia, read(name))

@@ -8,12 +8,12 @@ from analysis.core.arrays import FloatArray
 from analysis.evaluation.cohort import FOLDS, Cohort, Comparison, Scored
 from analysis.evaluation.pairs import Pair, Pairs
 from analysis.evaluation.ranking import gain
-from analysis.evaluation.reference_window import Window
+from analysis.evaluation.reference_window import ReferenceWindow
 from analysis.evaluation.tracking import DEFAULTS, Band, Parameters, Visits, band, forecast
 from analysis.io.choices import Choices
 from analysis.io.files import File
 from analysis.io.tables.pair_files import read_pairs
-from analysis.io.tables.table import Table
+from analysis.io.tables.table import InputTable
 from benchmarks.harness import DATA
 
 METHOD = "liljestrand"
@@ -56,7 +56,7 @@ def scored(rows: list[tuple]) -> Scored:
 
 
 def _tracked(rows: list[tuple]) -> Cohort:
-    pairs = Pairs.of(Pair(p, t, r, Window(estimates=x)) for p, t, r, x in rows)
+    pairs = Pairs.of(Pair(p, t, r, ReferenceWindow(estimates=x)) for p, t, r, x in rows)
     return Cohort(pairs, Comparison(calibration="tracking"))
 
 
@@ -73,7 +73,7 @@ def failing_rows(patients: int, *, each: int = 8, seed: int = 0) -> list[Pair]:
                 rng.normal(0, 0.4) * (mean > 92),
             ]
             x = scales * flow * np.exp(faults + rng.normal(0, 0.05, 3))
-            window = Window(
+            window = ReferenceWindow(
                 context={"mean": mean, "heart_rate": rate},
                 estimates=dict(zip(("shock", "fast", "stiff"), x.tolist(), strict=True)),
             )
@@ -87,7 +87,7 @@ def shuffled(rows: list[Pair], seed: int) -> list[Pair]:
 
 
 def main() -> None:
-    pairs, _ = read_pairs([Table(File.at(DATA / "thesis/pairs.csv"), Choices())])
+    pairs, _ = read_pairs([InputTable(File.at(DATA / "thesis/pairs.csv"), Choices())])
     _thesis(Cohort(pairs, Comparison(calibration="tracking")))
     _simulated()
     _combined()

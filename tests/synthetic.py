@@ -6,11 +6,11 @@ from pathlib import Path
 import numpy as np
 
 from analysis.evaluation.pairs import Pair, Pairs
-from analysis.evaluation.reference_window import Window
+from analysis.evaluation.reference_window import ReferenceWindow
 from analysis.io.choices import Choices
 from analysis.io.files import File
-from analysis.io.single_record import open_case
-from analysis.io.tables.table import Table
+from analysis.io.single_record import open_single_record
+from analysis.io.tables.table import InputTable
 
 RISE_S = 0.12
 FIRST_ONSET_S = 0.4
@@ -87,9 +87,9 @@ def zipped(path, members):
     return path
 
 
-def case(path, *, reference=None, table_choices=None, patient="", **choices):
+def open_input(path, *, reference=None, table_choices=None, patient="", **choices):
     (scratch := path.parent / ".scratch").mkdir(exist_ok=True)
-    return open_case(
+    return open_single_record(
         path,
         scratch,
         Choices(**choices),
@@ -108,14 +108,14 @@ def samples(signal):
 
 
 def table(path, content, **choices):
-    return Table(File.at(write(path, content)), Choices(**choices))
+    return InputTable(File.at(write(path, content)), Choices(**choices))
 
 
 def pairs_of(rows, attributes=None):
     """From (patient, time_s, reference, estimates) rows, with an optional cSAI after those."""
     return Pairs.of(
         [
-            Pair(p, t, r, Window(estimates=x, csai=csai[0] if csai else None))
+            Pair(p, t, r, ReferenceWindow(estimates=x, csai=csai[0] if csai else None))
             for p, t, r, x, *csai in rows
         ],
         attributes=attributes,

@@ -8,7 +8,7 @@ from platformdirs import user_data_path
 
 from analysis.core.errors import InputError
 from analysis.report.render import ASSETS, plotly_folder
-from webapp.common.secret_key import secret_key_in
+from webapp.common.secret_key import read_or_create_secret_key
 
 env = environ.Env()
 _HERE = Path(__file__).resolve().parent
@@ -19,7 +19,7 @@ DATA_DIR = Path(
 DATA_DIR.mkdir(mode=0o700, parents=True, exist_ok=True)
 SCRATCH_DIR = DATA_DIR / "scratch"
 
-SECRET_KEY = env("PULSEBENCH_SECRET_KEY", default="") or secret_key_in(DATA_DIR)
+SECRET_KEY = env("PULSEBENCH_SECRET_KEY", default="") or read_or_create_secret_key(DATA_DIR)
 DEBUG = env.bool("PULSEBENCH_DEBUG", default=False)
 ALLOWED_HOSTS = ["127.0.0.1", "localhost", "[::1]", *env.list("PULSEBENCH_HOSTS", default=[])]
 CSRF_TRUSTED_ORIGINS = [f"https://{host}" for host in env.list("PULSEBENCH_HOSTS", default=[])]

@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from webapp.jobs.execution import Attempt
 
 
-def in_a_process_of_its_own(attempt: "Attempt") -> None:
+def run_isolated(attempt: "Attempt") -> None:
     from webapp.jobs.queue import recover
 
     # Under another name, the job is not counted among the casualties if this process crashes.

@@ -9,7 +9,7 @@ from django.db import connection
 from webapp.jobs.execution import Attempt, claim, perform
 from webapp.jobs.models import Job
 from webapp.jobs.turns import next_job
-from workers.isolated_process import in_a_process_of_its_own
+from workers.isolated_process import run_isolated
 from workers.tasks import TASKS
 
 SPARE = 1
@@ -34,7 +34,7 @@ class Slots:
             connection.close_if_unusable_or_obsolete()
             while job := self._take():
                 # Whatever cut it off may do so again, and must not take other jobs with it.
-                work = in_a_process_of_its_own if job.attempts > 1 else TASKS[job.task]
+                work = run_isolated if job.attempts > 1 else TASKS[job.task]
                 try:
                     perform(Attempt(job, self.closing), work)
                 finally:

@@ -10,7 +10,7 @@ import numpy as np
 from analysis.alerts.measurements import Bolus, Measurement, measurements
 from analysis.alerts.monitor import Alert, Readings, alerts_in
 from analysis.alerts.readings import STEP_S, Status
-from analysis.alerts.rules import Kind, Rules
+from analysis.alerts.rules import AlertKind, Rules
 
 REAL_CHANGE_PERCENT = 15
 """Two thermodilutions that differ by less may differ by noise alone."""
@@ -36,7 +36,7 @@ class Tally(NamedTuple):
     """Plain numbers, so that it can be stored as it is."""
 
     counts: list[list[int]]
-    """By `Kind`, then by `Verdict`."""
+    """By `AlertKind`, then by `Verdict`."""
     watched_s: float
     """With good signal, so that a fast change could be seen."""
     calibrated_s: float
@@ -59,7 +59,7 @@ def checked(readings: Readings, boluses: Sequence[Bolus], rules: Rules) -> list[
 
 
 def tally(readings: Readings, boluses: Sequence[Bolus], rules: Rules) -> Tally:
-    counts = [[0] * len(Verdict) for _ in Kind]
+    counts = [[0] * len(Verdict) for _ in AlertKind]
     for alert, verdict, _ in checked(readings, boluses, rules):
         counts[alert.kind][verdict] += 1
     good, calibrated = readings.status == Status.GOOD, ~np.isnan(readings.co)
@@ -67,15 +67,15 @@ def tally(readings: Readings, boluses: Sequence[Bolus], rules: Rules) -> Tally:
 
 
 def _verdict(
-    kind: Kind, before: Measurement | None, after: Measurement | None, rules: Rules
+    kind: AlertKind, before: Measurement | None, after: Measurement | None, rules: Rules
 ) -> Verdict:
-    if after and kind == Kind.LOW and rules.low:
+    if after and kind == AlertKind.LOW and rules.low:
         agrees = after.co < rules.low
-    elif after and kind == Kind.HIGH and rules.high:
+    elif after and kind == AlertKind.HIGH and rules.high:
         agrees = after.co > rules.high
     elif after and before:
         percent = round(100 * (after.co / before.co - 1), 6)
-        agrees = (percent if kind == Kind.RISING else -percent) >= REAL_CHANGE_PERCENT
+        agrees = (percent if kind == AlertKind.RISING else -percent) >= REAL_CHANGE_PERCENT
     else:
         return Verdict.UNCHECKED
     return Verdict.CONFIRMED if agrees else Verdict.NOT_CONFIRMED

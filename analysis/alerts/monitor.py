@@ -12,15 +12,14 @@ import numpy as np
 
 from analysis.alerts.measurements import Bolus, scale_from
 from analysis.alerts.readings import LAPSE_S, STEP_S, Status, Strokes, means, window_ends
-from analysis.alerts.rules import Kind, Rules
+from analysis.alerts.rules import AlertKind, Rules
 from analysis.beats.stream import LOOK_AHEAD_S
 from analysis.core.arrays import FloatArray, IntArray, equal_spans, kernel, true_spans
+from analysis.core.clock import Span
 from analysis.evaluation.reference_window import WINDOW_S
 
 _CLEAR_BY = 0.05  # of the limit, so that a value which hovers at it raises one alert
 _CLEAR_FOR_S = 60.0
-
-Span = tuple[float, float]
 
 
 class Readings(NamedTuple):
@@ -31,7 +30,7 @@ class Readings(NamedTuple):
     """In L/min. NaN unless the status is good and a measurement has calibrated the method."""
     status: IntArray
     alerting: IntArray
-    """Bit `Kind` is set while that alert stands."""
+    """Bit `AlertKind` is set while that alert stands."""
 
     @classmethod
     def join(cls, parts: Sequence["Readings"]) -> "Readings":
@@ -40,7 +39,7 @@ class Readings(NamedTuple):
 
 class Alert(NamedTuple):
     raised_s: float
-    kind: Kind
+    kind: AlertKind
     ended_s: float | None
     """None if it still stands at the last reading."""
     co: float | None
@@ -109,7 +108,7 @@ def alerts_in(readings: Readings) -> list[Alert]:
             ended_s=float(readings.time_s[stop]) if stop < len(readings.time_s) else None,
             co=None if np.isnan(readings.co[first]) else float(readings.co[first]),
         )
-        for kind in Kind
+        for kind in AlertKind
         for first, stop in true_spans(readings.alerting & (1 << kind) != 0)
     )
 
@@ -127,7 +126,7 @@ def _usable(
 def _judged(
     end_s: FloatArray, extremes: FloatArray, boluses: Sequence[Bolus], rules: Rules
 ) -> tuple[FloatArray, FloatArray]:
-    """Each reading in L/min, and by `Kind` how far past its limit it is, as a share of the limit.
+    """Each reading in L/min, and by `AlertKind` the share by which it is past its limit.
 
     Both ends of a change are scaled by the calibration in force now, so a new bolus is no change.
     """
@@ -163,8 +162,8 @@ def _extremes(end_s: FloatArray, values: FloatArray, span_s: float) -> FloatArra
 
 
 def _quiet() -> FloatArray:
-    """By `Kind`: whether it stands, since when it has been due to change, its last reading."""
-    return np.tile([0.0, np.nan, np.nan], (len(Kind), 1))
+    """By `AlertKind`: whether it stands, since when it has been due to change, its last reading."""
+    return np.tile([0.0, np.nan, np.nan], (len(AlertKind), 1))
 
 
 @kernel

@@ -13,7 +13,7 @@ from analysis.evaluation.cohort import MAX_CSAI
 CAUSAL_CALIBRATIONS = {id: rule.label for id, rule in CALIBRATIONS.items() if rule.causal}
 
 
-class Kind(enum.IntEnum):
+class AlertKind(enum.IntEnum):
     LOW = 0
     HIGH = 1
     FALLING = 2
@@ -62,14 +62,14 @@ class Rules:
                 "raise an alert. Shorten the one or lengthen the other."
             )
 
-    def worded(self) -> dict[Kind, str]:
+    def worded(self) -> dict[AlertKind, str]:
         """The rules that are on."""
         words = {}
         if self.low is not None:
-            words[Kind.LOW] = f"under {self.low:g} L/min"
+            words[AlertKind.LOW] = f"under {self.low:g} L/min"
         if self.high is not None:
-            words[Kind.HIGH] = f"over {self.high:g} L/min"
+            words[AlertKind.HIGH] = f"over {self.high:g} L/min"
         if self.change_percent is not None:
             change = f"over {self.change_percent:g}% in {self.change_within_min:g} min"
-            words |= {Kind.FALLING: f"down by {change}", Kind.RISING: f"up by {change}"}
+            words |= {AlertKind.FALLING: f"down by {change}", AlertKind.RISING: f"up by {change}"}
         return words

@@ -11,7 +11,7 @@ from analysis.beats.episodes import Episodes
 from analysis.beats.table import Beats
 from analysis.beats.variability import Variability
 from analysis.charts.details import Detail
-from analysis.charts.lines import visible
+from analysis.charts.lines import points_in_view
 from analysis.charts.signal_quality import findings_panel, variation_traces
 from analysis.charts.style import (
     FAINT,
@@ -29,9 +29,9 @@ from analysis.charts.style import (
 from analysis.charts.waveform import BeatView, Waveform, waveform_traces
 from analysis.core.arrays import FloatArray, true_spans
 from analysis.core.clock import elapsed
-from analysis.core.reference_kinds import OTHER_KINDS
+from analysis.core.reference_kinds import SECONDARY_KINDS
 from analysis.estimators.registry import colour_of, name_of
-from analysis.evaluation.calibrated_series import Course, Scale, Track
+from analysis.evaluation.calibrated_series import CalibratedSeries, Scale, Track
 from analysis.evaluation.pairs import Pairs, has_values
 from analysis.evaluation.tracking import Band
 
@@ -49,7 +49,7 @@ _TITLE_LETTERS = 19
 class CaseView:
     start_s: float
     end_s: float
-    course: Course
+    calibrated_series: CalibratedSeries
     context: Mapping[str, Track]
     """Pressures, heart rate and "csai", by name."""
     pairs: Pairs
@@ -77,11 +77,15 @@ class CaseView:
 def case_figure(view: CaseView) -> Figure:
     output = (
         "Change from baseline<br>(%, not L/min)"
-        if view.course.relative
+        if view.calibrated_series.relative
         else "Cardiac output<br>(L/min)"
     )
     flows = [*_estimates(view), *_references(view)]
-    panels = [(axis(output), _MAIN_PX, flows)] if view.course.methods or not view.waveform else []
+    panels = (
+        [(axis(output), _MAIN_PX, flows)]
+        if view.calibrated_series.methods or not view.waveform
+        else []
+    )
     for detail in view.details:
         unit = f" ({detail.unit})" if detail.unit else ""
         title = "<br>".join(textwrap.wrap(detail.title + unit, _TITLE_LETTERS))
@@ -121,7 +125,7 @@ def case_figure(view: CaseView) -> Figure:
         at = view.marked_s / view.unit_s
         shapes.append(rule(dash="dash", colour=INK, x0=at, x1=at, yref="paper", y0=0, y1=1))
 
-    due_s = next((shown.due_s for shown in view.course.methods.values()), None)
+    due_s = next((shown.due_s for shown in view.calibrated_series.methods.values()), None)
     if due_s is not None and view.start_s <= due_s <= view.end_s:
         at, label = due_s / view.unit_s, {"text": "Measurement due", "textposition": "end"}
         shapes.append(rule(dash="dot", x0=at, x1=at, yref="y domain", y0=0, y1=1, label=label))
@@ -154,7 +158,7 @@ def case_figure(view: CaseView) -> Figure:
 def _line(
     view: CaseView, track: Track, colour: str, label: str, scale: Scale | None = None, **extra: Any
 ) -> Trace:
-    time_s, values = visible(track, view.start_s, view.end_s, scale)
+    time_s, values = points_in_view(track, view.start_s, view.end_s, scale)
     drawn = np.pad(~np.isnan(values), 1)
     alone = drawn[1:-1] & ~drawn[:-2] & ~drawn[2:]  # a line of one point would not show
     return {
@@ -191,9 +195,11 @@ def _beat_dots(view: CaseView, beats: Beats, values: FloatArray, colour: str, la
 
 def _estimates(view: CaseView) -> Iterator[Trace]:
     explained = False
-    for method, shown in view.course.methods.items():
+    for method, shown in view.calibrated_series.methods.items():
         colour, name = colour_of(method), literal(name_of(method))
-        if shown.band and method == next(iter(view.course.methods)):  # two would hide each other
+        if shown.band and method == next(
+            iter(view.calibrated_series.methods)
+        ):  # two would hide each other
             yield _band(view, shown.raw, shown.band, colour)
         yield _line(view, shown.raw, colour, name, shown.scale, showlegend=True, meta=method)
         if shown.hindsight and shown.raw.continuous:
@@ -212,7 +218,7 @@ def _band(
     view: CaseView, raw: Track, band_of: Callable[[FloatArray, FloatArray], Band], colour: str
 ) -> Trace:
     """A shape for each unbroken stretch, or a bar at each moment where there are only those."""
-    time_s, values = visible(raw, view.start_s, view.end_s)
+    time_s, values = points_in_view(raw, view.start_s, view.end_s)
     known = ~np.isnan(values)
     low, high = np.full((2, len(values)), np.nan)
     _, low[known], high[known] = band_of(time_s[known], values[known])
@@ -245,7 +251,7 @@ def _band(
 def _references(view: CaseView) -> Iterator[Trace]:
     pairs = view.pairs
     within = (pairs.time_s >= view.start_s) & (pairs.time_s <= view.end_s)
-    if view.course.relative and view.course.methods:
+    if view.calibrated_series.relative and view.calibrated_series.methods:
         return
     used = view.reasons == ""
     for rows, name, symbol in (
@@ -272,7 +278,7 @@ def _detail(view: CaseView, detail: Detail) -> Iterator[Trace]:
         trace = _line(view, line.track, line.colour, literal(line.name), showlegend=line.dotted)
         yield trace | {"line": trace["line"] | {"dash": "dot" if line.dotted else "solid"}}
     if points := [point for point in detail.measured if view.start_s <= point.time_s <= view.end_s]:
-        name = OTHER_KINDS[points[0].kind].name
+        name = SECONDARY_KINDS[points[0].kind].name
         symbols = ["square-open" if point.excluded else "square" for point in points]
         yield {
             "type": "scatter",

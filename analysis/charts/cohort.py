@@ -22,7 +22,12 @@ from analysis.core.clock import elapsed
 from analysis.estimators.registry import CONTROL, colour_of, name_of
 from analysis.evaluation.agreement import Agreement
 from analysis.evaluation.cohort import Scored
-from analysis.evaluation.concordance import POLAR_LIMIT_DEGREES, POLAR_ZONE, QUADRANT_ZONE, Changes
+from analysis.evaluation.concordance import (
+    POLAR_LIMIT_DEGREES,
+    POLAR_ZONE,
+    QUADRANT_ZONE,
+    RelativeChanges,
+)
 from analysis.evaluation.pairs import Pairs
 from analysis.evaluation.ranking import Standing
 
@@ -143,7 +148,7 @@ def ranking_chart(standings: Sequence[Standing]) -> Figure:
 
 
 def change_chart(
-    pairs: Pairs, changes: Changes, method: str, link: Link | None, *, zone: bool
+    pairs: Pairs, changes: RelativeChanges, method: str, link: Link | None, *, zone: bool
 ) -> Figure:
     """Estimated against reference change. With `zone`, the four-quadrant plot."""
     reach = 1.08 * max(np.abs([*changes.reference, *changes.estimate, QUADRANT_ZONE]))
@@ -168,7 +173,7 @@ def change_chart(
     )
 
 
-def polar_chart(pairs: Pairs, changes: Changes, method: str, link: Link | None) -> Figure:
+def polar_chart(pairs: Pairs, changes: RelativeChanges, method: str, link: Link | None) -> Figure:
     counted = changes.radius >= POLAR_ZONE
     marker = {"color": colour_of(method), "size": 6, "opacity": 0.6}
     points = _points(

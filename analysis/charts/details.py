@@ -5,11 +5,11 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from analysis.core.reference_kinds import WEDGE, OtherPoint
+from analysis.core.reference_kinds import WEDGE, SecondaryReference
 from analysis.estimators.registry import window_methods
 from analysis.evaluation.calibrated_series import Track
 from analysis.evaluation.secondary_references import LAP
-from analysis.protocol.sliding_windows import Windows
+from analysis.protocol.sliding_windows import WindowResults
 from analysis.protocol.window_estimator import UNCALIBRATED_CO, WindowEstimator
 
 
@@ -28,17 +28,17 @@ class Detail:
     title: str
     unit: str
     lines: list[Line] = field(default_factory=list)
-    measured: Sequence[OtherPoint] = ()
+    measured: Sequence[SecondaryReference] = ()
 
 
-def window_track(method: WindowEstimator, windows: Windows, quantity: str) -> Track:
+def window_track(method: WindowEstimator, windows: WindowResults, quantity: str) -> Track:
     """A line joins only windows one step apart, and so never two records."""
     apart = np.abs(np.diff(windows.time_s, prepend=0) - method.step_s) > 1e-3
     return Track(windows.time_s, windows.values[quantity], np.cumsum(apart))
 
 
 def method_details(
-    results: Mapping[str, Windows], others: Sequence[OtherPoint]
+    results: Mapping[str, WindowResults], others: Sequence[SecondaryReference]
 ) -> Iterator[Detail]:
     """A panel for each quantity, which methods share, with its control and its references."""
     wedges = [point for point in others if point.kind == WEDGE.id]

@@ -8,7 +8,7 @@ from analysis.evaluation.calibrated_series import Scale, Track
 _MOST_POINTS = 1000
 
 
-def visible(
+def points_in_view(
     track: Track, start_s: float, end_s: float, scale: Scale | None = None
 ) -> tuple[FloatArray, FloatArray]:
     """Times and values with NaN at each break. Every point drawn is one of the track's own.

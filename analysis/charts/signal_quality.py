@@ -10,8 +10,7 @@ from analysis.beats.episodes import Episodes
 from analysis.beats.variability import Variability
 from analysis.charts.style import FAINT, FLAGGED, INK, SIGNAL, ToAxis, Trace, axis, numbers
 from analysis.core.arrays import FloatArray, rows_of
-
-Span = tuple[float, float]
+from analysis.core.clock import Span
 
 _SLICES = 400
 _ROW_PX = 28

@@ -6,6 +6,9 @@ from typing import Self
 
 DAY_S = 86_400
 
+Span = tuple[float, float]
+"""A start and an end, in seconds."""
+
 
 @dataclass(frozen=True)
 class Moment:

@@ -7,7 +7,7 @@ from analysis.core.channels import MMHG_PER_UNIT
 
 
 @dataclass(frozen=True, kw_only=True)
-class Kind:
+class ReferenceKind:
     id: str
     name: str
     unit: str
@@ -25,7 +25,7 @@ class Kind:
         )
 
 
-WEDGE = Kind(
+WEDGE = ReferenceKind(
     id="wedge",
     name="Wedge pressure",
     unit="mmHg",
@@ -33,7 +33,7 @@ WEDGE = Kind(
     headings=r"(pulmonary(artery|capillary)?)?wedge(pressure)?|p[ac]?wp|paop|lap",
     units={unit.lower(): mmhg for unit, mmhg in MMHG_PER_UNIT.items()},
 )
-STROKE_VOLUME = Kind(
+STROKE_VOLUME = ReferenceKind(
     id="sv",
     name="Stroke volume",
     unit="mL",
@@ -41,11 +41,11 @@ STROKE_VOLUME = Kind(
     headings=r"(sv|strokevolume|schlagvolumen)(ml)?",
     units={"ml": 1, "mlbeat": 1, "cm3": 1, "l": 1000},
 )
-OTHER_KINDS = {kind.id: kind for kind in (WEDGE, STROKE_VOLUME)}
+SECONDARY_KINDS = {kind.id: kind for kind in (WEDGE, STROKE_VOLUME)}
 
 
 @dataclass(frozen=True)
-class OtherPoint:
+class SecondaryReference:
     """One measurement of one of these kinds."""
 
     kind: str

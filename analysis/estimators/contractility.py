@@ -10,7 +10,7 @@ from analysis.core.channels import ROLES
 from analysis.identification.capacitive import FS, SLOW_FS, Phases, Pulseless, Regressed, slowed
 from analysis.identification.screening import SYSTEMIC_TREND_MMHG, refuse_artefact, refuse_trend
 from analysis.identification.series import at_rate, low_passed, samples_within
-from analysis.protocol.estimator import Source, describe
+from analysis.protocol.estimator import Source, docstring_of
 from analysis.protocol.window_estimator import (
     Curve,
     Fit,
@@ -18,8 +18,8 @@ from analysis.protocol.window_estimator import (
     Panel,
     Quantity,
     Samples,
-    Segment,
     WindowEstimator,
+    WindowSignals,
 )
 from analysis.waves.feet import Feet, find_feet
 
@@ -42,7 +42,7 @@ class _Found:
     """By the title of its plot."""
 
 
-def _fit(segment: Segment) -> Fit:
+def _fit(window: WindowSignals) -> Fit:
     """A change of the chest's pressure reaches the arteries at once: in diastole by the share g0 of
     them that lies in the chest, and in systole by a larger share c0, the more so the weaker the
     ventricle. With intrathoracic pressure, h1 is the share over the whole beat, which falls as
@@ -56,17 +56,17 @@ def _fit(segment: Segment) -> Fit:
     stay in each fit as a further input. An index is left out if it is impossible, or if its effect
     is under four standard errors. Compare values only within one patient and arterial site.
     """
-    given = {role: at_rate(samples, FS).values for role, samples in segment.channels.items()}
+    given = {role: at_rate(samples, FS).values for role, samples in window.channels.items()}
     length = min(map(len, given.values()))
-    abp = Samples(given.pop("abp")[:length], FS, segment.channels["abp"].start_s)
+    abp = Samples(given.pop("abp")[:length], FS, window.channels["abp"].start_s)
     breathing = {role: values[:length] - values.mean() for role, values in given.items()}
     if not breathing:
         raise NoValueError("the respiration has a gap")
-    clean = _steady_samples(abp, segment.beats)
-    found, feet = _Found(), find_feet(segment.channels["abp"], segment.beats)
+    clean = _steady_samples(abp, window.beats)
+    found, feet = _Found(), find_feet(window.channels["abp"], window.beats)
     for role, values in breathing.items():
         try:
-            if not np.ptp(segment.channels[role].values) > 0:
+            if not np.ptp(window.channels[role].values) > 0:
                 raise NoValueError(f"the {ROLES[role]} is flat")
             _refuse_regular_breathing(values)
             (_from_chest if role == "pth" else _from_lungs)(found, abp, clean, feet, values)
@@ -76,7 +76,7 @@ def _fit(segment: Segment) -> Fit:
         raise NoValueError(found.doubts[0])
     return Fit(
         values=found.values,
-        working=lambda: [_panel(title, fit) for title, fit in found.fits.items()],
+        diagnostics=lambda: [_panel(title, fit) for title, fit in found.fits.items()],
         warnings=tuple(dict.fromkeys(found.doubts)),
     )
 
@@ -175,7 +175,7 @@ contractility = WindowEstimator(
     formula="h2 = Ca Emax",
     source=Source(citation="Lu 2006, chapter 5"),
     colour="#4B0082",
-    description=describe(_fit),
+    description=docstring_of(_fit),
     fit=_fit,
     one_of=("pth", "resp"),
     optional=("resp",),

@@ -17,7 +17,7 @@ from analysis.identification.series import (
     samples_within,
 )
 from analysis.identification.tail import fit_tail
-from analysis.protocol.estimator import describe
+from analysis.protocol.estimator import docstring_of
 from analysis.protocol.window_estimator import (
     UNCALIBRATED_CO,
     Curve,
@@ -25,8 +25,8 @@ from analysis.protocol.window_estimator import (
     NoValueError,
     Panel,
     Samples,
-    Segment,
     WindowEstimator,
+    WindowSignals,
 )
 
 _FS = 90.0
@@ -36,7 +36,7 @@ _PULSE_HZ = 2.0
 _LEAST_FITTED = 0.5  # of the window
 
 
-def _fit(segment: Segment) -> Fit:
+def _fit(window: WindowSignals) -> Fit:
     """Mean pressure over the time constant τ of the response to one beat, once its reflected waves
     have died away. Each beat is an impulse as large as its pulse pressure below 2 Hz. An
     autoregressive model from these to six minutes of pressure at 90 Hz gives the response, and τ is
@@ -46,7 +46,7 @@ def _fit(segment: Segment) -> Fit:
     more, beats that hardly vary, or a response that does not decay gives no value. Compliance is
     taken as constant, so the value reads high when pressure rises.
     """
-    recorded, beats = segment.channels["abp"], segment.beats
+    recorded, beats = window.channels["abp"], window.beats
     abp, good = at_rate(recorded, min(recorded.fs, _FS)), beats[~beats.abnormal]
     screening.refuse_artefact(abp, good.onset_s, good.end_s)
     screening.refuse_trend(good.onset_s, good.mean, most_mmhg=screening.SYSTEMIC_TREND_MMHG)
@@ -66,7 +66,7 @@ def _fit(segment: Segment) -> Fit:
     model = regression.model(m, n)
     decay = fit_tail(model, abp.fs)
 
-    def working() -> list[Panel]:
+    def diagnostics() -> list[Panel]:
         return [
             fit_panel(abp, model.response(contractions), clean, "The model sees only the beats."),
             response_panel(decay, "Response to a pulse of 1 mmHg (mmHg)"),
@@ -81,7 +81,7 @@ def _fit(segment: Segment) -> Fit:
         ]
 
     co = float(abp.values[clean].mean() / decay.tau_s)
-    return Fit(values={"co": co, "tau_s": decay.tau_s, "order": n}, working=working)
+    return Fit(values={"co": co, "tau_s": decay.tau_s, "order": n}, diagnostics=diagnostics)
 
 
 def _filtered_pulse_pressure(abp: Samples, beats: Beats) -> FloatArray:
@@ -95,7 +95,7 @@ ltia = WindowEstimator(
     formula="Pm / τ",
     source=lu_2006("3.2"),
     colour="#CC6677",
-    description=describe(_fit),
+    description=docstring_of(_fit),
     fit=_fit,
     window_s=360,
     step_s=180,

@@ -20,8 +20,8 @@ from analysis.identification.series import (
     samples_within,
 )
 from analysis.identification.tail import Decay, fit_tail
-from analysis.identification.template_matching import FEWEST_BEATS, Likeness, compare_beats
-from analysis.protocol.estimator import describe
+from analysis.identification.template_matching import FEWEST_BEATS, TemplateMatch, match_template
+from analysis.protocol.estimator import docstring_of
 from analysis.protocol.window_estimator import (
     UNCALIBRATED_CO,
     Curve,
@@ -30,8 +30,8 @@ from analysis.protocol.window_estimator import (
     Panel,
     Quantity,
     Samples,
-    Segment,
     WindowEstimator,
+    WindowSignals,
 )
 from analysis.waves.ecg import r_peaks_s
 
@@ -46,7 +46,7 @@ _MOST_SPREAD_MMHG, _MOST_SHIFT_MMHG = 4.0, 5.0
 _WHIP_HZ = 15.0  # a swinging catheter spikes the pressure above this
 
 
-def _fit(segment: Segment) -> Fit:
+def _fit(window: WindowSignals) -> Fit:
     """Pulmonary artery pressure is left atrial pressure (LAP) plus a response to each R wave, which
     decays with the time constant τ. An autoregressive model of six minutes at 90 Hz gives both. Its
     order is at the knee of the error between 15 and 70, or the nearest within 5 that decays and
@@ -56,11 +56,11 @@ def _fit(segment: Segment) -> Fit:
     depends on the order or on that filter gives no value. LAP is a mean over whole breaths, where a
     wedge pressure is read at the end of one. Diastolic pressure is given beside it as the control.
     """
-    screening.refuse_slow(segment.channels["pap"], lowest_hz=LOWEST_HZ)
-    pap, r_s = at_rate(segment.channels["pap"], _FS), r_peaks_s(segment.channels["ecg"])
+    screening.refuse_slow(window.channels["pap"], lowest_hz=LOWEST_HZ)
+    pap, r_s = at_rate(window.channels["pap"], _FS), r_peaks_s(window.channels["ecg"])
     if len(r_s) < FEWEST_BEATS:
         raise NoValueError("the ECG has too few R waves")
-    beats = compare_beats(pap, r_s)
+    beats = match_template(pap, r_s)
     clean = screening.screen_right_heart(pap, beats.onset_s, beats.end_s, beats.good)
     fitted = _regular_samples(pap, beats)
     mean, diastolic = float(pap.values[clean].mean()), _diastolic(pap, beats)
@@ -91,7 +91,7 @@ def _fit(segment: Segment) -> Fit:
     if not abs(lap_of(regression_above(_CHECK_HZ).model(n // 2, n)) - lap) < _MOST_SHIFT_MMHG:
         raise NoValueError(f"{screening.UNSTABLE}: breathing disturbs the pressure too much")
 
-    def working() -> list[Panel]:
+    def diagnostics() -> list[Panel]:
         note = f"The model is {lap:.1f} mmHg plus a response to each R wave, without breathing."
         return [
             fit_panel(pap, lap + models[n].response(contractions), fitted, note),
@@ -100,10 +100,10 @@ def _fit(segment: Segment) -> Fit:
         ]
 
     values = {"co": (mean - lap) / decay.tau_s, "tau_s": decay.tau_s, "lap": lap, "order": n}
-    return Fit(values=values | {"diastolic_pap": diastolic}, working=working)
+    return Fit(values=values | {"diastolic_pap": diastolic}, diagnostics=diagnostics)
 
 
-def _regular_samples(pap: Samples, beats: Likeness) -> BoolArray:
+def _regular_samples(pap: Samples, beats: TemplateMatch) -> BoolArray:
     """Every impulse is the same size, which is untrue of an early beat or one after a pause."""
     period_s = beats.end_s - beats.onset_s
     on_time = np.abs(np.r_[np.inf, period_s[:-1]] / np.median(period_s) - 1) < _IRREGULAR
@@ -115,7 +115,7 @@ def _regular_samples(pap: Samples, beats: Likeness) -> BoolArray:
     return fitted
 
 
-def _diastolic(pap: Samples, beats: Likeness) -> float:
+def _diastolic(pap: Samples, beats: TemplateMatch) -> float:
     """The mean of the lowest pressure before each peak."""
     smooth = low_passed(pap, _WHIP_HZ)
     pulses = np.split(smooth, samples_at(pap, np.r_[beats.onset_s, beats.end_s[-1]]))
@@ -162,7 +162,7 @@ ltia_pap = WindowEstimator(
     formula="(mean PAP − LAP) / τ",
     source=lu_2006("4.2"),
     colour="#009292",
-    description=describe(_fit),
+    description=docstring_of(_fit),
     channels=("pap", "ecg"),
     fit=_fit,
     window_s=360,

@@ -10,8 +10,8 @@ from analysis.identification.output_error import Ejections, Trial
 from analysis.identification.quantities import LEFT_ATRIAL_PRESSURE, TIME_CONSTANT, lu_2006
 from analysis.identification.series import after_each, at_rate
 from analysis.identification.tail import Decay
-from analysis.identification.template_matching import compare_beats
-from analysis.protocol.estimator import describe
+from analysis.identification.template_matching import match_template
+from analysis.protocol.estimator import docstring_of
 from analysis.protocol.window_estimator import (
     UNCALIBRATED_CO,
     Curve,
@@ -20,8 +20,8 @@ from analysis.protocol.window_estimator import (
     Panel,
     Quantity,
     Samples,
-    Segment,
     WindowEstimator,
+    WindowSignals,
 )
 
 _FS = 200.0
@@ -40,7 +40,7 @@ _ASSUMED = (
 _NO_LAP = "left atrial pressure does not come out above zero, so none is given"
 
 
-def _fit(segment: Segment) -> Fit:
+def _fit(window: WindowSignals) -> Fit:
     """While it ejects, the right ventricle shows the pulmonary artery's pressure. An output-error
     model of six minutes of ejections lets that pressure decay between them, with the time constant
     τ, towards left atrial pressure (LAP). Unlike Lu's it has one pole, with the measured shape of
@@ -51,8 +51,8 @@ def _fit(segment: Segment) -> Fit:
     more, or beats that hardly vary give no value. The pressure at which the valve opens stands for
     diastolic pulmonary artery pressure, and is given as the control.
     """
-    screening.refuse_slow(segment.channels["rvp"], lowest_hz=_LOWEST_HZ)
-    rvp = at_rate(segment.channels["rvp"], _FS)
+    screening.refuse_slow(window.channels["rvp"], lowest_hz=_LOWEST_HZ)
+    rvp = at_rate(window.channels["rvp"], _FS)
     ejections, clean = _ejections(rvp)
     opening = ejections.opening_mmhg[ejections.scored]
     unexplained = np.array([ejections.trial(tau_s).error for tau_s in _TAUS_S]) / opening.var()
@@ -61,7 +61,7 @@ def _fit(segment: Segment) -> Fit:
     trial = ejections.trial(float(_TAUS_S[best]) if is_identified else _TYPICAL_TAU_S)
     pap, lap = ejections.pressure(trial, rvp.time_s), trial.resting_mmhg
 
-    def working() -> list[Panel]:
+    def diagnostics() -> list[Panel]:
         found = "fitted" if is_identified else "assumed"
         return [
             fit_panel(rvp, pap, clean, "The model is of the pulmonary artery's pressure."),
@@ -90,12 +90,12 @@ def _fit(segment: Segment) -> Fit:
     warnings = [
         words for words, holds in ((_ASSUMED, is_identified), (_NO_LAP, lap > 0)) if not holds
     ]
-    return Fit(values=values, working=working, warnings=tuple(warnings))
+    return Fit(values=values, diagnostics=diagnostics, warnings=tuple(warnings))
 
 
 def _ejections(rvp: Samples) -> tuple[Ejections, BoolArray]:
     """With the samples that are clean."""
-    beats = compare_beats(rvp, upstrokes_s(rvp) - _BEAT_STARTS_S)
+    beats = match_template(rvp, upstrokes_s(rvp) - _BEAT_STARTS_S)
     clean = screening.screen_right_heart(rvp, beats.onset_s, beats.end_s, beats.good)
     upstroke_s = beats.onset_s + _BEAT_STARTS_S
     timing = time_ejection(rvp, upstroke_s[beats.good], float(np.median(np.diff(upstroke_s))))
@@ -128,7 +128,7 @@ ltia_rvp = WindowEstimator(
     formula="(modelled mean PAP − LAP) / τ",
     source=lu_2006("4.3"),
     colour="#666633",
-    description=describe(_fit),
+    description=docstring_of(_fit),
     channels=("rvp",),
     fit=_fit,
     window_s=360,

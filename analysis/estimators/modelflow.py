@@ -13,7 +13,7 @@ from analysis.core.arrays import BoolArray, FloatArray, IntArray, kernel
 from analysis.core.resample import FS
 from analysis.core.subject import Subject
 from analysis.estimators.formulas import ON_THE_BENCH
-from analysis.protocol.estimator import Estimator, Source, describe
+from analysis.protocol.estimator import Estimator, Source, docstring_of
 
 _AORTA_CM = 80.0
 _DENSITY = 1.05 / 1333.22  # 1.05 g/cm³, in mmHg s²/cm²
@@ -65,7 +65,7 @@ modelflow = Estimator(
     ),
     colour="#AA4499",
     checked_on=ON_THE_BENCH,
-    description=describe(Modelflow),
+    description=docstring_of(Modelflow),
     start=Modelflow,
     demographics=("age", "sex"),
     youngest_years=18,

@@ -4,19 +4,19 @@ import numpy as np
 
 from analysis.identification import screening
 from analysis.identification.quantities import TIME_CONSTANT
-from analysis.protocol.estimator import Source, describe
+from analysis.protocol.estimator import Source, docstring_of
 from analysis.protocol.window_estimator import (
     UNCALIBRATED_CO,
     Curve,
     Fit,
     NoValueError,
     Panel,
-    Segment,
     WindowEstimator,
+    WindowSignals,
 )
 
 
-def _fit(segment: Segment) -> Fit:
+def _fit(window: WindowSignals) -> Fit:
     """Each beat's flow is what the arteries store, ΔP / T, plus what drains from them, Pm / τ. ΔP
     is the change in diastolic pressure over the beat, and T its length. The time constant τ comes
     by least squares over 30 s of beats from Pm / τ = (2 (Pm − Pd) − ΔP) / T, and the value is
@@ -24,8 +24,8 @@ def _fit(segment: Segment) -> Fit:
     trend of 20 mmHg or more, gives no value. Beats that are all alike still determine τ, and the
     value is then twice Herd's.
     """
-    beats, good = segment.beats, ~segment.beats.abnormal
-    screening.refuse_artefact(segment.channels["abp"], beats.onset_s[good], beats.end_s[good])
+    beats, good = window.beats, ~window.beats.abnormal
+    screening.refuse_artefact(window.channels["abp"], beats.onset_s[good], beats.end_s[good])
     paired = good[:-1] & good[1:]
     change, used = np.diff(beats.diastolic)[paired], beats[:-1][paired]
     screening.refuse_trend(used.onset_s, used.mean, most_mmhg=screening.SYSTEMIC_TREND_MMHG)
@@ -37,7 +37,7 @@ def _fit(segment: Segment) -> Fit:
     flow = change / used.period_s + used.mean * decay_rate
     co = np.average(flow, weights=used.period_s)
 
-    def working() -> list[Panel]:
+    def diagnostics() -> list[Panel]:
         return [
             Panel(
                 title="The fit of the time constant",
@@ -60,7 +60,7 @@ def _fit(segment: Segment) -> Fit:
             ),
         ]
 
-    return Fit(values={"co": float(co), "tau_s": float(1 / decay_rate)}, working=working)
+    return Fit(values={"co": float(co), "tau_s": float(1 / decay_rate)}, diagnostics=diagnostics)
 
 
 parlikar = WindowEstimator(
@@ -69,7 +69,7 @@ parlikar = WindowEstimator(
     formula="ΔP / T + Pm / τ",
     source=Source(citation="Parlikar TA et al. Comput Cardiol 2007;34:379-382"),
     colour="#B66DFF",
-    description=describe(_fit),
+    description=docstring_of(_fit),
     fit=_fit,
     window_s=30,
     step_s=30,

@@ -11,7 +11,7 @@ from analysis.core.arrays import FloatArray
 from analysis.core.signal import Signal
 from analysis.identification.screening import SYSTEMIC_TREND_MMHG, refuse_artefact, refuse_trend
 from analysis.identification.series import at_rate, low_passed, samples_at
-from analysis.protocol.estimator import Source, describe
+from analysis.protocol.estimator import Source, docstring_of
 from analysis.protocol.window_estimator import (
     UNCALIBRATED_CO,
     Curve,
@@ -20,12 +20,12 @@ from analysis.protocol.window_estimator import (
     Panel,
     Quantity,
     Samples,
-    Segment,
     WindowEstimator,
+    WindowSignals,
 )
 from analysis.waves.ecg import r_peaks_s
 from analysis.waves.feet import Feet, delays_s, find_feet, steady_delay_s
-from analysis.waves.reservoir import Contour
+from analysis.waves.reservoir import ReservoirModel
 
 _FS = 125.0
 _TRANSIT_S, _ARRIVAL_S = (0.015, 0.25), (0.04, 0.5)
@@ -61,7 +61,7 @@ class _Journey:
     """The nearer site, or the times of the R peaks."""
 
 
-def _fit(segment: Segment) -> Fit:
+def _fit(window: WindowSignals) -> Fit:
     """Stroke volume is the area under the excess pressure over the aorta's impedance, which the
     water-hammer equation makes proportional to the pulse wave velocity. The pulse is timed between
     its feet at two arterial sites, found by intersecting tangents, and the contour of the later
@@ -75,17 +75,17 @@ def _fit(segment: Segment) -> Fit:
     because it raised the error in both simulations. Artefact, a trend of 20 mmHg, an unsteady delay
     or a transit under 15 ms gives no value. One under 30 ms gives no stroke volume.
     """
-    site = _site(segment.channels["abp"], segment.beats)
+    site = _site(window.channels["abp"], window.beats)
     refuse_trend(site.beats.onset_s, site.beats.mean, most_mmhg=SYSTEMIC_TREND_MMHG)
-    if "abp2" in segment.channels:
-        journey, warnings = _transit(site, segment.channels["abp2"]), []
+    if "abp2" in window.channels:
+        journey, warnings = _transit(site, window.channels["abp2"]), []
     else:
-        journey, warnings = _arrival(site, segment.channels["ecg"]), [FROM_ECG]
+        journey, warnings = _arrival(site, window.channels["ecg"]), [FROM_ECG]
 
     grid, beats = at_rate(journey.to.pressure, _FS), journey.to.beats[~journey.to.beats.abnormal]
     refuse_artefact(grid, beats.onset_s, beats.end_s)
     first, stop = samples_at(grid, beats.onset_s), samples_at(grid, beats.end_s)
-    contour = Contour(low_passed(grid, 25.0), _FS, first, stop)
+    contour = ReservoirModel(low_passed(grid, 25.0), _FS, first, stop)
     systole = contour.systole
     fixed = contour.separate(1 / journey.travel_s, systole)
     if not np.median(fixed.beta) > 0:
@@ -98,10 +98,10 @@ def _fit(segment: Segment) -> Fit:
         # Equations 13 and 16, without the constant factor: aortic area over density and distance.
         values["sv"] = float(1000 * fixed.excess_area.mean() * journey.travel_s)
         values["co"] = values["sv"] * 60 / float(beats.period_s.mean()) / 1000
-    if segment.distance_m is None:
+    if window.distance_m is None:
         warnings.append(NO_DISTANCE)
     else:
-        values["pwv"] = segment.distance_m / journey.travel_s
+        values["pwv"] = window.distance_m / journey.travel_s
     alpha = contour.identify_alpha(systole)
     shown = fixed if alpha is None else contour.separate(alpha, systole)
     if alpha is None:
@@ -110,7 +110,7 @@ def _fit(segment: Segment) -> Fit:
         values["reservoir"] = float(shown.peak_reservoir.mean())
         values["excess"] = float(shown.peak_excess.mean())
 
-    def working() -> list[Panel]:
+    def diagnostics() -> list[Panel]:
         span = slice(first[1], stop[3])
         time_s, mmhg, reservoir = grid.time_s[span], contour.mmhg[span], shown.reservoir[span]
         separation = Panel(
@@ -127,7 +127,7 @@ def _fit(segment: Segment) -> Fit:
         )
         return [_feet_panel(journey), separation]
 
-    return Fit(values=values, working=working, warnings=tuple(warnings))
+    return Fit(values=values, diagnostics=diagnostics, warnings=tuple(warnings))
 
 
 def _site(pressure: Samples, beats: Beats) -> _Site:
@@ -215,7 +215,7 @@ pwv_reservoir = WindowEstimator(
     formula="f ∫ Pex dt / PWV",
     source=Source(citation="Kamoi et al. 2017"),
     colour="#A50F15",
-    description=describe(_fit),
+    description=docstring_of(_fit),
     fit=_fit,
     one_of=("abp2", "ecg"),
     parameters=("distance_m",),

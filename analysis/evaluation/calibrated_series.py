@@ -28,7 +28,7 @@ _BASELINE_S = 300
 Scale = Callable[[FloatArray, FloatArray], FloatArray]
 """From times and a method's uncalibrated values to what is shown."""
 
-Fitted = Mapping[str, Mapping[str, Any]]
+FittedParameters = Mapping[str, Mapping[str, Any]]
 """By method, the fields of one patient's tracking `Parameters`, as plain data."""
 
 
@@ -57,7 +57,7 @@ class Track:
 
 
 @dataclass(frozen=True, eq=False)
-class MethodCourse:
+class MethodSeries:
     raw: Track
     scale: Scale
     hindsight: Scale | None = None
@@ -69,21 +69,21 @@ class MethodCourse:
 
 
 @dataclass(frozen=True)
-class Course:
+class CalibratedSeries:
     relative: bool
     """True when the values are percent change from a baseline, and not L/min."""
-    methods: Mapping[str, MethodCourse]
+    methods: Mapping[str, MethodSeries]
     notes: Sequence[str]
 
 
-def course(
+def calibrate_series(
     tracks: Mapping[str, Track],
     pairs: Pairs,
     comparison: Comparison,
-    fitted: Fitted | None = None,
+    fitted: FittedParameters | None = None,
     *,
     timed: bool = True,
-) -> Course:
+) -> CalibratedSeries:
     """Each method is calibrated on its own usable pairs, so adding one moves no other.
 
     Under tracking, a method that is not in `fitted` has the default parameters. Unless `timed`,
@@ -109,7 +109,9 @@ def course(
                 f"This is relative change, not L/min: {why_not}. Each line is the percent change "
                 "from its first five minutes of usable signal."
             )
-        return Course(True, {m: MethodCourse(t, _relative(t)) for m, t in tracks.items()}, notes)
+        return CalibratedSeries(
+            True, {m: MethodSeries(t, _relative(t)) for m, t in tracks.items()}, notes
+        )
     if hidden := [method for method in tracks if method not in shown]:
         notes.append(f"{_names(hidden)}: not shown, {why_not}.")
     if rule.id == "none":
@@ -117,7 +119,7 @@ def course(
     elif not rule.causal:
         notes.append("This calibration uses later measurements too, so it flatters every method.")
 
-    def calibrated(method: str) -> MethodCourse:
+    def calibrated(method: str) -> MethodSeries:
         known = usable[method]
         x, r = known.estimates.get(method, np.empty(0)), known.reference
 
@@ -128,17 +130,17 @@ def course(
             return np.where(time_s <= known.time_s[0], r[0] / x[0] * values, np.nan)
 
         if rule.id != TRACKING:
-            return MethodCourse(tracks[method], scale, hindsight if rule.causal else None)
+            return MethodSeries(tracks[method], scale, hindsight if rule.causal else None)
         parameters = Parameters(**(fitted or {}).get(method, {}))
         tracked = _tracked(tracks[method], Tracker(known.time_s, x, r, parameters), timed)
         if method == shown[0]:
             notes.extend(_tracking_notes(method, parameters, tracked.due_s, timed))
         return replace(tracked, hindsight=hindsight)
 
-    return Course(False, {method: calibrated(method) for method in shown}, notes)
+    return CalibratedSeries(False, {method: calibrated(method) for method in shown}, notes)
 
 
-def _tracked(track: Track, tracker: Tracker, timed: bool) -> MethodCourse:
+def _tracked(track: Track, tracker: Tracker, timed: bool) -> MethodSeries:
     def clock_s(positions: FloatArray) -> FloatArray:
         return 3600 * UNTIMED_GAP_H * np.searchsorted(tracker.time_s, positions).astype(np.float64)
 
@@ -147,7 +149,7 @@ def _tracked(track: Track, tracker: Tracker, timed: bool) -> MethodCourse:
             return tracker.at(time_s, values)
         return replace(tracker, time_s=clock_s(tracker.time_s)).at(clock_s(time_s), values)
 
-    return MethodCourse(
+    return MethodSeries(
         track,
         lambda time_s, values: band(time_s, values).estimate,
         band=band,

@@ -57,7 +57,7 @@ class Calibration:
     ) -> FloatArray:
         """One patient's k at any time. NaN while the rule has nothing to go on."""
         if self.factor is None:
-            raise TypeError("Tracking has no factor. Use `course` or a `Tracker`.")
+            raise TypeError("Tracking has no factor. Use `calibrate_series` or a `Tracker`.")
         if self.id == "none" or not len(x):
             return np.full(len(times_s), 1.0 if self.id == "none" else np.nan)
         k = self.factor(x, r, np.zeros(len(x), dtype=np.int64))

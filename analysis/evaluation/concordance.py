@@ -13,7 +13,7 @@ POLAR_LIMIT_DEGREES = 30.0
 
 
 @dataclass(frozen=True, eq=False)
-class Changes:
+class RelativeChanges:
     reference: FloatArray
     estimate: FloatArray
     rows: IntArray
@@ -41,7 +41,7 @@ class Changes:
         return np.degrees(np.arctan2(turn * across, turn * along))
 
 
-def largest_changes(pairs: Pairs, method: str) -> Changes:
+def largest_changes(pairs: Pairs, method: str) -> RelativeChanges:
     """Between each patient's highest and lowest reference, in time order (Sun 2006, 4.3.3)."""
     extremes = [
         sorted(rows.start + pick(pairs.reference[rows]) for pick in (np.argmin, np.argmax))
@@ -52,13 +52,13 @@ def largest_changes(pairs: Pairs, method: str) -> Changes:
     return _changes(pairs, method, before, after)
 
 
-def successive_changes(pairs: Pairs, method: str) -> Changes:
+def successive_changes(pairs: Pairs, method: str) -> RelativeChanges:
     before = np.flatnonzero(np.diff(pairs.group) == 0)
     return _changes(pairs, method, before, before + 1)
 
 
-def _changes(pairs: Pairs, method: str, before: IntArray, after: IntArray) -> Changes:
+def _changes(pairs: Pairs, method: str, before: IntArray, after: IntArray) -> RelativeChanges:
     def percent(values: FloatArray) -> FloatArray:
         return np.round(100 * (values[after] / values[before] - 1), 9)
 
-    return Changes(percent(pairs.reference), percent(pairs.estimates[method]), after)
+    return RelativeChanges(percent(pairs.reference), percent(pairs.estimates[method]), after)

@@ -11,7 +11,7 @@ import numpy as np
 from analysis.core.arrays import BoolArray, FloatArray, IntArray, equal_spans
 from analysis.core.recording import Reference
 from analysis.estimators.registry import CONTROL, in_order
-from analysis.evaluation.reference_window import CONTEXT, Window
+from analysis.evaluation.reference_window import CONTEXT, ReferenceWindow
 
 EXCLUDED = "excluded"
 
@@ -25,7 +25,7 @@ class Pair(NamedTuple):
     patient: str
     time_s: float | None
     reference: float
-    window: Window
+    window: ReferenceWindow
     unused: str = ""
     """Why the pair cannot be used at any quality limit."""
     measurement: int | None = None
@@ -133,7 +133,9 @@ class Pairs:
         )
 
 
-def paired(patient: str, references: Sequence[Reference], windows: Sequence[Window]) -> list[Pair]:
+def paired(
+    patient: str, references: Sequence[Reference], windows: Sequence[ReferenceWindow]
+) -> list[Pair]:
     """One patient's references, each with the window that ends at it."""
     usable = [reference.time_s for reference in references if not reference.excluded]
     numbers = bolus_sets(usable)
@@ -150,7 +152,7 @@ def paired(patient: str, references: Sequence[Reference], windows: Sequence[Wind
     ]
 
 
-def unused_reason(excluded: str, window: Window) -> str:
+def unused_reason(excluded: str, window: ReferenceWindow) -> str:
     return f"{EXCLUDED}: {excluded}" if excluded else window.unusable
 
 

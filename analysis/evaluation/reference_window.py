@@ -31,7 +31,7 @@ _Value = TypeVar("_Value")
 
 
 @dataclass(frozen=True, kw_only=True)
-class Window:
+class ReferenceWindow:
     """Only what has a value is in the mappings."""
 
     csai: float | None = None
@@ -46,7 +46,7 @@ class Window:
     refusals: Mapping[str, str] = field(default_factory=dict)
     """By window method, why it gave nothing."""
 
-    def with_fits(self, fits: Mapping[str, Fit | str]) -> "Window":
+    def with_fits(self, fits: Mapping[str, Fit | str]) -> "ReferenceWindow":
         """With what each window method made of its own window before the same moment."""
         given = {method: fit.values for method, fit in fits.items() if isinstance(fit, Fit)}
         flows = {method: float(values["co"]) for method, values in given.items() if "co" in values}
@@ -58,7 +58,7 @@ class Window:
             refusals={method: why for method, why in fits.items() if isinstance(why, str)},
         )
 
-    def keeping(self, methods: Collection[str]) -> "Window":
+    def keeping(self, methods: Collection[str]) -> "ReferenceWindow":
         def kept(by_method: Mapping[str, _Value]) -> dict[str, _Value]:
             return {method: value for method, value in by_method.items() if method in methods}
 
@@ -77,7 +77,7 @@ def covered_s(beats: Beats) -> FloatArray:
 
 def summarise(
     beats: Beats, estimates: Mapping[str, FloatArray], end_s: float, pairing: Pairing
-) -> Window:
+) -> ReferenceWindow:
     """The whole beats in the window, less the flagged ones.
 
     A window does not reach across a gap: it keeps the side with more beats.
@@ -86,17 +86,17 @@ def summarise(
     beats = beats[first : int(np.searchsorted(beats.onset_s, end_s))]
     beats = beats[: int(np.searchsorted(beats.end_s, end_s + ROUNDING_S))]
     if not len(beats):
-        return Window(unusable=NO_BEATS)
+        return ReferenceWindow(unusable=NO_BEATS)
     covered = covered_s(beats)
     side = slice(*max(equal_spans(beats.stretch), key=lambda s: covered[slice(*s)].sum()))
     if covered.sum() < WINDOW_S / 2 or covered[side].sum() < SHORTEST_S:
-        return Window(unusable=FEW_BEATS)
+        return ReferenceWindow(unusable=FEW_BEATS)
 
     beats = beats[side]
     clean = beats[~beats.abnormal]
     csai = float(beats.abnormal.mean())
     if not len(clean):
-        return Window(csai=csai)
+        return ReferenceWindow(csai=csai)
     average = np.median if pairing == "trial" else np.mean
     values, variability = {}, {}
     for method, every_beat in estimates.items():
@@ -113,7 +113,7 @@ def summarise(
             if len(co) > 1 and co.mean() > 0:
                 variability[method] = float(co.std(ddof=1) / co.mean())
     context = {name: float(average(getattr(clean, name))) for name in CONTEXT}
-    return Window(csai=csai, context=context, estimates=values, variability=variability)
+    return ReferenceWindow(csai=csai, context=context, estimates=values, variability=variability)
 
 
 def series_value(time_s: FloatArray, values: FloatArray, end_s: float) -> float:

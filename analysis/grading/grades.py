@@ -35,7 +35,7 @@ class Grade(enum.IntEnum):
         )[self - 1]
 
 
-class Estimate(NamedTuple):
+class ValueWithInterval(NamedTuple):
     """With its 95% interval. None where the data cannot give it."""
 
     value: float | None = None
@@ -45,10 +45,10 @@ class Estimate(NamedTuple):
 
 class Accuracy(NamedTuple):
     n: int
-    sensitivity: Estimate
-    specificity: Estimate
-    ppv: Estimate
-    npv: Estimate
+    sensitivity: ValueWithInterval
+    specificity: ValueWithInterval
+    ppv: ValueWithInterval
+    npv: ValueWithInterval
 
 
 def consensus(grades: Collection[int]) -> Grade | None:
@@ -74,23 +74,23 @@ def accuracy(flagged: BoolArray, grades: IntArray, *, strict: bool) -> Accuracy:
     )
 
 
-def share(hits: BoolArray) -> Estimate:
+def share(hits: BoolArray) -> ValueWithInterval:
     """With Wilson's score interval, which stays honest at none and at all."""
     if not (n := len(hits)):
-        return Estimate()
+        return ValueWithInterval()
     k = int(hits.sum())
     middle, reach = k + _Z**2 / 2, _Z * math.sqrt(k * (n - k) / n + _Z**2 / 4)
     low, high = (middle - reach) / (n + _Z**2), (middle + reach) / (n + _Z**2)
-    return Estimate(k / n, low if k else 0.0, high if k < n else 1.0)
+    return ValueWithInterval(k / n, low if k else 0.0, high if k < n else 1.0)
 
 
-def cohen_kappa(first: IntArray, second: IntArray, levels: int) -> Estimate:
+def cohen_kappa(first: IntArray, second: IntArray, levels: int) -> ValueWithInterval:
     """Of ratings from 0 to `levels` - 1, with linear weights, which for two levels are none.
 
     The interval is from the large-sample variance of Fleiss, Cohen and Everitt (1969).
     """
     if len(np.union1d(first, second)) < 2:
-        return Estimate()
+        return ValueWithInterval()
     joint = np.zeros((levels, levels))
     np.add.at(joint, (first, second), 1 / len(first))
     rows, columns, scale = joint.sum(1), joint.sum(0), np.arange(levels)
@@ -100,9 +100,9 @@ def cohen_kappa(first: IntArray, second: IntArray, levels: int) -> Estimate:
     influence = weights - (1 - kappa) * ((weights @ columns)[:, None] + rows @ weights)
     variance = np.sum(joint * (influence - np.sum(joint * influence)) ** 2)
     if variance < 1e-12:  # as with perfect agreement, where it would claim certainty
-        return Estimate(kappa)
+        return ValueWithInterval(kappa)
     reach = _Z * math.sqrt(variance / len(first)) / (1 - chance)
-    return Estimate(kappa, max(kappa - reach, -1.0), min(kappa + reach, 1.0))
+    return ValueWithInterval(kappa, max(kappa - reach, -1.0), min(kappa + reach, 1.0))
 
 
 def fleiss_kappa(ratings: IntArray | BoolArray) -> float | None:

@@ -24,7 +24,7 @@ _COMPARED = 0.7  # of the median period
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Likeness:
+class TemplateMatch:
     """One element a beat. The last time given only ends the beat before it."""
 
     onset_s: FloatArray
@@ -34,7 +34,7 @@ class Likeness:
     good: BoolArray
 
 
-def compare_beats(pressure: Samples, times_s: FloatArray) -> Likeness:
+def match_template(pressure: Samples, times_s: FloatArray) -> TemplateMatch:
     """Each beat is fitted as a multiple of the median beat, on a line that stands for breathing."""
     if len(times_s) < FEWEST_BEATS:
         raise NoValueError(NO_BEATS)
@@ -57,7 +57,7 @@ def compare_beats(pressure: Samples, times_s: FloatArray) -> Likeness:
         & (high - low < _WIDEST * np.median(high - low))
         & ((beats - weights @ terms.T).std(axis=1) < _WORST_MISFIT * np.ptp(typical))
     )
-    return Likeness(onset_s=onset_s, end_s=times_s[1:], size=weights[:, 0], good=good)
+    return TemplateMatch(onset_s=onset_s, end_s=times_s[1:], size=weights[:, 0], good=good)
 
 
 def _within(values: FloatArray, limits: tuple[float, float]) -> BoolArray:

@@ -9,27 +9,34 @@ from analysis.core.errors import AmbiguityError, InputError
 from analysis.core.signal import Progress
 from analysis.core.wording import counted, listed, quoted
 from analysis.io.files import Bundle, File, without_copy_mark
-from analysis.io.format_detection import Item, contents, open_source, waveform_of
+from analysis.io.format_detection import DetectedFile, detect_files, open_record, waveform_of
 from analysis.io.matching import match_labels, named_for, names_patient, patient_of
-from analysis.io.plan import Answers, Entry, Plan, PlannedPatient, Span, overlaps
+from analysis.io.plan import (
+    Entry,
+    FileAnswers,
+    Plan,
+    PlannedPatient,
+    RecordPlacement,
+    record_overlap_warnings,
+)
 from analysis.io.reference_files import embedded_references, read_references
 from analysis.io.tables.attributes import read_attributes
 from analysis.io.tables.pair_table import PairTable
 from analysis.io.tables.references import References, ReferenceTable
 from analysis.io.tables.series import SeriesTable
-from analysis.io.tables.table import Table
+from analysis.io.tables.table import InputTable
 from analysis.io.tables.times import Timeline
-from analysis.io.waveforms.channel_map import cast
-from analysis.io.waveforms.raw_record import Source
+from analysis.io.waveforms.channel_map import map_channels
+from analysis.io.waveforms.raw_record import RawRecord
 from analysis.io.waveforms.survey import survey
 
 
 def plan_import(
     bundle: Bundle,
-    answers: Callable[[File], Answers],
+    answers: Callable[[File], FileAnswers],
     known: Sequence[PlannedPatient] = (),
     *,
-    duplicate_of: Callable[[Source], str] = lambda _source: "",
+    duplicate_of: Callable[[RawRecord], str] = lambda _source: "",
     progress: Progress = lambda _share: None,
 ) -> Plan:
     """A fault in one file is kept with its entry, and stops nothing else.
@@ -38,25 +45,25 @@ def plan_import(
     a record, if any does.
     """
     choices = {file.name: answers(file).choices for file in bundle.files}
-    entries = [_entry(item, answers(item.file)) for item in contents(bundle, choices)]
+    entries = [_entry(item, answers(item.file)) for item in detect_files(bundle, choices)]
     planner = _Planner(bundle, answers, {patient.label: patient for patient in known})
 
     records = [entry for entry in entries if entry.kind == "record" and not entry.problem]
     for done, entry in enumerate(records):
         progress(done / len(records))
         with _kept_with(entry):
-            source = open_source(entry.file, bundle, choices[entry.file.name])
-            entry.survey = survey(source, cast(source, choices[entry.file.name]))
+            raw = open_record(entry.file, bundle, choices[entry.file.name])
+            entry.survey = survey(raw, map_channels(raw, choices[entry.file.name]))
             entry.warnings += entry.survey.warnings
-            if owner := duplicate_of(source):
+            if owner := duplicate_of(raw):
                 entry.warnings.append(
                     f"{entry.file.name} is already in the study, for patient {owner}. "
                     "It is not added again."
                 )
                 entry.patients = [owner]
                 planner.copies.append(entry)
-            entry.source = source
-    planner.place([entry for entry in records if entry.source and not entry.patients])
+            entry.raw = raw
+    planner.place([entry for entry in records if entry.raw and not entry.patients])
 
     planner.unread = any(entry.kind == "record" and entry.problem for entry in entries)
     readers = {
@@ -78,7 +85,7 @@ def plan_import(
     return Plan(entries, [patient for patient in planner.patients.values() if patient.has_news])
 
 
-def _entry(item: Item, answers: Answers) -> Entry:
+def _entry(item: DetectedFile, answers: FileAnswers) -> Entry:
     if answers.kind == "ignore":
         return Entry(item.file, "ignore")
     return Entry(item.file, answers.kind or item.kind, item.problem)
@@ -97,7 +104,7 @@ class _Planner:
     """Each reader takes a whole file before it adds anything, so a fault adds nothing."""
 
     bundle: Bundle
-    answers: Callable[[File], Answers]
+    answers: Callable[[File], FileAnswers]
     patients: dict[str, PlannedPatient]
     copies: list[Entry] = field(default_factory=list)
     """Records that the study already has."""
@@ -106,44 +113,40 @@ class _Planner:
 
     def place(self, records: Sequence[Entry]) -> None:
         """Give each record a patient, and a place on that patient's time line."""
-        sources = {id(entry): entry.source for entry in records if entry.source}
-        names: Counter[object] = Counter(source.name for source in sources.values())
-        names.update((source.name, source.file.folder) for source in sources.values())
+        raw_records = {id(entry): entry.raw for entry in records if entry.raw}
+        names: Counter[object] = Counter(raw.name for raw in raw_records.values())
+        names.update((raw.name, raw.file.folder) for raw in raw_records.values())
 
         def start(entry: Entry) -> tuple[bool, str]:
-            moment = sources[id(entry)].started_at
+            moment = raw_records[id(entry)].started_at
             return not (moment and moment.day), str(moment)
 
         for entry in sorted(records, key=start):
-            source, said = sources[id(entry)], self.answers(entry.file)
+            raw, said = raw_records[id(entry)], self.answers(entry.file)
             folder = entry.file.folder.rpartition("/")[2]
             # Records of one name are told apart by their folders, or else by their files' names.
-            alone_in_folder = folder and names[source.name, entry.file.folder] == 1
+            alone_in_folder = folder and names[raw.name, entry.file.folder] == 1
             unique = folder if alone_in_folder else entry.file.stem
             label = said.patient or patient_of(
-                source.name if names[source.name] == 1 else unique, entry.file
+                raw.name if names[raw.name] == 1 else unique, entry.file
             )
             patient = self.patients.get(label) or PlannedPatient(label)
             with _kept_with(entry):
-                if (
-                    patient.spans
-                    and not said.patient
-                    and not names_patient(source.name, entry.file)
-                ):
+                if patient.spans and not said.patient and not names_patient(raw.name, entry.file):
                     raise AmbiguityError(
                         f"{entry.file.name} is a new record, but there is already a patient "
                         f"{label}. Give that label if it is the same person, or else a new one.",
                         "patient",
                     )
-                entry.offset_s = _offset(source, patient, said.choices.offset)
-                span = Span(source.name, entry.offset_s, source.duration_s)
-                entry.warnings += overlaps(span, patient.spans)
+                entry.offset_s = _offset(raw, patient, said.choices.offset)
+                span = RecordPlacement(raw.name, entry.offset_s, raw.duration_s)
+                entry.warnings += record_overlap_warnings(span, patient.spans)
                 if not patient.spans and not patient.started_at and not entry.offset_s:
-                    patient.started_at = source.started_at
+                    patient.started_at = raw.started_at
                 patient.spans.append(span)
                 patient.records.append(entry)
-                patient.simulated |= source.simulated
-                for name, value in (("age", source.subject.age), ("sex", source.subject.sex)):
+                patient.simulated |= raw.simulated
+                for name, value in (("age", raw.subject.age), ("sex", raw.subject.sex)):
                     if value is not None:
                         patient.header_attributes[name] = (
                             value if isinstance(value, str) else f"{value:g}"
@@ -155,9 +158,9 @@ class _Planner:
             patient.records = [entry for entry in patient.records if not entry.problem]
 
     def add_own_track(self, entry: Entry) -> None:
-        if entry.source and entry not in self.copies:
+        if entry.raw and entry not in self.copies:
             choices = replace(self.answers(entry.file).choices, offset=None)
-            self._add_from_record(entry, entry, embedded_references(entry.source, choices))
+            self._add_from_record(entry, entry, embedded_references(entry.raw, choices))
 
     def add_numerics(self, entry: Entry) -> None:
         waveform, said = waveform_of(entry.file, self.bundle), self.answers(entry.file)
@@ -166,9 +169,9 @@ class _Planner:
         if not own and (said.patient or waveform is None):
             label = self._owner(entry)
             own = [record for record in records if record.patients == [label]][:1]
-        if not own or not own[0].source:
+        if not own or not own[0].raw:
             raise InputError(f"{entry.file.name} needs its waveform record. Upload them together.")
-        found = read_references(entry.file, self.bundle, own[0].source, said.choices, "")
+        found = read_references(entry.file, self.bundle, own[0].raw, said.choices, "")
         self._add_from_record(entry, own[0], found)
 
     def add_references(self, entry: Entry) -> None:
@@ -180,7 +183,7 @@ class _Planner:
         entry.read_as = table.read_as
         for patient, references in found:
             patient.references += references.points
-            patient.other_references += references.others
+            patient.other_references += references.secondary
             entry.warnings += references.warnings
 
     def add_pairs(self, entry: Entry) -> None:
@@ -224,8 +227,8 @@ class _Planner:
         for label, patient in self._match(entry, list(attributes)):
             patient.attributes |= attributes[label]
 
-    def _table(self, entry: Entry) -> Table:
-        table = Table(entry.file, self.answers(entry.file).choices)
+    def _table(self, entry: Entry) -> InputTable:
+        table = InputTable(entry.file, self.answers(entry.file).choices)
         entry.columns = table.columns
         return table
 
@@ -241,7 +244,7 @@ class _Planner:
 
     def _add_from_record(self, entry: Entry, record: Entry, found: References) -> None:
         patient = self.patients[record.patients[0]]
-        name = record.source.name if record.source else ""
+        name = record.raw.name if record.raw else ""
         offset_s = next((s.offset_s for s in patient.spans if s.name == name), record.offset_s)
         offset_s = offset_s if record in self.copies else record.offset_s
         patient.references += [replace(p, time_s=p.time_s + offset_s) for p in found.points]
@@ -318,16 +321,16 @@ def _timeline_for(table: File, patient: PlannedPatient, *, named: bool) -> Timel
     return replace(patient.timeline, origin=origin)
 
 
-def _offset(source: Source, patient: PlannedPatient, given: float | None) -> float:
+def _offset(raw: RawRecord, patient: PlannedPatient, given: float | None) -> float:
     if given is not None:
         return given
-    start, zero = source.started_at, patient.started_at
+    start, zero = raw.started_at, patient.started_at
     if start and start.day and zero and zero.day:
         return start.since(zero)
     if not patient.spans:
         return 0.0
     raise AmbiguityError(
-        f"{source.file.name} is another record of patient {patient.label}, but the two do not both "
+        f"{raw.file.name} is another record of patient {patient.label}, but the two do not both "
         "have a date. Give the offset: the seconds from the first record's start to this one's. "
         "Or give it to another patient.",
         "offset",

@@ -9,18 +9,18 @@ from analysis.io.choices import Choices
 from analysis.io.files import Bundle, File, without_copy_mark
 from analysis.io.tables import numbers
 from analysis.io.tables.secondary_references import kinds_in
-from analysis.io.tables.table import Table
+from analysis.io.tables.table import InputTable
 from analysis.io.vocabulary import role_of
 from analysis.io.waveforms.edf import open_edf
 from analysis.io.waveforms.matlab_export import read_info
-from analysis.io.waveforms.raw_record import Source
+from analysis.io.waveforms.raw_record import RawRecord
 from analysis.io.waveforms.vital import open_vital
 from analysis.io.waveforms.waveform_text import looks_like_waveform, open_waveform_text
 from analysis.io.waveforms.wfdb_header import Header, read_header
 from analysis.io.waveforms.wfdb_record import open_wfdb, signal_file
 
-Kind = Literal["record", "numerics", "reference", "pairs", "attributes", "series", "ignore"]
-KINDS: dict[Kind, str] = {
+FileKind = Literal["record", "numerics", "reference", "pairs", "attributes", "series", "ignore"]
+FILE_KINDS: dict[FileKind, str] = {
     "record": "Pressure waveform",
     "numerics": "Monitor numerics",
     "reference": "Reference measurements",
@@ -36,16 +36,20 @@ _NUMERICS_HZ = 2  # numerics come once a second or once a minute
 
 
 @dataclass(frozen=True)
-class Item:
+class DetectedFile:
     """A file that stands for something: a record's header, but not its segments or samples."""
 
     file: File
-    kind: Kind
+    kind: FileKind
     problem: InputError | None = None
 
 
-def contents(bundle: Bundle, choices: Mapping[str, Choices] | None = None) -> list[Item]:
-    items = [Item(archive, "record", problem) for archive, problem in bundle.unopened.items()]
+def detect_files(
+    bundle: Bundle, choices: Mapping[str, Choices] | None = None
+) -> list[DetectedFile]:
+    items = [
+        DetectedFile(archive, "record", problem) for archive, problem in bundle.unopened.items()
+    ]
     headers: list[Header] = []
     for file in bundle.files:
         try:
@@ -54,36 +58,40 @@ def contents(bundle: Bundle, choices: Mapping[str, Choices] | None = None) -> li
             elif file.suffix in (".edf", ".vital") or (
                 file.suffix == ".info" and not bundle.beside(file, f"{file.stem}.hea")
             ):
-                items.append(Item(file, "record"))
+                items.append(DetectedFile(file, "record"))
             elif file.suffix in TABLE_SUFFIXES:
-                table = Table(file, (choices or {}).get(file.name) or Choices())
-                items.append(Item(file, table_kind(table, bundle)))
+                table = InputTable(file, (choices or {}).get(file.name) or Choices())
+                items.append(DetectedFile(file, table_kind(table, bundle)))
         except InputError as problem:
-            items.append(Item(file, "record" if file.suffix == ".hea" else "reference", problem))
+            items.append(
+                DetectedFile(file, "record" if file.suffix == ".hea" else "reference", problem)
+            )
 
     parts: set[File | None] = set()
     for header in headers:
         parts.update(bundle.beside(header.file, f"{name}.hea") for name, _ in header.segments)
         parts.update(signal_file(bundle, header, spec.file) for spec in header.signals)
-    items += [Item(h.file, "numerics" if h.fs <= _NUMERICS_HZ else "record") for h in headers]
-    described = {
+    items += [
+        DetectedFile(h.file, "numerics" if h.fs <= _NUMERICS_HZ else "record") for h in headers
+    ]
+    with_header = {
         (item.file.folder, _plain_stem(item.file)) for item in items if item.kind == "record"
     }
     items += [
-        Item(file, "record", _lacks_description(file))
+        DetectedFile(file, "record", _lacks_description(file))
         for file in bundle.files
-        if file.suffix in (".dat", ".mat") and (file.folder, _plain_stem(file)) not in described
+        if file.suffix in (".dat", ".mat") and (file.folder, _plain_stem(file)) not in with_header
     ]
     return sorted(
         (item for item in items if item.file not in parts), key=lambda item: item.file.name
     )
 
 
-def open_source(file: File, bundle: Bundle, choices: Choices) -> Source:
+def open_record(file: File, bundle: Bundle, choices: Choices) -> RawRecord:
     """The record that this file is, or is part of."""
     if file.suffix in (".dat", ".mat"):
-        described = (bundle.beside(file, file.stem + suffix) for suffix in (".hea", ".info"))
-        if (description := next(filter(None, described), None)) is None:
+        with_header = (bundle.beside(file, file.stem + suffix) for suffix in (".hea", ".info"))
+        if (description := next(filter(None, with_header), None)) is None:
             raise _lacks_description(file)
         file = description
     if file.suffix == ".edf":
@@ -91,11 +99,11 @@ def open_source(file: File, bundle: Bundle, choices: Choices) -> Source:
     if file.suffix == ".vital":
         return open_vital(file, choices.limits)
     if file.suffix == ".info":
-        source = open_wfdb(read_info(file, bundle), bundle, choices.limits)
-        return replace(source, name=source.name.removesuffix("m") or source.name)
+        raw = open_wfdb(read_info(file, bundle), bundle, choices.limits)
+        return replace(raw, name=raw.name.removesuffix("m") or raw.name)
     if file.suffix == ".hea":
         return open_wfdb(read_header(file), bundle, choices.limits)
-    return open_waveform_text(Table(file, choices), bundle.scratch)
+    return open_waveform_text(InputTable(file, choices), bundle.scratch)
 
 
 def waveform_of(numerics: File, bundle: Bundle) -> File | None:
@@ -104,7 +112,7 @@ def waveform_of(numerics: File, bundle: Bundle) -> File | None:
     return bundle.beside(numerics, f"{stem[:-1]}.hea") if stem.lower().endswith("n") else None
 
 
-def table_kind(table: Table, bundle: Bundle) -> Kind:
+def table_kind(table: InputTable, bundle: Bundle) -> FileKind:
     """A first guess from the headings, which the user can overrule."""
     has = {heading.meaning for heading in table.headings}
     quantities = {heading.quantity for heading in table.headings}
@@ -137,7 +145,7 @@ def table_kind(table: Table, bundle: Bundle) -> Kind:
     )
 
 
-def _is_slow(table: Table) -> bool:
+def _is_slow(table: InputTable) -> bool:
     """Whether the rows are a second or more apart, and so cannot be a waveform's samples."""
     column = (table.meaning("time") or table.meaning("date"))[0]
     cells = [row.cells[column] for row in table.sample[:20] if column < len(row.cells)]

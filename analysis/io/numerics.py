@@ -11,14 +11,14 @@ from analysis.io.choices import Choices
 from analysis.io.tables.references import References, flow_factor, held_values, overlap_warnings
 from analysis.io.tables.times import Timeline
 from analysis.io.vocabulary import bare, heading
-from analysis.io.waveforms.raw_record import Channel, Source
+from analysis.io.waveforms.raw_record import Channel, RawRecord
 
 
 def is_cardiac_output(channel: str) -> bool:
     return heading(channel).meaning == "co"
 
 
-def read_numerics(numerics: Source, timeline: Timeline, choices: Choices) -> References:
+def read_numerics(numerics: RawRecord, timeline: Timeline, choices: Choices) -> References:
     """The measurements on the waveform's time line, aligned by the two records' clocks."""
     name = numerics.file.name
     if (channel := _output_channel(numerics, choices.co_column)) is None:
@@ -62,7 +62,7 @@ def read_numerics(numerics: Source, timeline: Timeline, choices: Choices) -> Ref
     return References(points, warnings + overlap_warnings(name, points, timeline))
 
 
-def _output_channel(numerics: Source, chosen: str) -> Channel | None:
+def _output_channel(numerics: RawRecord, chosen: str) -> Channel | None:
     found = [
         channel
         for channel in numerics.channels

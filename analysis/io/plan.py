@@ -7,28 +7,28 @@ from dataclasses import dataclass, field
 from analysis.core.clock import Moment, duration
 from analysis.core.errors import InputError
 from analysis.core.recording import Reference
-from analysis.core.reference_kinds import OtherPoint
+from analysis.core.reference_kinds import SecondaryReference
 from analysis.evaluation.pairs import Pair
 from analysis.io.choices import Choices
 from analysis.io.files import File
-from analysis.io.format_detection import Kind
-from analysis.io.tables.series import Series
+from analysis.io.format_detection import FileKind
+from analysis.io.tables.series import TimeSeries
 from analysis.io.tables.times import Timeline
-from analysis.io.waveforms.raw_record import Source
+from analysis.io.waveforms.raw_record import RawRecord
 from analysis.io.waveforms.survey import Survey
 
 
 @dataclass(frozen=True)
-class Answers:
+class FileAnswers:
     """What the user has said about one file."""
 
     choices: Choices = field(default_factory=Choices)
-    kind: Kind | None = None
+    kind: FileKind | None = None
     patient: str = ""
 
 
 @dataclass(frozen=True)
-class Span:
+class RecordPlacement:
     """Where a record lies on its patient's time line."""
 
     name: str
@@ -41,14 +41,14 @@ class Entry:
     """What became of one file."""
 
     file: File
-    kind: Kind
+    kind: FileKind
     problem: InputError | None = None
     warnings: list[str] = field(default_factory=list)
     columns: Sequence[str] = ()
     read_as: str = ""
     """Which of a table's columns were taken for what."""
     patients: list[str] = field(default_factory=list)
-    source: Source | None = None
+    raw: RawRecord | None = None
     survey: Survey | None = None
     offset_s: float = 0.0
 
@@ -58,13 +58,13 @@ class PlannedPatient:
     label: str
     started_at: Moment | None = None
     """The clock at time zero."""
-    spans: list[Span] = field(default_factory=list)
+    spans: list[RecordPlacement] = field(default_factory=list)
     simulated: bool = False
     records: list[Entry] = field(default_factory=list)
     references: list[Reference] = field(default_factory=list)
-    other_references: list[OtherPoint] = field(default_factory=list)
+    other_references: list[SecondaryReference] = field(default_factory=list)
     pairs: list[Pair] = field(default_factory=list)
-    series: dict[str, Series] = field(default_factory=dict)
+    series: dict[str, TimeSeries] = field(default_factory=dict)
     attributes: dict[str, str] = field(default_factory=dict)
     header_attributes: dict[str, str] = field(default_factory=dict)
     """Age and sex as a record's header gives them. They only fill in what is not known."""
@@ -86,7 +86,7 @@ class Plan:
     patients: Sequence[PlannedPatient]
 
 
-def overlaps(span: Span, others: Sequence[Span]) -> list[str]:
+def record_overlap_warnings(span: RecordPlacement, others: Sequence[RecordPlacement]) -> list[str]:
     shared = (
         (
             o,

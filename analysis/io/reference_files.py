@@ -6,27 +6,27 @@ from analysis.core.errors import AmbiguityError
 from analysis.core.wording import listed, quoted
 from analysis.io.choices import Choices
 from analysis.io.files import Bundle, File
-from analysis.io.format_detection import WFDB_SUFFIXES, open_source, waveform_of
+from analysis.io.format_detection import WFDB_SUFFIXES, open_record, waveform_of
 from analysis.io.matching import match_labels
 from analysis.io.numerics import read_numerics
 from analysis.io.tables.references import References, ReferenceTable
-from analysis.io.tables.table import Table
+from analysis.io.tables.table import InputTable
 from analysis.io.tables.times import Timeline
-from analysis.io.waveforms.raw_record import Source
+from analysis.io.waveforms.raw_record import RawRecord
 
 
-def timeline_of(source: Source) -> Timeline:
-    return Timeline(source.started_at, source.duration_s)
+def timeline_of(raw: RawRecord) -> Timeline:
+    return Timeline(raw.started_at, raw.duration_s)
 
 
 def read_references(
-    file: File, bundle: Bundle, record: Source, choices: Choices, patient: str
+    file: File, bundle: Bundle, record: RawRecord, choices: Choices, patient: str
 ) -> References:
     """One record's measurements, from a numerics record or a table, timed from its start."""
     timeline = timeline_of(record)
     if file.suffix in WFDB_SUFFIXES:
-        return read_numerics(open_source(file, bundle, choices), timeline, choices)
-    table = Table(file, choices)
+        return read_numerics(open_record(file, bundle, choices), timeline, choices)
+    table = InputTable(file, choices)
     waveform = waveform_of(file, bundle)
     if waveform and waveform.base == record.file.base and not table.has_units_row:
         if not (table.meaning("co") or choices.co_column):
@@ -40,7 +40,9 @@ def read_references(
     if matched or labels == [""]:
         found = [references.read(label, timeline) for label in matched or labels]
         points = sorted((point for part in found for point in part.points), key=lambda p: p.time_s)
-        others = sorted((point for part in found for point in part.others), key=lambda p: p.time_s)
+        others = sorted(
+            (point for part in found for point in part.secondary), key=lambda p: p.time_s
+        )
         return References(points, [warning for part in found for warning in part.warnings], others)
     raise AmbiguityError(
         f"{file.name} has rows for {listed(map(quoted, labels))}, but none for {quoted(patient)}. "
@@ -50,7 +52,7 @@ def read_references(
     )
 
 
-def embedded_references(record: Source, choices: Choices) -> References:
+def embedded_references(record: RawRecord, choices: Choices) -> References:
     """The measurements in the record's own file, if it has any."""
     if record.references is None:
         return References()

@@ -9,25 +9,25 @@ from analysis.core.errors import AmbiguityError, InputError
 from analysis.core.wording import listed
 from analysis.io.choices import Choices
 from analysis.io.files import Bundle, File, files_under
-from analysis.io.format_detection import WFDB_SUFFIXES, contents, open_source
+from analysis.io.format_detection import WFDB_SUFFIXES, detect_files, open_record
 from analysis.io.matching import patient_of
 from analysis.io.reference_files import embedded_references, read_references
 from analysis.io.tables.references import References
-from analysis.io.waveforms.channel_map import Casting, cast
-from analysis.io.waveforms.raw_record import Source
+from analysis.io.waveforms.channel_map import ChannelMap, map_channels
+from analysis.io.waveforms.raw_record import RawRecord
 
 
 @dataclass(frozen=True)
-class Case:
+class SingleRecord:
     patient: str
-    source: Source
-    casting: Casting
+    raw: RawRecord
+    channel_map: ChannelMap
     references: References
     files: Sequence[File]
     """Everything that was read."""
 
 
-def open_case(
+def open_single_record(
     path: Path,
     scratch: Path,
     record_choices: Choices,
@@ -35,33 +35,33 @@ def open_case(
     reference: Path | None = None,
     reference_choices: Choices | None = None,
     patient: str = "",
-) -> Case:
+) -> SingleRecord:
     """With no reference file, the record's own numerics or CO track are used if it has them."""
     choices = reference_choices or Choices()
     file, bundle = _locate(path, scratch, record_choices)
     try:
-        source = open_source(file, bundle, record_choices)
+        raw = open_record(file, bundle, record_choices)
     except AmbiguityError as question:
         question.about_waveform = True
         raise
-    casting = cast(source, record_choices)
-    patient = patient or patient_of(source.name, source.file)
+    channel_map = map_channels(raw, record_choices)
+    patient = patient or patient_of(raw.name, raw.file)
 
     table: File | None
     if reference:
         table, bundle = _with_neighbours(_existing(reference), scratch, choices)
     else:
-        table = _numerics_of(source, bundle)
+        table = _numerics_of(raw, bundle)
     if table is None:
-        return Case(patient, source, casting, embedded_references(source, choices), source.files)
+        return SingleRecord(patient, raw, channel_map, embedded_references(raw, choices), raw.files)
     try:
-        references = read_references(table, bundle, source, choices, patient)
+        references = read_references(table, bundle, raw, choices, patient)
     except InputError as error:
         if reference or type(error) is not InputError:
             raise
         references = References(warnings=[f"{error} The waveform is read without it."])
-    return Case(
-        patient, source, casting, references, [*source.files, *_with_samples(table, bundle)]
+    return SingleRecord(
+        patient, raw, channel_map, references, [*raw.files, *_with_samples(table, bundle)]
     )
 
 
@@ -72,22 +72,20 @@ def record_files(path: Path) -> list[File]:
         return [file]
     # Only headers are read, and they need no scratch space.
     file, bundle = _with_neighbours(path, Path(tempfile.gettempdir()), Choices())
-    source = open_source(file, bundle, Choices())
-    numerics = _numerics_of(source, bundle)
-    return [*source.files, *(_with_samples(numerics, bundle) if numerics else [])]
+    raw = open_record(file, bundle, Choices())
+    numerics = _numerics_of(raw, bundle)
+    return [*raw.files, *(_with_samples(numerics, bundle) if numerics else [])]
 
 
-def _numerics_of(source: Source, bundle: Bundle) -> File | None:
-    beside = (
-        bundle.beside(source.file, f"{source.name}n{end}") for end in (".hea", ".csv.gz", ".csv")
-    )
+def _numerics_of(raw: RawRecord, bundle: Bundle) -> File | None:
+    beside = (bundle.beside(raw.file, f"{raw.name}n{end}") for end in (".hea", ".csv.gz", ".csv"))
     return next(filter(None, beside), None)
 
 
 def _with_samples(file: File, bundle: Bundle) -> Sequence[File]:
     try:
         return (
-            open_source(file, bundle, Choices()).files if file.suffix in WFDB_SUFFIXES else [file]
+            open_record(file, bundle, Choices()).files if file.suffix in WFDB_SUFFIXES else [file]
         )
     except InputError:  # whoever reads it reports this
         return [file]
@@ -107,7 +105,7 @@ def _locate(path: Path, scratch: Path, choices: Choices) -> tuple[File, Bundle]:
         return _with_neighbours(path, scratch, choices)
     files = files_under(path, choices.limits) if path.is_dir() else [File.at(path)]
     bundle = Bundle(files, scratch, choices.limits)
-    records = [item for item in contents(bundle) if item.kind == "record"]
+    records = [item for item in detect_files(bundle) if item.kind == "record"]
     whole = [item for item in records if not item.problem]
     if len(whole) > 1:
         raise InputError(

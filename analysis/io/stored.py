@@ -21,8 +21,8 @@ from analysis.core.arrays import FloatArray, IntArray, equal_spans
 from analysis.core.errors import InputError
 from analysis.core.signal import Chunk, Progress, Signal
 from analysis.evaluation.moving_average import Trend
-from analysis.io.tables.series import Series
-from analysis.protocol.sliding_windows import Windows
+from analysis.io.tables.series import TimeSeries
+from analysis.protocol.sliding_windows import WindowResults
 
 FORMAT = 1
 
@@ -160,22 +160,22 @@ def read_findings(
     return Episodes(**read("episodes.parquet")), Variability(**read("variability.parquet"))
 
 
-def write_windows(folder: Path, method: str, windows: Windows) -> None:
+def write_windows(folder: Path, method: str, windows: WindowResults) -> None:
     own = {"time_s": windows.time_s, "reason": windows.reason}
     _write(folder / f"windows-{method}.parquet", own, windows.values)
 
 
-def read_windows(opener: Opener, method: str) -> Windows:
+def read_windows(opener: Opener, method: str) -> WindowResults:
     own, values = _split(_read_range(opener, f"windows-{method}.parquet"))
-    return Windows(own["time_s"], values, own["reason"])
+    return WindowResults(own["time_s"], values, own["reason"])
 
 
-def write_series(folder: Path, series: Series) -> None:
+def write_series(folder: Path, series: TimeSeries) -> None:
     _write(folder / "series.parquet", series._asdict(), {})
 
 
-def read_series(opener: Opener) -> Series:
-    return Series(**_read_range(opener, "series.parquet"))
+def read_series(opener: Opener) -> TimeSeries:
+    return TimeSeries(**_read_range(opener, "series.parquet"))
 
 
 def _channel_file(role: str) -> str:

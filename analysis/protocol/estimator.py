@@ -85,7 +85,7 @@ def beat_estimator(
 
     def declare(formula: Callable[[Beats], FloatArray]) -> Estimator:
         return Estimator(
-            description=describe(formula),
+            description=docstring_of(formula),
             start=lambda _subject: lambda pulses: formula(pulses.beats),
             **declaration,
         )
@@ -98,11 +98,11 @@ def pulse_estimator(**declaration: Unpack[_Declaration]) -> Callable[[Estimate],
 
     def declare(estimate: Estimate) -> Estimator:
         return Estimator(
-            description=describe(estimate), start=lambda _subject: estimate, **declaration
+            description=docstring_of(estimate), start=lambda _subject: estimate, **declaration
         )
 
     return declare
 
 
-def describe(documented: object) -> str:
+def docstring_of(documented: object) -> str:
     return " ".join((inspect.getdoc(documented) or "").split())

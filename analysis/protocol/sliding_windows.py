@@ -15,14 +15,20 @@ from analysis.core.recording import Recording
 from analysis.core.signal import Chunk, Progress, Signal
 from analysis.core.subject import Subject
 from analysis.core.wording import counted
-from analysis.protocol.window_estimator import Fit, NoValueError, Samples, Segment, WindowEstimator
+from analysis.protocol.window_estimator import (
+    Fit,
+    NoValueError,
+    Samples,
+    WindowEstimator,
+    WindowSignals,
+)
 
 OUTSIDE = "the window reaches outside the record"
 UNSTABLE = "the fit is unstable"
 
 
 @dataclass(frozen=True, eq=False)
-class Windows:
+class WindowResults:
     """One element a window. NaN means no value."""
 
     time_s: FloatArray
@@ -33,12 +39,12 @@ class Windows:
     """Why the window has no value. Blank if it has."""
     warnings: tuple[str, ...] = ()
 
-    def __getitem__(self, rows: BoolArray) -> "Windows":
+    def __getitem__(self, rows: BoolArray) -> "WindowResults":
         values = {id: column[rows] for id, column in self.values.items()}
-        return Windows(self.time_s[rows], values, self.reason[rows])
+        return WindowResults(self.time_s[rows], values, self.reason[rows])
 
     @classmethod
-    def join(cls, parts: Sequence["Windows"]) -> "Windows":
+    def join(cls, parts: Sequence["WindowResults"]) -> "WindowResults":
         """One method's, end to end. There must be at least one."""
         return cls(
             np.concatenate([part.time_s for part in parts]),
@@ -82,7 +88,7 @@ def fit_windows(
     subject: Subject,
     *,
     progress: Progress | None = None,
-) -> Windows:
+) -> WindowResults:
     """Windows end one step apart, from the first that fits in the record."""
     count = math.floor((recording.abp.duration_s - method.window_s) / method.step_s + 1e-9) + 1
     ends_s = method.window_s + method.step_s * np.arange(count, dtype=np.float64)
@@ -104,7 +110,7 @@ def fit_windows(
     if len(reason) and all(reason):
         commonest = Counter(reason).most_common(1)[0][0]
         warnings.append(f"{method.name} gave no value in {total}. Most often, {commonest}.")
-    return Windows(ends_s, values, reason, tuple(warnings))
+    return WindowResults(ends_s, values, reason, tuple(warnings))
 
 
 def is_about(warning: str, method: WindowEstimator) -> bool:
@@ -133,12 +139,12 @@ def fits_at(
             yield f"the {ROLES[gaps[0]]} has a gap"
             continue
         first = int(np.searchsorted(beats.onset_s, start_s))
-        segment = Segment(
+        window = WindowSignals(
             channels={role: samples for role, samples in cut.items() if samples},
             beats=beats[first : int(np.searchsorted(beat_ends_s, end_s))],
             distance_m=subject.distance_m,
         )
-        yield _fitted(method, segment)
+        yield _fitted(method, window)
 
 
 def fits_before(
@@ -154,14 +160,14 @@ def fits_before(
         fits = fits_at(method, recording, beats, subject, list(found))
         for at_time, fit in zip(found.values(), fits, strict=True):
             # The working holds on to the window's samples, and pairing has no use for it.
-            at_time[method.id] = replace(fit, working=tuple) if isinstance(fit, Fit) else fit
+            at_time[method.id] = replace(fit, diagnostics=tuple) if isinstance(fit, Fit) else fit
     return found
 
 
-def _fitted(method: WindowEstimator, segment: Segment) -> Fit | str:
+def _fitted(method: WindowEstimator, window: WindowSignals) -> Fit | str:
     try:
         with np.errstate(all="ignore"):
-            fit = method.fit(segment)
+            fit = method.fit(window)
     except NoValueError as reason:
         return str(reason)
     except np.linalg.LinAlgError:

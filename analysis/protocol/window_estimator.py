@@ -32,7 +32,7 @@ class Samples(NamedTuple):
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Segment:
+class WindowSignals:
     """All that a method is given for one window."""
 
     channels: Mapping[str, Samples]
@@ -66,7 +66,7 @@ class Panel:
 class Fit:
     values: Mapping[str, float]
     """By the ids in the method's `quantities`. One that cannot be known is left out."""
-    working: Callable[[], Sequence[Panel]]
+    diagnostics: Callable[[], Sequence[Panel]]
     """Called only when someone asks to see it."""
     warnings: tuple[str, ...] = ()
 
@@ -88,7 +88,7 @@ UNCALIBRATED_CO = Quantity("co", "Cardiac output, uncalibrated")
 class WindowEstimator(Method):
     """A method that gives one set of values for each window."""
 
-    fit: Callable[[Segment], Fit]
+    fit: Callable[[WindowSignals], Fit]
     """Raises `NoValueError` for a window that it cannot trust."""
     window_s: float
     step_s: float

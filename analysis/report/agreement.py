@@ -19,8 +19,8 @@ from analysis.evaluation.significance import holm, kolmogorov_smirnov, paired_rm
 from analysis.report.blocks import Block, Cell, Chart, Column, Table
 from analysis.report.context import (
     PATIENTS,
-    Findings,
     N,
+    ReportContext,
     ends,
     interval_columns,
     method_table,
@@ -30,21 +30,21 @@ from analysis.report.context import (
 _LARGEST_ERRORS = 10
 
 
-def agreement_blocks(findings: Findings) -> Iterator[Block]:
-    if findings.shortage:
-        yield findings.shortage
+def agreement_blocks(context: ReportContext) -> Iterator[Block]:
+    if context.shortage:
+        yield context.shortage
         return
-    yield bland_altman_chart(findings)
-    yield _limits(findings)
-    yield _dependence(findings)
-    yield _variability(findings)
-    yield from _tests(findings)
-    yield _largest_errors(findings)
+    yield bland_altman_chart(context)
+    yield _limits(context)
+    yield _dependence(context)
+    yield _variability(context)
+    yield from _tests(context)
+    yield _largest_errors(context)
 
 
-def bland_altman_chart(findings: Findings, marked: str | None = None) -> Chart:
-    method, scored = findings.method, findings.cohort.scored
-    found = findings.agreements[method]
+def bland_altman_chart(context: ReportContext, marked: str | None = None) -> Chart:
+    method, scored = context.method, context.cohort.scored
+    found = context.agreements[method]
     limits = (
         "Dashed lines are the 95% limits of agreement for repeated measures."
         if found.loa_low is not None
@@ -53,14 +53,14 @@ def bland_altman_chart(findings: Findings, marked: str | None = None) -> Chart:
     return Chart(
         "bland-altman",
         f"Bland-Altman plot: {name_of(method)}",
-        bland_altman(scored, method, found, findings.link, marked),
-        f"{findings.size}. Dotted lines are one standard deviation (SD) from the bias. {limits}"
+        bland_altman(scored, method, found, context.link, marked),
+        f"{context.size}. Dotted lines are one standard deviation (SD) from the bias. {limits}"
         + sampled(found.n)
-        + (" Select a point to open its case." if findings.link else ""),
+        + (" Select a point to open its case." if context.link else ""),
     )
 
 
-def _limits(findings: Findings) -> Table:
+def _limits(context: ReportContext) -> Table:
     def criterion(percent: float | None) -> Cell:
         return (
             None if percent is None else "yes" if percent <= ACCEPTABLE_PERCENTAGE_ERROR else "no"
@@ -93,19 +93,17 @@ def _limits(findings: Findings) -> Table:
                     a.patients,
                 ),
             ]
-            for method, a in findings.agreements.items()
+            for method, a in context.agreements.items()
         },
         "Percentage error is 1.96 SD over the mean reference. RMSNE is the root mean square of "
         "each error over its reference. Precision is half the percentile range over the mean "
         "reference."
-        + "".join(
-            f" Note: {note}." for note in [findings.agreements[findings.method].note] if note
-        ),
+        + "".join(f" Note: {note}." for note in [context.agreements[context.method].note] if note),
     )
 
 
-def _dependence(findings: Findings) -> Table:
-    scored, seed = findings.cohort.scored, findings.cohort.comparison.seed
+def _dependence(context: ReportContext) -> Table:
+    scored, seed = context.cohort.scored, context.cohort.comparison.seed
     pairs = scored.pairs
     names = {
         "reference": "reference",
@@ -116,7 +114,7 @@ def _dependence(findings: Findings) -> Table:
     known = {name: int((~np.isnan(quantity(pairs, name))).sum()) for name in names}
     shown = [name for name in names if known[name]]
     rows = {}
-    for method in findings.methods:
+    for method in context.methods:
         slope, bounds = proportional_bias(
             scored.estimates[method], pairs.reference, pairs.group, seed
         )
@@ -138,8 +136,8 @@ def _dependence(findings: Findings) -> Table:
     )
 
 
-def _variability(findings: Findings) -> Table:
-    cohort = findings.cohort
+def _variability(context: ReportContext) -> Table:
+    cohort = context.cohort
     pairs = cohort.pairs[np.isin(cohort.pairs.patient, np.unique(cohort.scored.pairs.patient))]
     return method_table(
         "variability",
@@ -158,7 +156,7 @@ def _variability(findings: Findings) -> Table:
                 pairs.patients,
                 *co_variability(pairs, method),
             ]
-            for method in findings.methods
+            for method in context.methods
             if method != CONTROL and method in cohort.everything.estimates
         },
         "Each is an SD over a mean: of the calibration factor k between patients, and of the "
@@ -167,8 +165,8 @@ def _variability(findings: Findings) -> Table:
     )
 
 
-def _tests(findings: Findings) -> Iterator[Table]:
-    scored, methods = findings.cohort.scored, findings.methods
+def _tests(context: ReportContext) -> Iterator[Table]:
+    scored, methods = context.cohort.scored, context.methods
     errors = {method: np.sort(scored.error(method)) for method in methods}
     raw = {
         frozenset(two): kolmogorov_smirnov(*map(errors.__getitem__, two))
@@ -207,12 +205,12 @@ def _tests(findings: Findings) -> Iterator[Table]:
                 ]
                 for i, a in enumerate(methods[1:])
             },
-            f"{findings.size}, with Holm's correction over all {len(raw)} tests.",
+            f"{context.size}, with Holm's correction over all {len(raw)} tests.",
         )
 
 
-def _largest_errors(findings: Findings) -> Table:
-    scored, method = findings.cohort.scored, findings.method
+def _largest_errors(context: ReportContext) -> Table:
+    scored, method = context.cohort.scored, context.method
     pairs, error = scored.pairs, scored.error(method)
     rows = np.argsort(-np.abs(error), kind="stable")[:_LARGEST_ERRORS]
     return Table(
@@ -236,7 +234,7 @@ def _largest_errors(findings: Findings) -> Table:
             ]
             for i in rows
         ],
-        links=[findings.link(pairs.patient[i], pairs.time_s[i]) for i in rows]
-        if findings.link
+        links=[context.link(pairs.patient[i], pairs.time_s[i]) for i in rows]
+        if context.link
         else (),
     )

@@ -11,9 +11,9 @@ from analysis.beats.variability import Variability
 from analysis.charts.case import CaseView, case_figure
 from analysis.charts.details import method_details, window_track
 from analysis.core.clock import elapsed
-from analysis.core.reference_kinds import OtherPoint
+from analysis.core.reference_kinds import SecondaryReference
 from analysis.estimators.registry import name_of, window_methods
-from analysis.evaluation.calibrated_series import Track, course
+from analysis.evaluation.calibrated_series import Track, calibrate_series
 from analysis.evaluation.cohort import BOLUS, NOT_SHARED, Cohort, Comparison
 from analysis.evaluation.moving_average import Trend
 from analysis.evaluation.pairs import Pairs
@@ -45,7 +45,7 @@ def case_section(
     comparison: Comparison,
     *,
     breaths: Variability,
-    others: Sequence[OtherPoint],
+    others: Sequence[SecondaryReference],
     duration_s: float,
     thresholds: Thresholds,
     warnings: Sequence[str],
@@ -58,11 +58,11 @@ def case_section(
         else Track.of_trend(trend, m, comparison.max_csai)
         for m in comparison.methods
     }
-    shown, reasons = course(tracks, pairs, comparison), unused_reasons(pairs, comparison)
+    shown, reasons = calibrate_series(tracks, pairs, comparison), unused_reasons(pairs, comparison)
     view = CaseView(
         start_s=0,
         end_s=max(duration_s, 1),
-        course=shown,
+        calibrated_series=shown,
         context=context_tracks(trend, comparison.max_csai),
         details=list(method_details(analysis.windows, others)),
         findings=(analysis.episodes, breaths),

@@ -12,36 +12,36 @@ from analysis.evaluation.conditions import QUANTITIES
 from analysis.evaluation.ranking import SMALLEST_GAIN, Gain, gain, ranking
 from analysis.evaluation.reference_window import CONTEXT
 from analysis.report.blocks import Block, Cell, Chart, Column, Table, Text
-from analysis.report.context import PATIENTS, Findings, N, ends, interval_columns
+from analysis.report.context import PATIENTS, N, ReportContext, ends, interval_columns
 
 _TITLE = "The combined estimator"
 
 
-def combination_blocks(findings: Findings) -> Iterator[Block]:
+def combination_blocks(context: ReportContext) -> Iterator[Block]:
     """Of the one in the comparison, or else of one learned for the purpose."""
-    findings = replace(findings, cohort=findings.cohort.combining)
-    cohort = findings.cohort
-    if not cohort.combined or findings.shortage:
-        yield findings.shortage or no_combination(findings)
+    context = replace(context, cohort=context.cohort.combining)
+    cohort = context.cohort
+    if not cohort.combined or context.shortage:
+        yield context.shortage or no_combination(context)
         return
-    if findings.calibration == "none":
+    if context.calibration == "none":
         yield Text(f"{_TITLE} is not in L/min without calibration. Choose one.", "warning")
         return
     found = gain(cohort)
-    yield combination_verdict(findings, found)
+    yield combination_verdict(context, found)
     yield Text(
         "It multiplies powers of the methods and of the pressure context, and is then calibrated "
         "like any method. " + _origin(cohort.combined)
     )
-    rule = CALIBRATIONS[findings.calibration]
+    rule = CALIBRATIONS[context.calibration]
     yield Chart(
         "combination",
         "Error of the combination and of each method",
         ranking_chart(ranking(cohort, rule.id)),
-        f"{findings.size}. Calibration: {rule.label}. Lower is better. The bars are each method's "
+        f"{context.size}. Calibration: {rule.label}. Lower is better. The bars are each method's "
         "own 95% confidence interval; the table below compares on the same patients.",
     )
-    yield _against_the_best(findings, found)
+    yield _against_the_best(context, found)
     yield _weights(cohort.combined)
     absent = [
         _input_name(id).lower() for id in CONTEXT if id not in cohort.combined.combination.weights
@@ -50,16 +50,16 @@ def combination_blocks(findings: Findings) -> Iterator[Block]:
         yield Text(f"Not among the inputs, because not every pair has them: {listed(absent)}.")
 
 
-def no_combination(findings: Findings) -> Text:
-    return Text(f"There is no combined estimator: {findings.cohort.why_not_combined}.", "warning")
+def no_combination(context: ReportContext) -> Text:
+    return Text(f"There is no combined estimator: {context.cohort.why_not_combined}.", "warning")
 
 
-def combination_verdict(findings: Findings, found: Gain) -> Text:
+def combination_verdict(context: ReportContext, found: Gain) -> Text:
     rival = f"the best single method, {name_of(found.rival)}"
     if found.rival == CONTROL:
         rival = "the control, which no single method beats"
-    sds = f"an SD of {found.sd:.2f} L/min against {found.rival_sd:.2f}, over {findings.size}"
-    if findings.cohort.combined and findings.cohort.combined.recognised:
+    sds = f"an SD of {found.sd:.2f} L/min against {found.rival_sd:.2f}, over {context.size}"
+    if context.cohort.combined and context.cohort.combined.recognised:
         claim = f"has seen these patients, so no gain is claimed over {rival}"
     elif found.is_clear:
         claim = f"is better than {rival}"
@@ -84,8 +84,8 @@ def _origin(combined: Combined) -> str:
     return f"This one was learned on {pairs} from {patients}, and is applied as saved."
 
 
-def _against_the_best(findings: Findings, found: Gain) -> Table:
-    pairs = findings.cohort.scored.pairs
+def _against_the_best(context: ReportContext, found: Gain) -> Table:
+    pairs = context.cohort.scored.pairs
     ratio = found.sd / found.rival_sd if found.rival_sd else None
     p = found.interval.p if found.interval else None
     return Table(

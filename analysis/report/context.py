@@ -23,7 +23,7 @@ NOT_ENOUGH = "Not enough data"
 
 
 @dataclass(frozen=True, kw_only=True)
-class Findings:
+class ReportContext:
     cohort: Cohort
     chosen_method: str = ""
     link: Link | None = None

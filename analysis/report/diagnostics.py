@@ -6,12 +6,12 @@ from collections.abc import Iterator
 from analysis.charts.diagnostics import panel_figure
 from analysis.core.clock import elapsed
 from analysis.core.wording import counted
-from analysis.protocol.sliding_windows import Windows
+from analysis.protocol.sliding_windows import WindowResults
 from analysis.protocol.window_estimator import Fit, WindowEstimator
 from analysis.report.blocks import Block, Chart, Column, Table, Text
 
 
-def working_blocks(method: WindowEstimator, end_s: float, fit: Fit | str) -> Iterator[Block]:
+def diagnostic_blocks(method: WindowEstimator, end_s: float, fit: Fit | str) -> Iterator[Block]:
     span = f"{elapsed(end_s - method.window_s)} to {elapsed(end_s)}"
     if isinstance(fit, str):
         yield Text(f"The window from {span} gives no value: {fit}.", "warning")
@@ -28,12 +28,12 @@ def working_blocks(method: WindowEstimator, end_s: float, fit: Fit | str) -> Ite
             if q.id in fit.values
         ],
     )
-    for number, panel in enumerate(fit.working(), 1):
+    for number, panel in enumerate(fit.diagnostics(), 1):
         figure = panel_figure(panel, method.colour)
         yield Chart(f"{method.id}-working-{number}", panel.title, figure, panel.note, "half")
 
 
-def outcomes_table(method: WindowEstimator, windows: Windows) -> Table:
+def outcomes_table(method: WindowEstimator, windows: WindowResults) -> Table:
     total = len(windows.reason)
     return Table(
         f"{method.id}-windows",

@@ -14,7 +14,7 @@ from analysis.evaluation.reference_window import WINDOW_S, Pairing
 from analysis.evaluation.resampling import FEWEST_PATIENTS, RESAMPLES
 from analysis.pipeline import Settings
 from analysis.report.blocks import Block, Column, Table, Text
-from analysis.report.context import Findings
+from analysis.report.context import ReportContext
 from analysis.report.tracking import parameter_sentences
 
 _KEPT_BY_ADAPTIVE = (Flag.SYSTOLIC, Flag.DIASTOLIC, Flag.MEAN, Flag.HEART_RATE)
@@ -85,10 +85,10 @@ def _index(settings: Settings) -> str:
     return f"{index} were as published" + (f", except for {listed(changed)}" if changed else "")
 
 
-def methods_blocks(findings: Findings) -> Iterator[Block]:
-    text = " ".join(_sentences(findings))
+def methods_blocks(context: ReportContext) -> Iterator[Block]:
+    text = " ".join(_sentences(context))
     yield Text(text)
-    own = {name_of(m): registry()[m].source.citation for m in findings.methods if m in registry()}
+    own = {name_of(m): registry()[m].source.citation for m in context.methods if m in registry()}
     cited = {key: citation for key, citation in _CITED.items() if key in text}
     yield Table(
         "citations",
@@ -113,15 +113,15 @@ def _combination_sentence(combined: Combined) -> str:
     )
 
 
-def _sentences(findings: Findings) -> Iterator[str]:
-    cohort, comparison = findings.cohort, findings.cohort.comparison
+def _sentences(context: ReportContext) -> Iterator[str]:
+    cohort, comparison = context.cohort, context.cohort.comparison
     rule = CALIBRATIONS[comparison.calibration]
     yield f"Data were analysed with Pulsebench {VERSION}."
-    yield from findings.provenance or ["Estimates were supplied as a table of pairs."]
-    if names := [name_of(method) for method in findings.methods if method != CONTROL]:
+    yield from context.provenance or ["Estimates were supplied as a table of pairs."]
+    if names := [name_of(method) for method in context.methods if method != CONTROL]:
         control = "" if rule.id == "none" else ", against a control that assumes no change"
         yield f"The methods compared were {listed(names, most=100)}{control}."
-    if findings.provenance and (windowed := window_methods(findings.methods)):
+    if context.provenance and (windowed := window_methods(context.methods)):
         lengths = listed(f"{method.window_s:g} s for {method.name}" for method in windowed)
         yield f"Methods that fit a window used the one that ended at the reference: {lengths}."
     if cohort.sparse:
@@ -156,7 +156,7 @@ def _sentences(findings: Findings) -> Iterator[str]:
     if comparison.where:
         yield f"Only pairs with {listed(map(str, comparison.where))} were scored."
     yield (
-        f"Of {len(cohort.everything):,} reference measurements, {findings.size} were scored, "
+        f"Of {len(cohort.everything):,} reference measurements, {context.size} were scored, "
         "the same for every method."
     )
     if cohort.scored.pairs.patients > 1:

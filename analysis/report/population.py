@@ -9,15 +9,15 @@ from analysis.evaluation.agreement import sd_of
 from analysis.evaluation.pairs import EXCLUDED
 from analysis.evaluation.population import characteristics
 from analysis.report.blocks import Block, Chart, Column, Table, Text
-from analysis.report.context import NOT_ENOUGH, Findings, N
+from analysis.report.context import NOT_ENOUGH, N, ReportContext
 
 
-def population_blocks(findings: Findings) -> Iterator[Block]:
-    everything = findings.cohort.everything
+def population_blocks(context: ReportContext) -> Iterator[Block]:
+    everything = context.cohort.everything
     counted = np.array(
         [not reason.startswith(EXCLUDED) for reason in everything.unused], dtype=bool
     )
-    for condition in findings.cohort.comparison.where:
+    for condition in context.cohort.comparison.where:
         counted &= condition.holds(everything)
     if not counted.any():
         yield Text(f"{NOT_ENOUGH}: there are no reference measurements to describe.", "warning")

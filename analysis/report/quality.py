@@ -10,26 +10,26 @@ from analysis.estimators.registry import CONTROL, name_of
 from analysis.evaluation.agreement import sd_of
 from analysis.evaluation.pairs import EXCLUDED, Pairs, has_values
 from analysis.report.blocks import Block, Cell, Chart, Column, Flow, Table, Text
-from analysis.report.context import NOT_ENOUGH, PATIENTS, Findings
+from analysis.report.context import NOT_ENOUGH, PATIENTS, ReportContext
 
 _LIMITS = (0.01, 0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 1.0)
 _MOST_REASONS = 20
 
 
-def quality_blocks(findings: Findings) -> Iterator[Block]:
-    cohort = findings.cohort
-    yield Flow(_flow(findings))
+def quality_blocks(context: ReportContext) -> Iterator[Block]:
+    cohort = context.cohort
+    yield Flow(_flow(context))
     yield from _exclusions(cohort.everything)
     if not has_values(cohort.everything.csai):
         yield Text(
             f"{NOT_ENOUGH} for the error against quality: the pairs have no cSAI.", "warning"
         )
         return
-    methods = [m for m in dict.fromkeys((findings.method, CONTROL)) if m in findings.methods]
+    methods = [m for m in dict.fromkeys((context.method, CONTROL)) if m in context.methods]
     varied = [cohort.varied(max_csai=limit) for limit in _LIMITS]
     csai = cohort.everything.csai[cohort.everything.unused == ""]
     kept = [100 * float(np.sum(~(csai >= limit))) / max(len(csai), 1) for limit in _LIMITS]
-    scored = [other.under(findings.calibration, methods) for other in varied]
+    scored = [other.under(context.calibration, methods) for other in varied]
     sd = {m: [sd_of(s.error(m)) if m in s.estimates else None for s in scored] for m in methods}
     yield Chart(
         "quality",
@@ -79,16 +79,16 @@ def _exclusions(pairs: Pairs) -> Iterator[Table]:
         )
 
 
-def _flow(findings: Findings) -> Table:
-    cohort = findings.cohort
+def _flow(context: ReportContext) -> Table:
+    cohort = context.cohort
     pairs, reasons = cohort.everything, cohort.reasons()
     remaining, patients = np.ones(len(pairs), dtype=bool), pairs.patients
     rows: list[list[Cell]] = [
-        ["Reference measurements", 0, 0, len(pairs), max(findings.all_patients, patients)]
+        ["Reference measurements", 0, 0, len(pairs), max(context.all_patients, patients)]
     ]
-    if findings.all_patients > patients:
+    if context.all_patients > patients:
         rows.append(
-            ["no reference measurement", 0, findings.all_patients - patients, len(pairs), patients]
+            ["no reference measurement", 0, context.all_patients - patients, len(pairs), patients]
         )
     later = list(cohort.steps())
     # "excluded: row 7 is ..." and "excluded: shivering" are one step.

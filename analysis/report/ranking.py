@@ -14,8 +14,8 @@ from analysis.report.combination import combination_verdict, no_combination
 from analysis.report.context import (
     NOT_ENOUGH,
     PATIENTS,
-    Findings,
     N,
+    ReportContext,
     ends,
     interval_columns,
     method_table,
@@ -23,20 +23,20 @@ from analysis.report.context import (
 from analysis.report.tracking import tracking_blocks
 
 
-def ranking_blocks(findings: Findings) -> Iterator[Block]:
-    if findings.shortage:
-        yield findings.shortage
+def ranking_blocks(context: ReportContext) -> Iterator[Block]:
+    if context.shortage:
+        yield context.shortage
         return
-    cohort, rule = findings.cohort, CALIBRATIONS[findings.calibration]
+    cohort, rule = context.cohort, CALIBRATIONS[context.calibration]
     standings = [
         s for s in ranking(cohort, rule.id) if rule.id != "none" or cohort.may_be_absolute(s.method)
     ]
     ranked = [standing for standing in standings if standing.agreement.n]
-    yield Text(verdict(ranked, findings), "finding")
+    yield Text(verdict(ranked, context), "finding")
     if cohort.why_not_combined:
-        yield no_combination(findings)
-    elif cohort.combined and COMBINED in findings.methods:
-        yield combination_verdict(findings, gain(cohort))
+        yield no_combination(context)
+    elif cohort.combined and COMBINED in context.methods:
+        yield combination_verdict(context, gain(cohort))
     if not rule.causal and rule.id != "none":
         yield Text(f"{rule.name}. {rule.description}", "warning")
     if FEWEST_PATIENTS <= (patients := cohort.scored.pairs.patients) < DEPENDABLE_PATIENTS:
@@ -64,7 +64,7 @@ def ranking_blocks(findings: Findings) -> Iterator[Block]:
         "ranking",
         "Error of each method",
         ranking_chart(ranked),
-        f"{findings.size}. Calibration: {rule.label}. "
+        f"{context.size}. Calibration: {rule.label}. "
         "Lower is better, and bars are 95% confidence intervals."
         + (" The dashed line is the error of assuming no change." if rule.id != "none" else ""),
     )
@@ -90,28 +90,28 @@ def ranking_blocks(findings: Findings) -> Iterator[Block]:
         "method would be scored on by itself.",
     )
     if rule.id == TRACKING:
-        yield from tracking_blocks(findings, [standing.method for standing in ranked])
-    yield _by_calibration(findings)
+        yield from tracking_blocks(context, [standing.method for standing in ranked])
+    yield _by_calibration(context)
 
 
-def verdict(ranked: Sequence[Standing], findings: Findings) -> str:
+def verdict(ranked: Sequence[Standing], context: ReportContext) -> str:
     rivals = [standing for standing in ranked if standing.method != CONTROL]
     if not rivals:
         return f"{NOT_ENOUGH}: there is no method to compare with assuming no change."
     best = rivals[0]
     errs = "errs least, with" if len(rivals) > 1 else "errs with"
     detail = f"{name_of(best.method)} {errs} an SD of {best.agreement.sd:.2f} L/min"
-    if findings.calibration == "none":
+    if context.calibration == "none":
         return (
             f"Uncalibrated, {detail} and a bias of {best.agreement.bias:+.2f}, over "
-            f"{findings.size}. "
+            f"{context.size}. "
             "Assuming no change needs a calibration, so it is not compared."
         )
-    control_sd = findings.agreements[CONTROL].sd
-    detail += f", against {control_sd:.2f} for no change, over {findings.size}."
+    control_sd = context.agreements[CONTROL].sd
+    detail += f", against {control_sd:.2f} for no change, over {context.size}."
     if not any(standing.verdict for standing in rivals):
         why = "the errors are too much alike to be tested"
-        if findings.cohort.scored.pairs.patients < FEWEST_PATIENTS:
+        if context.cohort.scored.pairs.patients < FEWEST_PATIENTS:
             why = f"that takes at least {FEWEST_PATIENTS} patients"
         question = "whether any method is better than assuming no change"
         return f"{NOT_ENOUGH} to say {question}: {why}. {detail}"
@@ -140,11 +140,11 @@ def _row(standing: Standing, calibration: str) -> list[Cell]:
     ]
 
 
-def _by_calibration(findings: Findings) -> Block:
+def _by_calibration(context: ReportContext) -> Block:
     """The layout of the thesis's table 5.2."""
-    later = [TRACKING] if findings.in_flux and findings.calibration != TRACKING else []
+    later = [TRACKING] if context.in_flux and context.calibration != TRACKING else []
     rules = [rule for rule in CALIBRATIONS.values() if rule.id not in ("none", *later)]
-    scored = [findings.cohort.under(rule.id) for rule in rules]
+    scored = [context.cohort.under(rule.id) for rule in rules]
     return method_table(
         "calibrations",
         "SD of the error under each calibration (L/min)",
@@ -152,7 +152,7 @@ def _by_calibration(findings: Findings) -> Block:
             Column(f"{rule.label}, n = {len(s.pairs):,}", ".3f")
             for rule, s in zip(rules, scored, strict=True)
         ],
-        {method: [sd_of(s.error(method)) for s in scored] for method in findings.cohort.methods},
+        {method: [sd_of(s.error(method)) for s in scored] for method in context.cohort.methods},
         "Best fit and matched means see the answers. The others use past measurements only."
         + (" Tracking joins this table once the analysis has ended." if later else ""),
     )

@@ -9,14 +9,14 @@ import numpy as np
 from analysis.beats.adaptive import artefact
 from analysis.beats.variability import Variability, variability
 from analysis.core.recording import Recording
-from analysis.core.reference_kinds import OTHER_KINDS
+from analysis.core.reference_kinds import SECONDARY_KINDS
 from analysis.core.subject import Subject
 from analysis.estimators.registry import CONTROL, DEFAULT_METHOD, gives_co, window_methods
 from analysis.evaluation.cohort import Cohort, Comparison
 from analysis.evaluation.moving_average import Trend, running_trend
 from analysis.evaluation.pairs import Pairs, paired
-from analysis.evaluation.reference_window import Pairing, Window, summarise
-from analysis.evaluation.secondary_references import OtherPair
+from analysis.evaluation.reference_window import Pairing, ReferenceWindow, summarise
+from analysis.evaluation.secondary_references import SecondaryPair
 from analysis.io.export import (
     beats_csv,
     columns_csv,
@@ -30,12 +30,12 @@ from analysis.pipeline import Analysis, Settings
 from analysis.protocol.sliding_windows import fits_at, fits_before
 from analysis.report.blocks import Section
 from analysis.report.case import case_section, unused_reasons
-from analysis.report.context import Findings
-from analysis.report.diagnostics import outcomes_table, working_blocks
+from analysis.report.context import ReportContext
+from analysis.report.diagnostics import diagnostic_blocks, outcomes_table
 from analysis.report.methods_text import waveform_sentences
 from analysis.report.render import report_html, table_csv
 from analysis.report.results import agreement_csv, predictions_csv
-from analysis.report.secondary_references import other_section
+from analysis.report.secondary_references import secondary_section
 from analysis.report.sections import section
 
 Files = dict[str, bytes | Iterable[bytes]]
@@ -53,7 +53,7 @@ class RecordReport:
     references: References
     pairing: Pairing
     comparison: Comparison
-    working_at_s: float | None = None
+    diagnostics_at_s: float | None = None
 
     @cached_property
     def pairs(self) -> Pairs:
@@ -119,10 +119,10 @@ class RecordReport:
         return running_trend(self.analysis.beats, self.analysis.estimates)
 
     @cached_property
-    def _windows(self) -> Mapping[float, Window]:
+    def _windows(self) -> Mapping[float, ReferenceWindow]:
         beats, estimates = self.analysis.beats, self.analysis.estimates
         times_s = {p.time_s for p in self.references.points} | {
-            p.time_s for p in self.references.others
+            p.time_s for p in self.references.secondary
         }
         methods = window_methods(self.analysis.windows)
         return {
@@ -165,31 +165,32 @@ class RecordReport:
             self.pairs,
             self._drawn,
             breaths=self._breaths,
-            others=self.references.others,
+            others=self.references.secondary,
             duration_s=self.recording.abp.duration_s,
             thresholds=self.settings.thresholds,
             warnings=[*self.analysis.warnings, *self.references.warnings],
             simulated=self.recording.simulated,
         )
-        yield from self._working_sections()
+        yield from self._diagnostic_sections()
         provenance = waveform_sentences([self.settings], self.pairing)
-        findings = Findings(cohort=cohort, provenance=provenance)
-        if not findings.shortage:
-            yield from (section(findings, id) for id in ("ranking", "agreement", "trending"))
-        yield from (*others, section(findings, "methods"))
+        context = ReportContext(cohort=cohort, provenance=provenance)
+        if not context.shortage:
+            yield from (section(context, id) for id in ("ranking", "agreement", "trending"))
+        yield from (*others, section(context, "methods"))
 
-    def _working_sections(self) -> Iterator[Section]:
+    def _diagnostic_sections(self) -> Iterator[Section]:
         for method in window_methods(self.analysis.windows):
             windows = self.analysis.windows[method.id]
-            end_s = windows.typical_s() if self.working_at_s is None else self.working_at_s
+            end_s = windows.typical_s() if self.diagnostics_at_s is None else self.diagnostics_at_s
             fit = next(fits_at(method, self.recording, self.analysis.beats, self.subject, [end_s]))
-            blocks = [*working_blocks(method, end_s, fit), outcomes_table(method, windows)]
+            blocks = [*diagnostic_blocks(method, end_s, fit), outcomes_table(method, windows)]
             yield Section(f"working-{method.id}", method.name, blocks)
 
     def _other_sections(self) -> Iterator[Section]:
         pairs = [
-            OtherPair(self.patient, p, self._windows[p.time_s]) for p in self.references.others
+            SecondaryPair(self.patient, p, self._windows[p.time_s])
+            for p in self.references.secondary
         ]
-        for kind in OTHER_KINDS.values():
+        for kind in SECONDARY_KINDS.values():
             if any(pair.point.kind == kind.id for pair in pairs):
-                yield other_section(kind, pairs, self.comparison)
+                yield secondary_section(kind, pairs, self.comparison)

@@ -9,15 +9,15 @@ import numpy as np
 
 from analysis.charts.cohort import Link, bland_altman
 from analysis.core.clock import elapsed
-from analysis.core.reference_kinds import STROKE_VOLUME, WEDGE, Kind
+from analysis.core.reference_kinds import STROKE_VOLUME, WEDGE, ReferenceKind
 from analysis.core.wording import counted
 from analysis.estimators.registry import CONTROL, DEFAULT_METHOD, may_be_absolute, registry
 from analysis.evaluation.agreement import agreement
 from analysis.evaluation.calibration import CALIBRATIONS, DEFAULT_CALIBRATION
 from analysis.evaluation.cohort import Comparison
 from analysis.evaluation.secondary_references import (
-    Contest,
-    OtherPair,
+    MethodComparison,
+    SecondaryPair,
     stroke_volume_contest,
     wedge_contests,
 )
@@ -26,9 +26,9 @@ from analysis.report.blocks import Block, Cell, Chart, Column, Section, Table, T
 _FOR_CO_ONLY = "tracking"  # its noise and its population level are those of thermodilution
 
 
-def other_section(
-    kind: Kind,
-    pairs: Sequence[OtherPair],
+def secondary_section(
+    kind: ReferenceKind,
+    pairs: Sequence[SecondaryPair],
     comparison: Comparison,
     method: str = "",
     link: Link | None = None,
@@ -46,7 +46,7 @@ def other_section(
     return Section(kind.id, kind.name, blocks)
 
 
-def _wedge_blocks(pairs: Sequence[OtherPair], link: Link | None) -> Iterator[Block]:
+def _wedge_blocks(pairs: Sequence[SecondaryPair], link: Link | None) -> Iterator[Block]:
     contests = list(wedge_contests(pairs))
     if not contests:
         yield Text(
@@ -63,7 +63,7 @@ def _wedge_blocks(pairs: Sequence[OtherPair], link: Link | None) -> Iterator[Blo
 
 
 def _stroke_volume_blocks(
-    pairs: Sequence[OtherPair], comparison: Comparison, method: str, link: Link | None
+    pairs: Sequence[SecondaryPair], comparison: Comparison, method: str, link: Link | None
 ) -> Iterator[Block]:
     if comparison.calibration == _FOR_CO_ONLY:
         comparison = replace(comparison, calibration=DEFAULT_CALIBRATION)
@@ -78,7 +78,12 @@ def _stroke_volume_blocks(
 
 
 def _contest_blocks(
-    kind: Kind, contest: Contest, title: str, id: str, drawn: Sequence[str], link: Link | None
+    kind: ReferenceKind,
+    contest: MethodComparison,
+    title: str,
+    id: str,
+    drawn: Sequence[str],
+    link: Link | None,
 ) -> Iterator[Block]:
     cohort, unit = contest.cohort, kind.unit
     scored, pairs = cohort.scored, cohort.scored.pairs
@@ -131,7 +136,9 @@ def _contest_blocks(
 _IN_UNITS = (("RMS error", ".2f"), ("Bias", "+.2f"), ("SD", ".2f"))
 
 
-def _pairs_table(kind: Kind, contest: Contest, id: str, methods: Sequence[str]) -> Table:
+def _pairs_table(
+    kind: ReferenceKind, contest: MethodComparison, id: str, methods: Sequence[str]
+) -> Table:
     scored = contest.cohort.scored
     pairs = scored.pairs
     columns = [pairs.reference, *(scored.estimates[method] for method in methods)]

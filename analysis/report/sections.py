@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable
 from analysis.report.agreement import agreement_blocks
 from analysis.report.blocks import Block, Section, Text
 from analysis.report.combination import combination_blocks
-from analysis.report.context import Findings
+from analysis.report.context import ReportContext
 from analysis.report.methods_text import methods_blocks
 from analysis.report.population import population_blocks
 from analysis.report.quality import quality_blocks
@@ -13,7 +13,7 @@ from analysis.report.ranking import ranking_blocks
 from analysis.report.subsets import subset_blocks
 from analysis.report.trending import trending_blocks
 
-SECTIONS: dict[str, tuple[str, Callable[[Findings], Iterable[Block]]]] = {
+SECTIONS: dict[str, tuple[str, Callable[[ReportContext], Iterable[Block]]]] = {
     "ranking": ("Ranking", ranking_blocks),
     "agreement": ("Agreement", agreement_blocks),
     "trending": ("Trending", trending_blocks),
@@ -25,12 +25,12 @@ SECTIONS: dict[str, tuple[str, Callable[[Findings], Iterable[Block]]]] = {
 }
 
 
-def section(findings: Findings, id: str) -> Section:
+def section(context: ReportContext, id: str) -> Section:
     title, blocks = SECTIONS[id]
     return Section(
-        id, title, [*(Text(text, "warning") for text in findings.warnings), *blocks(findings)]
+        id, title, [*(Text(text, "warning") for text in context.warnings), *blocks(context)]
     )
 
 
-def all_sections(findings: Findings) -> list[Section]:
-    return [section(findings, id) for id in SECTIONS]
+def all_sections(context: ReportContext) -> list[Section]:
+    return [section(context, id) for id in SECTIONS]

@@ -11,25 +11,25 @@ from analysis.evaluation.conditions import QUANTITIES, attribute, attribute_name
 from analysis.evaluation.resampling import DEPENDABLE_PATIENTS, FEWEST_PATIENTS
 from analysis.evaluation.subsets import Groups, by_attribute, tertiles
 from analysis.report.blocks import Block, Cell, Chart, Column, Table, Text
-from analysis.report.context import PATIENTS, Findings, N, ends, interval_columns, method_table
+from analysis.report.context import PATIENTS, N, ReportContext, ends, interval_columns, method_table
 
 _MOST_ATTRIBUTES = 20
 
 
-def subset_blocks(findings: Findings) -> Iterator[Block]:
-    yield from _saved_filters(findings)
-    if findings.shortage:
-        yield findings.shortage
+def subset_blocks(context: ReportContext) -> Iterator[Block]:
+    yield from _saved_filters(context)
+    if context.shortage:
+        yield context.shortage
         return
-    scored = findings.cohort.scored
+    scored = context.cohort.scored
     pairs = scored.pairs
     states = {title: tertiles(quantity(pairs, name)) for name, title in QUANTITIES.items()}
-    states["Estimated output (L/min)"] = tertiles(scored.estimates[findings.method])
+    states["Estimated output (L/min)"] = tertiles(scored.estimates[context.method])
     coupled = (
         "Groups by resistance, reference or estimated output show a trend in bias even for a "
         "sound method, because each is computed from a part of the error."
     )
-    yield from _groups(findings, "tertiles", "by tertile", states, coupled)
+    yield from _groups(context, "tertiles", "by tertile", states, coupled)
     if absent := [title.split(" (")[0].lower() for title, groups in states.items() if not groups]:
         yield Text(f"The pairs have no {listed(absent)}, so those tertiles are not shown.")
 
@@ -38,15 +38,15 @@ def subset_blocks(findings: Findings) -> Iterator[Block]:
         yield Text("Add a table of patient attributes to see the error by age, sex or diagnosis.")
         return
     traits = {name: by_attribute(attribute(pairs, name)) for name in names[:_MOST_ATTRIBUTES]}
-    yield from _groups(findings, "attributes", "by patient attribute", traits)
+    yield from _groups(context, "attributes", "by patient attribute", traits)
     if rest := names[_MOST_ATTRIBUTES:]:
         yield Text(f"Not shown here, but open to filters: {listed(rest)}.")
 
 
 def _groups(
-    findings: Findings, id: str, title: str, splits: dict[str, Groups], note: str = ""
+    context: ReportContext, id: str, title: str, splits: dict[str, Groups], note: str = ""
 ) -> Iterator[Block]:
-    scored, method, seed = findings.cohort.scored, findings.method, findings.cohort.comparison.seed
+    scored, method, seed = context.cohort.scored, context.method, context.cohort.comparison.seed
     pairs, error = scored.pairs, scored.error(method)
     rows: list[list[Cell]] = []
     for number, (variable, groups) in enumerate(splits.items(), 1):
@@ -58,7 +58,7 @@ def _groups(
             for label, own in groups.items()
         ]
         for (label, a), own in zip(found, groups.values(), strict=True):
-            control = "" if findings.calibration == "none" else sd_of(scored.error(CONTROL)[own])
+            control = "" if context.calibration == "none" else sd_of(scored.error(CONTROL)[own])
             bounds = ends(sd_interval(error[own], pairs.group[own], seed))
             rows.append([variable, label, a.bias, a.sd, *bounds, control, a.n, a.patients])
         if any(a.sd is not None for _, a in found):
@@ -82,12 +82,12 @@ def _groups(
     )
 
 
-def _saved_filters(findings: Findings) -> Iterator[Block]:
-    if not findings.filters or not findings.methods:
+def _saved_filters(context: ReportContext) -> Iterator[Block]:
+    if not context.filters or not context.methods:
         return
-    whole = findings.cohort.varied(where=())
+    whole = context.cohort.varied(where=())
     subsets = {"All pairs": whole.scored}
-    for name, conditions in findings.filters.items():
+    for name, conditions in context.filters.items():
         try:
             subsets[f"{name} ({', '.join(map(str, conditions))})"] = whole.varied(
                 where=tuple(conditions)
@@ -101,5 +101,5 @@ def _saved_filters(findings: Findings) -> Iterator[Block]:
             Column(f"{name}, n = {len(s.pairs):,}, patients = {s.pairs.patients:,}", ".3f")
             for name, s in subsets.items()
         ],
-        {m: [sd_of(s.error(m)) for s in subsets.values()] for m in findings.methods},
+        {m: [sd_of(s.error(m)) for s in subsets.values()] for m in context.methods},
     )

@@ -9,20 +9,20 @@ from analysis.evaluation.cohort import FOLDS, Cohort
 from analysis.evaluation.tracking import UNTIMED_GAP_H, Parameters
 from analysis.evaluation.tracking_fit import FEWEST_PAIRS, FEWEST_PATIENTS
 from analysis.report.blocks import Block, Cell, Column, Table, Text
-from analysis.report.context import Findings, method_table
+from analysis.report.context import ReportContext, method_table
 
 
-def tracking_blocks(findings: Findings, methods: list[str]) -> Iterator[Block]:
-    yield _added(findings, methods)
-    yield Text(" ".join(parameter_sentences(findings.cohort)))
-    if not all(p.patients for m in methods for p in _in_use(findings.cohort, m)):
+def tracking_blocks(context: ReportContext, methods: list[str]) -> Iterator[Block]:
+    yield _added(context, methods)
+    yield Text(" ".join(parameter_sentences(context.cohort)))
+    if not all(p.patients for m in methods for p in _in_use(context.cohort, m)):
         yield Text(
             "The defaults believe half of a method's change until the patient's own measurements "
             "show otherwise. A method that follows the flow closely, as on a bench, does better "
             "under another calibration in a study this small.",
             "warning",
         )
-    yield _parameters(findings.cohort, methods)
+    yield _parameters(context.cohort, methods)
 
 
 def parameter_sentences(cohort: Cohort) -> Iterator[str]:
@@ -42,11 +42,11 @@ def parameter_sentences(cohort: Cohort) -> Iterator[str]:
         yield f"Pairs with no times were taken to be {UNTIMED_GAP_H:g} h apart."
 
 
-def _added(findings: Findings, methods: list[str]) -> Table:
-    scored, control_sd = findings.cohort.scored, findings.agreements[CONTROL].sd
+def _added(context: ReportContext, methods: list[str]) -> Table:
+    scored, control_sd = context.cohort.scored, context.agreements[CONTROL].sd
 
     def row(method: str) -> list[Cell]:
-        sd, band = findings.agreements[method].sd, scored.bands[method]
+        sd, band = context.agreements[method].sd, scored.bands[method]
         saved = control_sd - sd if sd is not None and control_sd is not None else None
         width = 100 * float(np.median((band.high - band.low) / 2 / band.estimate))
         beside: list[Cell] = ["", ""] if method == CONTROL else [control_sd, saved]

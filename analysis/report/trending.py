@@ -13,25 +13,32 @@ from analysis.evaluation.concordance import (
     POLAR_LIMIT_DEGREES,
     POLAR_ZONE,
     QUADRANT_ZONE,
-    Changes,
+    RelativeChanges,
     largest_changes,
     successive_changes,
 )
 from analysis.evaluation.significance import holm, mcnemar
 from analysis.report.blocks import Block, Cell, Chart, Column, Table, Text
-from analysis.report.context import NOT_ENOUGH, Findings, N, interval_columns, method_table, sampled
+from analysis.report.context import (
+    NOT_ENOUGH,
+    N,
+    ReportContext,
+    interval_columns,
+    method_table,
+    sampled,
+)
 
 
-def trending_blocks(findings: Findings) -> Iterator[Block]:
-    cohort, link = findings.cohort, findings.link
+def trending_blocks(context: ReportContext) -> Iterator[Block]:
+    cohort, link = context.cohort, context.link
     pairs = cohort.pairs[cohort.in_subset]
     successive = {method: successive_changes(pairs, method) for method in cohort.methods}
-    if not successive or not len(successive[findings.method].rows):
+    if not successive or not len(successive[context.method].rows):
         yield Text(
             f"{NOT_ENOUGH}: no patient has two usable pairs, so nothing can change.", "warning"
         )
         return
-    method, name = findings.method, name_of(findings.method)
+    method, name = context.method, name_of(context.method)
     largest = {method: largest_changes(pairs, method) for method in cohort.methods}
     steps = len(successive[method].rows)
     yield Text(
@@ -91,7 +98,7 @@ def _share(hits: BoolArray, whole: float = 1) -> Cell:
     return whole * float(hits.mean()) if len(hits) else None
 
 
-def _successive_row(changes: Changes) -> list[Cell]:
+def _successive_row(changes: RelativeChanges) -> list[Cell]:
     agreeing = changes.same_direction[changes.outside_zone]
     angle = changes.angle[changes.radius >= POLAR_ZONE]
     bias, sd = float(angle.mean()) if len(angle) else None, sd_of(angle)
@@ -100,7 +107,7 @@ def _successive_row(changes: Changes) -> list[Cell]:
     return [_share(agreeing, 100), len(agreeing), bias, *limits, within, len(angle)]
 
 
-def _largest(largest: dict[str, Changes]) -> Table:
+def _largest(largest: dict[str, RelativeChanges]) -> Table:
     rows: dict[str, list[Cell]] = {}
     for method, changes in largest.items():
         rises, falls = (changes.same_direction[side * changes.reference > 0] for side in (1, -1))

@@ -20,21 +20,21 @@ _DAMPED_TAU_S = 0.6
 _INVALID = -(2**15)
 
 
-class Channel(NamedTuple):
+class MonitorChannel(NamedTuple):
     source: str
     """Its name in the simulation."""
     gain: int
     unit: str
 
 
-ARTERIAL_LINE = {"ABP": Channel("abp2", 20, "mmHg")}  # in the femoral artery
+ARTERIAL_LINE = {"ABP": MonitorChannel("abp2", 20, "mmHg")}  # in the femoral artery
 EVERY_CHANNEL = ARTERIAL_LINE | {
-    "AOBP": Channel("abp", 20, "mmHg"),
-    "PAP": Channel("pap", 50, "mmHg"),
-    "RVP": Channel("rvp", 50, "mmHg"),
-    "ECG": Channel("ecg", 1000, "mV"),
-    "PTH": Channel("pth", 100, "mmHg"),
-    "RESP": Channel("resp", 1000, "L"),
+    "AOBP": MonitorChannel("abp", 20, "mmHg"),
+    "PAP": MonitorChannel("pap", 50, "mmHg"),
+    "RVP": MonitorChannel("rvp", 50, "mmHg"),
+    "ECG": MonitorChannel("ecg", 1000, "mV"),
+    "PTH": MonitorChannel("pth", 100, "mmHg"),
+    "RESP": MonitorChannel("resp", 1000, "L"),
 }
 
 
@@ -56,7 +56,7 @@ class Truth(NamedTuple):
 def write_samples(
     path: Path,
     circulation: Circulation,
-    channels: Mapping[str, Channel],
+    channels: Mapping[str, MonitorChannel],
     seconds: int,
     rng: np.random.Generator,
 ) -> tuple[str, Truth]:

@@ -31,7 +31,7 @@ class Separation:
 
 
 @dataclass(frozen=True, eq=False)
-class Contour:
+class ReservoirModel:
     """A pressure, with the index of the first sample of each beat to use and of the next beat."""
 
     mmhg: FloatArray

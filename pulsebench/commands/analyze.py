@@ -8,13 +8,13 @@ from pathlib import Path
 
 from analysis.beats.abnormality import Thresholds
 from analysis.core.errors import AmbiguityError, InputError
-from analysis.core.reference_kinds import OTHER_KINDS
+from analysis.core.reference_kinds import SECONDARY_KINDS
 from analysis.core.subject import Subject
 from analysis.core.version import versions
 from analysis.core.wording import counted, listed
 from analysis.estimators.registry import CONTROL, registry, select
 from analysis.evaluation.conditions import as_number
-from analysis.io.single_record import Case
+from analysis.io.single_record import SingleRecord
 from analysis.io.waveforms.channel_map import NO_CHANNEL
 from analysis.pipeline import Settings, analyze
 from analysis.protocol.estimator import Method
@@ -22,7 +22,7 @@ from analysis.report.record import RecordReport
 from pulsebench.arguments import table_answers, waveform_answers
 from pulsebench.commands.console import as_json, progress_bar, warn, write_files
 from pulsebench.commands.evaluate import comparison_from, method_ids
-from pulsebench.commands.inspect import case_from
+from pulsebench.commands.inspect import open_from_arguments
 
 
 def run(arguments: Namespace) -> int:
@@ -40,24 +40,24 @@ def run(arguments: Namespace) -> int:
         tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch,
         progress_bar("Analysing") as progress,
     ):
-        case = _case_for(chosen, arguments, Path(scratch))
-        recording = case.casting.recording
+        record = _open_for(chosen, arguments, Path(scratch))
+        recording = record.channel_map.recording
         subject = stated.completed_by(recording.subject)
         analysis = analyze(
             recording, subject, settings, methods=methods, two_cores=True, progress=progress
         )
         report = RecordReport(
-            patient=case.patient,
+            patient=record.patient,
             recording=recording,
             subject=subject,
             settings=settings,
             analysis=analysis,
-            references=case.references,
+            references=record.references,
             pairing=arguments.pairing,
             comparison=comparison,
-            working_at_s=arguments.working_at,
+            diagnostics_at_s=arguments.working_at,
         )
-        files = report.files() | {"run.json": _run_json(report, case, methods, arguments)}
+        files = report.files() | {"run.json": _run_json(report, record, methods, arguments)}
         write_files(arguments.out, files, filter(None, [arguments.input, arguments.reference]))
     _remove_earlier_results(arguments.out, files)
 
@@ -73,27 +73,27 @@ def run(arguments: Namespace) -> int:
     return 0
 
 
-def _case_for(methods: Sequence[Method], arguments: Namespace, scratch: Path) -> Case:
+def _open_for(methods: Sequence[Method], arguments: Namespace, scratch: Path) -> SingleRecord:
     """A record needs no arterial pressure when no method that was asked for reads it."""
     try:
-        return case_from(arguments, scratch)
+        return open_from_arguments(arguments, scratch)
     except AmbiguityError as question:
         needed = any("abp" in method.channels for method in methods if method.id != CONTROL)
         if needed or question.choice != "channel" or NO_CHANNEL not in question.options:
             raise
-        return case_from(arguments, scratch, abp=NO_CHANNEL)
+        return open_from_arguments(arguments, scratch, abp=NO_CHANNEL)
 
 
 def _run_json(
-    report: RecordReport, case: Case, methods: Sequence[str], arguments: Namespace
+    report: RecordReport, record: SingleRecord, methods: Sequence[str], arguments: Namespace
 ) -> Iterator[bytes]:
     recording = report.recording
-    described = {
+    provenance = {
         "versions": versions(),
         "record": recording.name,
-        "patient": case.patient,
+        "patient": record.patient,
         "simulated": recording.simulated,
-        "channels": dict(case.casting.roles),
+        "channels": dict(record.channel_map.roles),
         "fs": recording.abp.fs,
         "duration_s": recording.abp.duration_s,
         "started_at": str(recording.started_at or "") or None,
@@ -107,18 +107,18 @@ def _run_json(
             "waveform_read_with": waveform_answers(arguments),
             "reference_read_with": table_answers(arguments),
         },
-        "checksums": {file.name: file.sha256() for file in case.files},
+        "checksums": {file.name: file.sha256() for file in record.files},
         "warnings": list(report.warnings()),
         "skipped": dict(report.analysis.skipped),
     }
-    yield as_json(described)
+    yield as_json(provenance)
 
 
 def _remove_earlier_results(out: Path, written: Collection[str]) -> None:
     """A table left by another run into this folder would pass for one of this run's."""
     ours = {f"methods/{id}.csv" for id in registry()} | {
         f"{kind}/{table}-{id}.csv"
-        for kind in OTHER_KINDS
+        for kind in SECONDARY_KINDS
         for table in ("agreement", "pairs", "unused")
         for id in (kind, *registry())
     }

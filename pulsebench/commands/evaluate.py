@@ -16,9 +16,9 @@ from analysis.io.choices import Choices
 from analysis.io.export import columns_csv
 from analysis.io.single_record import local_file
 from analysis.io.tables.pair_files import read_pairs
-from analysis.io.tables.table import Table
+from analysis.io.tables.table import InputTable
 from analysis.report.blocks import Text
-from analysis.report.context import Findings
+from analysis.report.context import ReportContext
 from analysis.report.render import report_html, tables_xlsx
 from analysis.report.results import agreement_csv, predictions_csv
 from analysis.report.sections import all_sections
@@ -43,14 +43,14 @@ def run(arguments: Namespace) -> int:
         path: replace(local_file(path), name=str(path))
         for path in filter(None, [*arguments.pairs, arguments.attributes])
     }
-    tables = {path: Table(file, choices) for path, file in inputs.items()}
+    tables = {path: InputTable(file, choices) for path, file in inputs.items()}
     pairs, warnings = read_pairs(
         [tables[path] for path in arguments.pairs], tables.get(arguments.attributes)
     )
 
     cohort = Cohort(pairs, comparison)
-    findings = Findings(cohort=cohort)
-    sections = all_sections(findings)
+    context = ReportContext(cohort=cohort)
+    sections = all_sections(context)
     reasons = cohort.reasons()
     unused = {
         "patient": pairs.patient,
@@ -58,13 +58,13 @@ def run(arguments: Namespace) -> int:
         "reference": pairs.reference,
         "reason": reasons,
     }
-    described = {
+    provenance = {
         "versions": versions(),
         "simulated": bool(pairs.simulated),
         "parameters": asdict(comparison)
         | {"where": arguments.where, "read_with": table_answers(arguments)},
         "checksums": {file.name: file.sha256() for file in inputs.values()},
-        "warnings": [*warnings, *findings.warnings],
+        "warnings": [*warnings, *context.warnings],
         "skipped": _skipped(cohort),
     }
     files = {
@@ -75,7 +75,7 @@ def run(arguments: Namespace) -> int:
         "report.html": report_html(
             "Comparison of methods", sections, simulated=bool(pairs.simulated)
         ).encode(),
-        "run.json": as_json(described),
+        "run.json": as_json(provenance),
     }
     if cohort.combined and cohort.combined.learner:
         files["combination.json"] = combination_json(cohort.combined.combination)

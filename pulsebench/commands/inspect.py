@@ -7,10 +7,10 @@ from pathlib import Path
 
 from analysis.core.channels import ROLES
 from analysis.core.clock import duration, elapsed
-from analysis.core.reference_kinds import OTHER_KINDS
+from analysis.core.reference_kinds import SECONDARY_KINDS
 from analysis.core.wording import counted
 from analysis.io.choices import Choices
-from analysis.io.single_record import Case, open_case
+from analysis.io.single_record import SingleRecord, open_single_record
 from analysis.io.waveforms.survey import Survey, survey
 from pulsebench.arguments import table_answers, waveform_answers
 from pulsebench.commands.console import progress_bar, warn
@@ -24,15 +24,15 @@ def run(arguments: Namespace) -> int:
         tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch,
         progress_bar("Reading") as progress,
     ):
-        case = case_from(arguments, Path(scratch))
-        found = survey(case.source, case.casting, progress)
-    print("\n".join(_lines(case, found)))
-    warn([*found.warnings, *case.references.warnings])
+        record = open_from_arguments(arguments, Path(scratch))
+        found = survey(record.raw, record.channel_map, progress)
+    print("\n".join(_lines(record, found)))
+    warn([*found.warnings, *record.references.warnings])
     return 0
 
 
-def case_from(arguments: Namespace, scratch: Path, **roles: str) -> Case:
-    return open_case(
+def open_from_arguments(arguments: Namespace, scratch: Path, **roles: str) -> SingleRecord:
+    return open_single_record(
         arguments.input,
         scratch,
         Choices(channel=roles | dict(arguments.channel), **waveform_answers(arguments)),
@@ -42,8 +42,8 @@ def case_from(arguments: Namespace, scratch: Path, **roles: str) -> Case:
     )
 
 
-def _lines(case: Case, found: Survey) -> Iterator[str]:
-    yield f"Record    {found.name}" + (" (simulated)" if case.source.simulated else "")
+def _lines(record: SingleRecord, found: Survey) -> Iterator[str]:
+    yield f"Record    {found.name}" + (" (simulated)" if record.raw.simulated else "")
     yield f"Start     {found.started_at or 'not given'}"
     yield (
         f"Duration  {duration(found.duration_s)} ({found.duration_s:.10g} s), "
@@ -65,13 +65,13 @@ def _lines(case: Case, found: Survey) -> Iterator[str]:
         yield "  " + "".join(
             _BARS[int((v - low) / (high - low + 1e-9) * len(_BARS))] for v in values[::5]
         )
-    points = case.references.points
+    points = record.references.points
     yield f"Reference {counted(len(points), 'point')}"
     for point in points[:_MOST_LISTED]:
         outside = "" if 0 <= point.time_s <= found.duration_s else "outside the record"
         when = f"{elapsed(point.time_s)} ({point.time_s:.10g} s)"
         yield f"  {when}  {point.co:g} L/min  {point.excluded or outside}".rstrip()
-    for other in case.references.others[:_MOST_LISTED]:
-        kind, when = OTHER_KINDS[other.kind], f"{elapsed(other.time_s)} ({other.time_s:.10g} s)"
+    for other in record.references.secondary[:_MOST_LISTED]:
+        kind, when = SECONDARY_KINDS[other.kind], f"{elapsed(other.time_s)} ({other.time_s:.10g} s)"
         value = f"{kind.name.lower()} {other.value:g} {kind.unit}"
         yield f"  {when}  {value}  {other.excluded}".rstrip()

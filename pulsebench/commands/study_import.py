@@ -11,7 +11,7 @@ from analysis.core.errors import InputError
 from analysis.core.wording import counted, listed
 from analysis.evaluation.conditions import as_number
 from analysis.io.files import Bundle, File, files_under
-from analysis.io.format_detection import contents
+from analysis.io.format_detection import detect_files
 from analysis.io.limits import Limits
 from analysis.io.single_record import local_file, record_files
 from pulsebench.arguments import table_answers, waveform_answers, way_to_settle
@@ -87,7 +87,7 @@ def _answers(
     if unknown := [role for role, _ in arguments.channel if role not in ROLES]:
         raise InputError(f"There is no channel role {unknown[0]!r}. Choose from {listed(ROLES)}.")
     answers = {}
-    for item in contents(bundle):
+    for item in detect_files(bundle):
         name = item.file.name
         kind = kinds.get(name, item.kind)
         given = (

@@ -69,7 +69,7 @@ def _fill_installation(work):
 
     from tests.released.observations import OWNER
     from tests.webapp.conftest import Researcher
-    from tests.webapp.sample_study import address_of, all_routes, furnish
+    from tests.webapp.sample_study import address_of, all_routes, fill_study
     from webapp.api.tokens import issue_token
     from webapp.jobs.models import Job
     from webapp.reviews.models import ShareLink
@@ -79,7 +79,7 @@ def _fill_installation(work):
     # A frozen report would hold megabytes of Plotly, which is not ours to keep.
     plotly = write(work / "plotly/plotly.min.js", "// Left out of this fixture.").parent
     with patch("analysis.report.render.plotly_folder", lambda: plotly):
-        arguments = furnish(ada, work)
+        arguments = fill_study(ada, work)
     ada.get("alerts", ada.study.pk)
     waiting = ada.send(*(work / "inputs" / name for name in ("bed2.hea", "bed2.dat", "co.csv")))
 

@@ -7,7 +7,7 @@ from django.test import Client
 from django.urls import reverse
 
 from tests.synthetic import pulses, write, write_record
-from tests.webapp.sample_study import furnish
+from tests.webapp.sample_study import fill_study
 from webapp import storage
 from webapp.accounts.models import User
 from webapp.records.models import Upload
@@ -118,10 +118,10 @@ def files(tmp_path):
 
 
 @pytest.fixture
-def furnished(ada, tmp_path, settings):
+def sample_study(ada, tmp_path, settings):
     """Ada's study has one of everything. This is the value of each argument of any route."""
     settings.PHYSIONET_URL = "http://127.0.0.1/never-asked/"
-    return furnish(ada, tmp_path)
+    return fill_study(ada, tmp_path)
 
 
 @pytest.fixture

@@ -32,15 +32,15 @@ def all_routes(resolver=None):
 
 
 def address_of(route, arguments):
-    """A new kind of argument fails here, until `furnish` makes one."""
+    """A new kind of argument fails here, until `fill_study` makes one."""
     own = arguments | arguments.get(route.name, {})
     return reverse(route.name, kwargs={name: own[name] for name in route.pattern.converters})
 
 
-def furnish(ada, folder):
+def fill_study(ada, folder):
     """Returns each argument of a route by name, and by a route's name those that are its own."""
     bea = ada.colleague("bea", Role.REVIEWER)
-    arguments = _data(ada, folder / "furniture")
+    arguments = _data(ada, folder / "sample")
     patient = ada.study.patients.get(pk=arguments["patient_id"])
     return arguments | _reviews(ada, bea, patient) | _grading(ada, bea) | _administration(ada, bea)
 
@@ -141,7 +141,7 @@ def _administration(ada, bea):
         "member_id": study.membership_set.get(user=bea.user).pk,
         "entry_id": study.bin.get().pk,
         "binned_id": binned.pk,
-        "arrival_id": announce_archive(ada.user, [Announced("study.zip", 10)]).upload_id,
+        "archive_id": announce_archive(ada.user, [Announced("study.zip", 10)]).upload_id,
         "token_id": ada.user.tokens.create(name="A script", digest="none").pk,
         "user_id": bea.user.pk,
         "uidb64": "nobody",

@@ -22,7 +22,7 @@ METHODS = ("GET", "HEAD", "POST", "PUT", "PATCH", "DELETE", "OPTIONS")
 WRONG_SECRETS = {"secret": "not-the-secret", "invitation": {}}
 ACCOUNT = {"username": "ada", "password1": "a-long-password", "password2": "a-long-password"}
 # These are in no open study. To all but their owner they do not exist.
-OWNERS_ALONE = {"binned_id", "arrival_id", "token_id"}
+OWNERS_ALONE = {"binned_id", "archive_id", "token_id"}
 # With the default settings these are switched off, or need a password that the test user lacks.
 CLOSED = {
     "sign-up": 403,
@@ -108,7 +108,7 @@ def test_every_route_declares_a_rule():
     assert undeclared([path("forgotten/", lambda request: None)]) == ["forgotten/"]
 
 
-def test_every_route_and_method_lets_in_only_whom_it_declares(ada, outsider, furnished, files):
+def test_every_route_and_method_lets_in_only_whom_it_declares(ada, outsider, sample_study, files):
     outsider.add(files)
     theirs = workflow.start_review(
         outsider.user, outsider.study.patients.get(), "Other", QueryDict()
@@ -125,7 +125,7 @@ def test_every_route_and_method_lets_in_only_whom_it_declares(ada, outsider, fur
     }
     for role in (Role.EDITOR, Role.REVIEWER, Role.VIEWER):
         visitors[role.label] = Visitor(ada.colleague(role.label, role).user, role=role)
-    arguments = furnished | WRONG_SECRETS
+    arguments = sample_study | WRONG_SECRETS
 
     found = [f"{who}: {f}" for who, visitor in visitors.items() for f in faults(visitor, arguments)]
 
@@ -137,14 +137,14 @@ def test_every_route_and_method_lets_in_only_whom_it_declares(ada, outsider, fur
             assert tried == (405, False), f"{method} {route.pattern}"
 
 
-def test_a_removed_member_loses_access_at_once(ada, furnished):
+def test_a_removed_member_loses_access_at_once(ada, sample_study):
     ben = ada.colleague("ben", Role.OWNER)
     visitor = Visitor(ben.user)
     assert visitor.tries("GET", ada.study.get_absolute_url())[0] == 200
 
     ada.post("remove-member", ada.study.membership_set.get(user=ben.user).pk)
 
-    assert list(faults(visitor, furnished | WRONG_SECRETS)) == []
+    assert list(faults(visitor, sample_study | WRONG_SECRETS)) == []
 
 
 def test_the_rules_are_those_that_the_manual_gives():
@@ -171,10 +171,10 @@ def test_the_rules_are_those_that_the_manual_gives():
             assert route.pattern.converters.keys() <= {"token_id"}, route.pattern
 
 
-def test_pages_offer_nothing_that_the_role_cannot_use(ada, furnished):
+def test_pages_offer_nothing_that_the_role_cannot_use(ada, sample_study):
     useless = set()
     for role in (Role.VIEWER, Role.REVIEWER, Role.EDITOR):
-        offered = set(offered_to(ada.colleague(role.label, role), role, furnished))
+        offered = set(offered_to(ada.colleague(role.label, role), role, sample_study))
         assert len(offered) > 20
         for method, address in offered:
             match = resolve(address)

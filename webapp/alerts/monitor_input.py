@@ -8,16 +8,17 @@ import numpy as np
 
 from analysis.alerts.confirmation import Tally, tally
 from analysis.alerts.measurements import Bolus, boluses_of
-from analysis.alerts.monitor import Monitor, Readings, Span, whole_stay
+from analysis.alerts.monitor import Monitor, Readings, whole_stay
 from analysis.alerts.readings import Strokes
 from analysis.alerts.rules import Rules
+from analysis.core.clock import Span
 from analysis.core.version import VERSION
 from analysis.io import stored
 from webapp import storage
 from webapp.alerts.models import StoredTally
 from webapp.common.digests import digest_of
 from webapp.runs.models import Run
-from webapp.stays.pairing import pairs_of
+from webapp.stays.pairing import cached_pairs
 from webapp.stays.stay import Part, Stay
 from webapp.studies.models import Study
 
@@ -26,7 +27,7 @@ _FED_S = 3600
 
 
 @dataclass(frozen=True)
-class Watched:
+class MonitorInput:
     """What a monitor at one bedside would have been given."""
 
     rules: Rules
@@ -58,7 +59,7 @@ def parts_with(stay: Stay, method: str) -> list[tuple[Part, Run]]:
     return [(p, run) for p, run in stay.analysed if method in run.beat_methods_true_of(subject)]
 
 
-def watched(stay: Stay, rules: Rules) -> Watched:
+def monitor_input(stay: Stay, rules: Rules) -> MonitorInput:
     """The stay must have a part with the rules' method."""
     parts, pieces, stretches = parts_with(stay, rules.method), [], 0
     for part, run in parts:
@@ -67,10 +68,10 @@ def watched(stay: Stay, rules: Rules) -> Watched:
         piece = Strokes(onset_s, onset_s + beats["period_s"], beats["flags"], stretch, values)
         pieces.append(piece.only(slice(int(np.searchsorted(onset_s, part.start_s)), None)))
         stretches = stretch.max(initial=stretches) + 1
-    return Watched(
+    return MonitorInput(
         rules=rules,
         strokes=Strokes.join(pieces),
-        boluses=boluses_of(pairs_of([stay], "thesis"), rules.method, rules.max_csai),
+        boluses=boluses_of(cached_pairs([stay], "thesis"), rules.method, rules.max_csai),
         excluded=[(span.start_s, span.end_s) for span in stay.excluded_spans],
         end_s=parts[-1][0].end_s,
     )
@@ -88,7 +89,7 @@ def tallies(study: Study, stays: Sequence[Stay], rules: Rules) -> dict[int, Tall
         if (pk, key) in known:
             found[pk] = known[pk, key]
         elif not new or time.monotonic() < stop_at:
-            given = watched(stay, rules)
+            given = monitor_input(stay, rules)
             found[pk] = tally(given.at_once(), given.boluses, rules)
             new.append(StoredTally(patient=stay.patient, key=key, tally=found[pk]))
     StoredTally.objects.bulk_create(

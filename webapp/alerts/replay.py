@@ -8,7 +8,7 @@ from analysis.alerts.confirmation import checked
 from analysis.alerts.readings import STEP_S, Status
 from analysis.charts.style import FLAGGED, INK, Figure, axis, figure, numbers, rule
 from analysis.estimators.registry import colour_of, name_of
-from webapp.alerts.monitor_input import Watched
+from webapp.alerts.monitor_input import MonitorInput
 
 _HELD_BACK = {
     Status.GOOD: "",
@@ -18,7 +18,7 @@ _HELD_BACK = {
 }
 
 
-def replay_data(given: Watched, start_s: float) -> dict[str, Any]:
+def replay_data(given: MonitorInput, start_s: float) -> dict[str, Any]:
     readings = given.replayed()
     return {
         "start": STEP_S * (start_s // STEP_S),
@@ -45,7 +45,7 @@ def replay_data(given: Watched, start_s: float) -> dict[str, Any]:
     }
 
 
-def _empty_figure(given: Watched) -> Figure:
+def _empty_figure(given: MonitorInput) -> Figure:
     rules = given.rules
     estimate = {"mode": "lines", "line": {"color": colour_of(rules.method), "width": 2}}
     measured = {"mode": "markers", "marker": {"color": INK, "size": 9, "symbol": "diamond"}}

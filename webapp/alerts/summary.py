@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from analysis.alerts.confirmation import REAL_CHANGE_PERCENT, Tally, Verdict
-from analysis.alerts.rules import Kind, Rules
+from analysis.alerts.rules import AlertKind, Rules
 from analysis.core.clock import DAY_S, duration
 from analysis.core.wording import counted
 from analysis.report.blocks import Block, Cell, Column, Table, Text
@@ -37,7 +37,7 @@ def summary(tallies: Mapping[str, Tally], links: Sequence[str], rules: Rules) ->
             [
                 kind.label,
                 words,
-                *_cells(counts[kind], calibrated_s if kind <= Kind.HIGH else watched_s),
+                *_cells(counts[kind], calibrated_s if kind <= AlertKind.HIGH else watched_s),
                 _confirmed_percent(counts[kind]),
             ]
             for kind, words in rules.worded().items()

@@ -14,7 +14,7 @@ from analysis.estimators.registry import name_of
 from analysis.report.blocks import Block, Section, Text
 from analysis.report.render import blocks_html, table_csv
 from webapp.accounts.routes import signed_in
-from webapp.alerts.monitor_input import parts_with, tallies, watched
+from webapp.alerts.monitor_input import monitor_input, parts_with, tallies
 from webapp.alerts.replay import replay_data
 from webapp.alerts.rules import RulesForm, rules_of, set_rules
 from webapp.alerts.summary import summary
@@ -70,7 +70,7 @@ def replay_page(request: HttpRequest, patient_id: int) -> HttpResponse:
         "rules": rules,
         "calibration": CAUSAL_CALIBRATIONS[rules.calibration],
         "limits": [(kind.label, words) for kind, words in rules.worded().items()],
-        "replay": replay_data(watched(stay, rules), parts[0][0].start_s) if parts else None,
+        "replay": replay_data(monitor_input(stay, rules), parts[0][0].start_s) if parts else None,
     }
     return render(request, "alerts/replay.html", context)
 

@@ -9,7 +9,7 @@ from django.http import HttpRequest
 from webapp.accounts.models import User
 from webapp.accounts.routes import signed_in
 from webapp.api.errors import ApiError
-from webapp.api.schemas import Body
+from webapp.api.schemas import RequestBody
 
 _Row = TypeVar("_Row", bound=Model)
 _Save = Callable[[User, _Row, Mapping[str, Any]], Any]
@@ -19,11 +19,11 @@ def problems_of(form: Any, prefix: str = "") -> dict[str, str]:
     return {prefix + name: " ".join(problems) for name, problems in form.errors.items()}
 
 
-def added(request: HttpRequest, save: _Save[_Row], row: _Row, body: Body) -> _Row:
+def added(request: HttpRequest, save: _Save[_Row], row: _Row, body: RequestBody) -> _Row:
     return _saved(save(signed_in(request), row, body.model_dump()))
 
 
-def edited(request: HttpRequest, save: _Save[_Row], form: Any, body: Body) -> _Row:
+def edited(request: HttpRequest, save: _Save[_Row], form: Any, body: RequestBody) -> _Row:
     """`form` is the unbound one of the row. It gives whatever the body leaves out."""
     given = {"version": form.version} | body.given()
     if fixed := given.keys() - {"version", *form.fields}:

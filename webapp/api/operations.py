@@ -130,12 +130,12 @@ def routes() -> list[URLPattern]:
 
 @csrf_exempt  # so that another method than GET is told so
 def schema(request: HttpRequest) -> HttpResponse:
-    described = _api.get_openapi_schema(path_prefix=f"/{PREFIX}/")
+    document = _api.get_openapi_schema(path_prefix=f"/{PREFIX}/")
     _, shared = models_json_schema(
         [(Failure, "serialization")], ref_template="#/components/schemas/{model}"
     )
-    described["components"]["schemas"] |= shared["$defs"]
-    return JsonResponse(described)
+    document["components"]["schemas"] |= shared["$defs"]
+    return JsonResponse(document)
 
 
 def _failed(request: HttpRequest, error: Any) -> HttpResponse:

@@ -9,12 +9,12 @@ from ninja import Field, Schema
 from webapp.accounts.routes import EDITOR, VIEWER, signed_in
 from webapp.api.edits import added, edited
 from webapp.api.operations import operation
-from webapp.api.schemas import Body, Edit, paged
+from webapp.api.schemas import Edit, RequestBody, paged
 from webapp.bin.entries import discard
 from webapp.cases.edits import save_point
 from webapp.cases.forms import OtherReferenceForm, ReferenceForm
 from webapp.records.models import OtherReference, ReferencePoint
-from webapp.stays.pairing import other_points
+from webapp.stays.pairing import secondary_references_of
 from webapp.stays.stay import stay_of
 from webapp.studies.access import fetch
 from webapp.studies.models import Patient
@@ -45,13 +45,13 @@ class OtherReferenceOut(_PointOut):
     value: float = Field(description="Wedge pressure in mmHg, or stroke volume in mL.")
 
 
-class NewReference(Body):
+class NewReference(RequestBody):
     time_s: float
     co: float
     excluded: str = ""
 
 
-class NewOtherReference(Body):
+class NewOtherReference(RequestBody):
     time_s: float
     kind: _Kind
     value: float
@@ -74,7 +74,10 @@ class OtherReferenceEdit(Edit):
 def _with_reasons(patient: Patient, points: Sequence[Any]) -> Sequence[Any]:
     stay = stay_of(patient)
     reasons = {point.pk: point.excluded for point in stay.points}
-    others = {own.pk: o.excluded for own, o in zip(stay.others, other_points(stay), strict=True)}
+    others = {
+        own.pk: o.excluded
+        for own, o in zip(stay.secondary, secondary_references_of(stay), strict=True)
+    }
     for point in points:
         known = reasons if isinstance(point, ReferencePoint) else others
         point.why_excluded = known.get(point.pk, point.excluded)

@@ -14,16 +14,16 @@ from analysis.core.wording import counted
 from analysis.estimators.registry import window_methods
 from analysis.io.export import beat_columns, csv_bytes, long_csv
 from analysis.io.tables.pair_table import pair_columns
-from analysis.report.context import Findings
+from analysis.report.context import ReportContext
 from analysis.report.results import agreement_rows, prediction_rows
 from webapp.accounts.routes import VIEWER
 from webapp.api.errors import ApiError
 from webapp.api.operations import operation
-from webapp.api.schemas import Comparing, Paging, Pairing
+from webapp.api.schemas import ComparisonOptions, Paging, PairingOptions
 from webapp.cases.downloads import trend_columns
 from webapp.cases.timeline import beats_between, joined_windows
-from webapp.cohorts.parameters import View
-from webapp.cohorts.report_context import findings_of
+from webapp.cohorts.parameters import AnalysisParameters
+from webapp.cohorts.report_context import report_context
 from webapp.common.downloads import download
 from webapp.jobs.models import Job
 from webapp.stays.stay import stay_of
@@ -42,17 +42,17 @@ class TableQuery(Paging):
     incomplete: bool = Field(False, description="Answer even if work is unfinished or has failed.")
 
 
-class PairQuery(TableQuery, Pairing):
+class PairQuery(TableQuery, PairingOptions):
     pass
 
 
-class CohortQuery(PairQuery, Comparing):
+class CohortQuery(PairQuery, ComparisonOptions):
     methods: list[str] = []
     combination: str | None = Field(None, description="Adds one: learn, or saved:NAME.")
     where: list[str] = Field([], description="Conditions on the pairs, such as age>=65.")
 
 
-class TrendQuery(TableQuery, Comparing):
+class TrendQuery(TableQuery, ComparisonOptions):
     calibration: str | None = None
 
 
@@ -65,7 +65,7 @@ class BeatQuery(TableQuery):
 def get_pairs(request: HttpRequest, study_id: int, query: Query[PairQuery]) -> HttpResponseBase:
     """A row for each reference point, used or not, with each method's uncalibrated value."""
     study = fetch(request, Study, study_id)
-    columns = pair_columns(_findings(request, study, query).cohort.everything)
+    columns = pair_columns(_report_context(request, study, query).cohort.everything)
     return _table(study, "pairs", query, list(columns), _rows(columns))
 
 
@@ -75,7 +75,7 @@ def get_agreement(
 ) -> HttpResponseBase:
     """Each method under each calibration. Error is estimate minus reference, in L/min."""
     study = fetch(request, Study, study_id)
-    cohort = _findings(request, study, query).cohort
+    cohort = _report_context(request, study, query).cohort
     return _table(study, "agreement", query, *agreement_rows(cohort))
 
 
@@ -85,7 +85,7 @@ def get_predictions(
 ) -> HttpResponseBase:
     """Each scored pair's calibrated estimate, in L/min."""
     study = fetch(request, Study, study_id)
-    cohort = _findings(request, study, query).cohort
+    cohort = _report_context(request, study, query).cohort
     return _table(study, "predictions", query, *prediction_rows(cohort))
 
 
@@ -108,7 +108,12 @@ def get_trends(request: HttpRequest, patient_id: int, query: Query[TrendQuery]) 
     """Running means, uncalibrated and, in columns that end in _l_min, calibrated."""
     patient = fetch(request, Patient, patient_id)
     _check(request, patient, query)
-    return _long_table(patient, "trends", query, trend_columns(patient, View.of(query.as_query())))
+    return _long_table(
+        patient,
+        "trends",
+        query,
+        trend_columns(patient, AnalysisParameters.from_query(query.as_query())),
+    )
 
 
 @operation("GET", "/patients/{int:patient_id}/windows/{slug:method_id}", VIEWER, TableOut)
@@ -144,9 +149,9 @@ def _check(request: HttpRequest, subject: Study | Patient, query: TableQuery) ->
         )
 
 
-def _findings(request: HttpRequest, study: Study, query: PairQuery) -> Findings:
+def _report_context(request: HttpRequest, study: Study, query: PairQuery) -> ReportContext:
     _check(request, study, query)
-    return findings_of(study, View.of(query.as_query()))
+    return report_context(study, AnalysisParameters.from_query(query.as_query()))
 
 
 def _rows(columns: Mapping[str, np.ndarray], rows: slice = slice(None)) -> Iterable[Sequence[Any]]:

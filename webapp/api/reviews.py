@@ -12,7 +12,7 @@ from pydantic import BeforeValidator
 from webapp.accounts.routes import REVIEWER, VIEWER, signed_in
 from webapp.api.errors import ApiError
 from webapp.api.operations import operation
-from webapp.api.schemas import Body, Comparing, Text, paged
+from webapp.api.schemas import ComparisonOptions, RequestBody, StorableText, paged
 from webapp.reviews import comments, exclusions, snapshots, workflow
 from webapp.reviews.models import Comment, Exclusion, Review
 from webapp.studies.access import fetch
@@ -39,7 +39,7 @@ class ReviewSummary(Schema):
     decided_at: datetime | None
 
 
-class SavedView(Comparing, Body):
+class SavedView(ComparisonOptions, RequestBody):
     methods: list[str] = []
     calibration: str | None = None
     start_s: float | None = None
@@ -53,12 +53,12 @@ class ReviewOut(ReviewSummary):
 
     @staticmethod
     def resolve_view(review: Review) -> dict[str, Any]:
-        view, query = snapshots.saved_view(review), QueryDict(review.query)
+        parameters, query = snapshots.saved_parameters(review), QueryDict(review.query)
         return {name: query[name] for name in ("calibration", "pairing", "boluses")} | {
             "methods": query.getlist("methods"),
-            "max_csai": view.comparison.max_csai,
-            "start_s": view.start_s,
-            "end_s": view.end_s,
+            "max_csai": parameters.comparison.max_csai,
+            "start_s": parameters.start_s,
+            "end_s": parameters.end_s,
         }
 
     @staticmethod
@@ -70,17 +70,17 @@ class ReviewOut(ReviewSummary):
         return snapshots.changes_since(review)
 
 
-class NewReview(Body):
+class NewReview(RequestBody):
     title: str
     view: SavedView = SavedView()
 
 
-class ReviewEdit(Body):
-    assignee: Text | None = Field(None, description="A member's name, or null for nobody.")
+class ReviewEdit(RequestBody):
+    assignee: StorableText | None = Field(None, description="A member's name, or null for nobody.")
     status: Literal["open", "in_progress"] = Field("open", description="Withdraws a decision.")
 
 
-class NewDecision(Body):
+class NewDecision(RequestBody):
     decision: _Decision
     rationale: str
 
@@ -111,7 +111,7 @@ class ExclusionOut(_Anchored):
     undone_at: datetime | None
 
 
-class _NewAnchored(Body):
+class _NewAnchored(RequestBody):
     reference_id: int | None = None
     start_s: float | None = None
     end_s: float | None = None

@@ -15,7 +15,7 @@ from analysis.protocol.estimator import Method
 from webapp.accounts.routes import EDITOR, SIGNED_IN, VIEWER, signed_in
 from webapp.api.errors import ApiError
 from webapp.api.operations import operation
-from webapp.api.schemas import Body, paged
+from webapp.api.schemas import RequestBody, paged
 from webapp.jobs import queue
 from webapp.jobs.models import Job
 from webapp.records.models import Record
@@ -57,7 +57,7 @@ class RunOut(Schema):
     flagged_count: int
 
 
-class NewRuns(Body):
+class NewRuns(RequestBody):
     """Whatever is left out stays as the study has it."""
 
     methods: list[str] | None = Field(None, min_length=1)

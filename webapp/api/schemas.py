@@ -7,10 +7,10 @@ from ninja import Schema
 from ninja.pagination import LimitOffsetPagination, paginate
 from pydantic import BaseModel, ConfigDict, Field
 
-Text = Annotated[str, Field(pattern=r"^[^\x00]*$")]
+StorableText = Annotated[str, Field(pattern=r"^[^\x00]*$")]
 
 
-class Body(BaseModel):
+class RequestBody(BaseModel):
     """A misspelt field is an error, or it would seem to have been saved."""
 
     model_config = ConfigDict(extra="forbid", strict=True, allow_inf_nan=False)
@@ -19,7 +19,7 @@ class Body(BaseModel):
         return self.model_dump(exclude_unset=True)
 
 
-class Edit(Body):
+class Edit(RequestBody):
     """Only the fields that are sent change."""
 
     version: str = Field("", description="As last read. If it is out of date, nothing is saved.")
@@ -47,8 +47,8 @@ class _Pages(LimitOffsetPagination):
 paged = paginate(_Pages)
 
 
-class Pairing(BaseModel):
-    """As in the address of a page. `View` checks the values and gives the defaults."""
+class PairingOptions(BaseModel):
+    """These are as in a page's address. `AnalysisParameters` checks them and has the defaults."""
 
     pairing: Literal["thesis", "trial"] | None = None
 
@@ -59,6 +59,6 @@ class Pairing(BaseModel):
         return query
 
 
-class Comparing(Pairing):
+class ComparisonOptions(PairingOptions):
     max_csai: float | None = None
     boluses: Literal["average", "separate"] | None = None

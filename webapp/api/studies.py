@@ -10,7 +10,7 @@ from ninja import Field, Schema
 from webapp.accounts.routes import EDITOR, OWNER, SIGNED_IN, VIEWER, signed_in
 from webapp.api.edits import added, edited
 from webapp.api.operations import operation
-from webapp.api.schemas import Body, Edit, Text, paged
+from webapp.api.schemas import Edit, RequestBody, StorableText, paged
 from webapp.bin.entries import discard
 from webapp.cases.edits import save_patient
 from webapp.cases.forms import PatientForm
@@ -37,7 +37,7 @@ class StudyOut(Schema):
         return StudyForm(instance=study).version
 
 
-class NewStudy(Body):
+class NewStudy(RequestBody):
     name: str
 
 
@@ -70,7 +70,7 @@ class PatientOut(Schema):
         return PatientForm(instance=patient).version
 
 
-class _PatientDetails(Body):
+class _PatientDetails(RequestBody):
     age: float | None = None
     sex: Literal["F", "M", ""] = ""
     distance_m: float | None = None
@@ -120,7 +120,7 @@ def delete_study(request: HttpRequest, study_id: int) -> None:
 @operation("GET", "/studies/{int:study_id}/patients", VIEWER, list[PatientOut])
 @paged
 def list_patients(
-    request: HttpRequest, study_id: int, label: Text | None = None
+    request: HttpRequest, study_id: int, label: StorableText | None = None
 ) -> QuerySet[Patient]:
     patients = fetch(request, Study, study_id).patients.order_by("pk")
     wanted = patients if label is None else patients.filter(label=label)

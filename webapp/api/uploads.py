@@ -17,7 +17,7 @@ from webapp.api.edits import problems_of
 from webapp.api.errors import ApiError
 from webapp.api.operations import operation
 from webapp.api.runs import JobOut
-from webapp.api.schemas import Body, Text, paged
+from webapp.api.schemas import RequestBody, StorableText, paged
 from webapp.imports import confirmation
 from webapp.imports.answer_form import AnswerForm
 from webapp.records import uploads
@@ -88,18 +88,20 @@ class UploadOut(UploadSummary):
         return upload.preview | {"files": files}
 
 
-class NewFile(Body):
-    name: Text = Field(description="May have folders in it, with / between.")
+class NewFile(RequestBody):
+    name: StorableText = Field(description="May have folders in it, with / between.")
     size: int = Field(ge=0, le=2**62)
 
 
-class NewUpload(Body):
+class NewUpload(RequestBody):
     files: list[NewFile]
-    patient: Text = Field("", max_length=200, description="A label, if all are one patient's.")
+    patient: StorableText = Field(
+        "", max_length=200, description="A label, if all are one patient's."
+    )
 
 
-class Answers(Body):
-    files: dict[str, dict[str, Text | float | None]] = Field(
+class Answers(RequestBody):
+    files: dict[str, dict[str, StorableText | float | None]] = Field(
         description="By file name, a value for each choice. Null takes an answer back."
     )
 

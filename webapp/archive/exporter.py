@@ -23,7 +23,7 @@ from webapp.archive.layout import FILES, FORMAT, MANIFEST, archived_models, rows
 from webapp.bin.entries import binned_originals
 from webapp.jobs.models import Job
 from webapp.records.models import Upload, UploadFile
-from webapp.studies.history import described, note
+from webapp.studies import history
 from webapp.studies.models import Study
 from webapp.studies.rows import fields_of, keys_of, rows_in
 
@@ -37,7 +37,7 @@ def export_study(user: User | None, study: Study) -> Iterator[bytes]:
     """The rows are all read, and the files looked for, before the first piece is given."""
     with storage.scratch() as work:
         sources, manifest = _snapshot(study, work)
-        note(user, study, "exported", "the study")
+        history.note(user, study, "exported", "the study")
         pipe = _Pipe()
         with zipfile.ZipFile(pipe, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
             for name, opened in sources.items():
@@ -161,7 +161,7 @@ def _stored_keys(row: Any) -> list[str]:
         keys = sorted(key for key, _ in storage.sizes(row.folder))
     if not keys:
         raise InputError(
-            f"The files of {described(row)} are missing from the server's storage, so the archive "
-            "would not be whole. Restore them from a backup."
+            f"The files of {history.describe(row)} are missing from the server's storage, so "
+            "the archive would not be whole. Restore them from a backup."
         )
     return keys

@@ -22,11 +22,11 @@ from webapp.archive.row_loader import Ids, load_rows
 from webapp.archive.verification import MOST_JSON_BYTES, Archive, damaged, unpack
 from webapp.cohorts.frozen_analyses import SECTIONS_FILE, frozen_sections
 from webapp.cohorts.models import FrozenAnalysis
-from webapp.cohorts.parameters import View
-from webapp.cohorts.report_context import findings_of
+from webapp.cohorts.parameters import AnalysisParameters
+from webapp.cohorts.report_context import report_context
 from webapp.records.models import Upload, UploadFile
 from webapp.runs.scheduling import options_of
-from webapp.studies.history import note
+from webapp.studies import history
 from webapp.studies.models import Patient, Study
 from webapp.studies.removal import remove_study
 from webapp.studies.rows import columns_of, rows_in
@@ -68,7 +68,7 @@ def _fill(study: Study, archive: Archive, progress: Progress) -> None:
             ids = load_rows(archive, study)
         _store_files(study, archive, ids, progress)
         options_of(study)
-        findings_of(study, View.of(QueryDict()))
+        report_context(study, AnalysisParameters.from_query(QueryDict()))
         for frozen in study.frozen.all():
             frozen_sections(frozen)
     except _MALFORMED as error:
@@ -133,4 +133,4 @@ def _hand_over(user: User | None, study: Study, archive: Archive) -> None:
         "By Pulsebench": archive.manifest.get("pulsebench"),
         "Members there": archive.manifest["members"],
     }
-    note(user, study, "imported", f"the study from {archive.name}", after=origin)
+    history.note(user, study, "imported", f"the study from {archive.name}", after=origin)

@@ -25,7 +25,7 @@ from webapp.studies.models import Study
 from webapp.studies.removal import remove_study
 
 
-def arrivals_of(user: User) -> QuerySet[Upload]:
+def archive_uploads_of(user: User) -> QuerySet[Upload]:
     return Upload.objects.filter(user=user, study__in=_unclaimed())
 
 
@@ -34,7 +34,7 @@ def announce_archive(user: User, files: list[uploads.Announced]) -> UploadFile:
     """The same file again resumes its upload."""
     if len(files) != 1 or not files[0].name.lower().endswith(".zip"):
         raise InputError("Choose one file: the zip that was exported from a study's settings.")
-    begun = arrivals_of(user).filter(
+    begun = archive_uploads_of(user).filter(
         state=Upload.State.RECEIVING, fingerprint=digest_of([files, ""])
     )
     if upload := begun.first():

@@ -4,6 +4,18 @@ from webapp.archive import views
 urlpatterns = [
     route("studies/<int:study_id>/archive/", views.export, "export-study", POST=OWNER),
     route("import/", views.import_page, "import-study", GET=SIGNED_IN, POST=SIGNED_IN),
-    route("import/<int:arrival_id>/", views.arrival, "arrival", GET=OWNER, PUT=OWNER, POST=OWNER),
-    route("import/<int:arrival_id>/cancel/", views.cancel_arrival, "cancel-arrival", POST=OWNER),
+    route(
+        "import/<int:archive_id>/",
+        views.archive_upload,
+        "archive-upload",
+        GET=OWNER,
+        PUT=OWNER,
+        POST=OWNER,
+    ),
+    route(
+        "import/<int:archive_id>/cancel/",
+        views.cancel_archive_upload,
+        "cancel-archive-upload",
+        POST=OWNER,
+    ),
 ]

@@ -10,7 +10,7 @@ from django_htmx.http import HttpResponseClientRefresh
 from analysis.io.limits import Limits
 from webapp.accounts.routes import signed_in
 from webapp.archive.exporter import export_study
-from webapp.archive.upload import announce_archive, arrivals_of, start_import
+from webapp.archive.upload import announce_archive, archive_uploads_of, start_import
 from webapp.common.downloads import download
 from webapp.imports.views import announced_files, store_piece
 from webapp.jobs.models import Job
@@ -33,20 +33,20 @@ def import_page(request: HttpRequest) -> HttpResponse:
     if request.method == "GET":
         context = {
             "limits": Limits.from_environment(),
-            "arrivals": arrivals_of(signed_in(request)).exclude(job=None),
+            "archive_uploads": archive_uploads_of(signed_in(request)).exclude(job=None),
         }
         return render(request, "archive/import.html", context)
     file = announce_archive(signed_in(request), announced_files(request))
-    address = reverse("arrival", args=[file.upload_id])
+    address = reverse("archive-upload", args=[file.upload_id])
     places = [{"url": address, "received": file.received}]
     return JsonResponse(
         {"files": places, "piece_bytes": settings.UPLOAD_PIECE_BYTES, "finish": address}
     )
 
 
-def arrival(request: HttpRequest, arrival_id: int) -> HttpResponse:
+def archive_upload(request: HttpRequest, archive_id: int) -> HttpResponse:
     """Put each piece, post when all are there, and get the progress."""
-    upload = _arrival(request, arrival_id)
+    upload = _fetch_upload(request, archive_id)
     if request.method == "PUT":
         return store_piece(request, upload.files.get())
     if request.method == "POST":
@@ -66,11 +66,11 @@ def arrival(request: HttpRequest, arrival_id: int) -> HttpResponse:
     return redirect("study", (upload.preview or {})["study"])
 
 
-def cancel_arrival(request: HttpRequest, arrival_id: int) -> HttpResponse:
-    remove_study(_arrival(request, arrival_id).study)
+def cancel_archive_upload(request: HttpRequest, archive_id: int) -> HttpResponse:
+    remove_study(_fetch_upload(request, archive_id).study)
     return redirect("studies")
 
 
-def _arrival(request: HttpRequest, arrival_id: int) -> Upload:
-    arrivals = arrivals_of(signed_in(request))
-    return get_object_or_404(arrivals.select_related("job", "study"), pk=arrival_id)
+def _fetch_upload(request: HttpRequest, archive_id: int) -> Upload:
+    archive_uploads = archive_uploads_of(signed_in(request))
+    return get_object_or_404(archive_uploads.select_related("job", "study"), pk=archive_id)

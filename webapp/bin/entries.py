@@ -17,8 +17,8 @@ from webapp.jobs.models import Job
 from webapp.jobs.queue import cancel
 from webapp.records.models import Record, ReferencePoint, Series, Upload, UploadFile
 from webapp.records.uploads import discard_upload
+from webapp.studies import history
 from webapp.studies.conflicts import locked
-from webapp.studies.history import described, note
 from webapp.studies.models import Study
 from webapp.studies.rows import BATCH, Fields, fields_of, keys_of, rows_in, study_of, study_paths
 
@@ -31,9 +31,9 @@ def discard(user: User, row: Model) -> None:
         cancel(study.jobs.all())
         study.binned_at = timezone.now()
         study.save(update_fields=["binned_at"])
-        note(user, study, "moved to the bin", "the study")
+        history.note(user, study, "moved to the bin", "the study")
     else:
-        _take(user, study, described(row), [locked(row)])
+        _take(user, study, history.describe(row), [locked(row)])
 
 
 @transaction.atomic
@@ -67,7 +67,7 @@ def empty_bin(user: User, study: Study) -> None:
         discard_upload(upload)
     study.bin.all().delete()
     gone = {"In the bin": [entry.subject for entry in entries]}
-    note(user, study, "emptied", f"the bin of {counted(len(entries), 'item')}", before=gone)
+    history.note(user, study, "emptied", f"the bin of {counted(len(entries), 'item')}", before=gone)
 
 
 def binned_folders(study: Study) -> Iterator[str]:
@@ -117,7 +117,7 @@ def _take(user: User, study: Study, subject: str, roots: Sequence[Model], **more
     if roots:
         type(roots[0])._base_manager.filter(pk__in=[root.pk for root in roots]).delete()
     Job.objects.filter(pk__in=jobs).delete()
-    note(user, study, "moved to the bin", subject)
+    history.note(user, study, "moved to the bin", subject)
 
 
 def _with_dependents(roots: Sequence[Model]) -> dict[type[Model], list[Model]]:

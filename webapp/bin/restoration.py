@@ -10,8 +10,8 @@ from webapp.jobs.models import Job
 from webapp.jobs.queue import retry
 from webapp.records.models import OtherReference, Record, ReferencePoint
 from webapp.runs.scheduling import rerun_patient
+from webapp.studies import history
 from webapp.studies.conflicts import locked
-from webapp.studies.history import described, note
 from webapp.studies.models import BinEntry, Patient, Study
 from webapp.studies.rows import (
     BATCH,
@@ -38,7 +38,7 @@ _KNOWN_BY: dict[type[Model], list[tuple[str, ...]]] = {
 @transaction.atomic
 def restore_study(user: User, study: Study) -> None:
     if Study.objects.filter(pk=study.pk).exclude(binned_at=None).update(binned_at=None):
-        note(user, study, "restored", "the study")
+        history.note(user, study, "restored", "the study")
 
 
 @transaction.atomic
@@ -61,7 +61,7 @@ def restore(user: User, entry: BinEntry) -> None:
         retry(job)
     for patient in Patient.objects.filter(pk__in={f["patient_id"] for f in rows[Record]}):
         rerun_patient(patient)  # the study's options may have changed meanwhile
-    note(user, study, "restored", entry.subject)
+    history.note(user, study, "restored", entry.subject)
     entry.delete()
 
 
@@ -86,9 +86,10 @@ def _refuse_if_doubled(entry: BinEntry, rows: dict[type[Model], list[Fields]]) -
                 binned = {tuple(fields[name] for name in names) for fields in rows[model]}
                 for pk, *values in since.values_list("pk", *names):
                     if values[-1] is not None and tuple(values) in binned:
+                        twin = history.describe(since.get(pk=pk))
                         raise InputError(
-                            f"This has been added again since, as {described(since.get(pk=pk))}, "
-                            "and would count twice. Delete that one first."
+                            f"This has been added again since, as {twin}, and would count twice. "
+                            "Delete that one first."
                         )
 
 

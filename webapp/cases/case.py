@@ -23,19 +23,24 @@ from analysis.estimators.registry import (
     registry,
     window_methods,
 )
-from analysis.evaluation.calibrated_series import Course, Fitted, Track, course
+from analysis.evaluation.calibrated_series import (
+    CalibratedSeries,
+    FittedParameters,
+    Track,
+    calibrate_series,
+)
 from analysis.evaluation.moving_average import Trend
 from analysis.evaluation.pairs import Pairs
 from analysis.evaluation.reference_window import CONTEXT
 from analysis.io import stored
-from analysis.protocol.sliding_windows import Windows, is_about
+from analysis.protocol.sliding_windows import WindowResults, is_about
 from analysis.report.case import context_tracks, unused_reasons
 from webapp import storage
 from webapp.cases import timeline
 from webapp.cases.marks import mark_excluded_spans
-from webapp.cohorts.parameters import View
-from webapp.cohorts.tracking import fitted_for
-from webapp.stays.pairing import other_points, pairs_of
+from webapp.cohorts.parameters import AnalysisParameters
+from webapp.cohorts.tracking import cached_tracking_parameters
+from webapp.stays.pairing import cached_pairs, secondary_references_of
 from webapp.stays.stay import Stay, stay_of
 from webapp.studies.models import Patient
 
@@ -49,26 +54,26 @@ class Case:
     def __init__(
         self,
         patient: Patient,
-        view: View,
+        parameters: AnalysisParameters,
         methods: Sequence[str] | None = None,
         *,
         stay: Stay | None = None,
-        fitted: Fitted | None = None,
+        fitted: FittedParameters | None = None,
     ) -> None:
         """`stay` and `fitted` stand in for what is stored now, as a review's do."""
-        self._pinned = fitted
-        self.patient, self.view, self.stay = patient, view, stay or stay_of(patient)
+        self._saved_fit = fitted
+        self.patient, self.parameters, self.stay = patient, parameters, stay or stay_of(patient)
         known = self.stay.methods
         ran = (run.results_true_of(patient.subject) for _, run in self.stay.analysed)
         self.available = in_order(set(known).union(*ran, [CONTROL] if known else []))
         usual = [DEFAULT_METHOD] if DEFAULT_METHOD in known else known[:1]
-        wanted = view.comparison.methods if methods is None else methods
+        wanted = parameters.comparison.methods if methods is None else methods
         self.shown = [method for method in wanted if method in self.available] or usual
         self.methods = list(filter(gives_co, self.shown)) or usual
         """Those of the methods shown that give a cardiac output."""
         self._missing = [method for method in wanted if method not in self.available]
-        self.comparison = replace(view.comparison, methods=tuple(self.methods), where=())
-        self.pairs = pairs_of([self.stay], view.pairing)
+        self.comparison = replace(parameters.comparison, methods=tuple(self.methods), where=())
+        self.pairs = cached_pairs([self.stay], parameters.pairing)
         self.timed = not np.isnan(self.pairs.time_s).any()
 
     @property
@@ -93,20 +98,20 @@ class Case:
         return timeline.joined_trend(self.stay, self.methods)
 
     @cached_property
-    def fitted(self) -> Fitted:
+    def fitted(self) -> FittedParameters:
         """What the calibration has learned from the study's other patients."""
-        if self._pinned is not None:
-            return self._pinned
-        return fitted_for(self.patient, self.view, self.methods)
+        if self._saved_fit is not None:
+            return self._saved_fit
+        return cached_tracking_parameters(self.patient, self.parameters, self.methods)
 
     @cached_property
-    def windows(self) -> dict[str, Windows]:
+    def windows(self) -> dict[str, WindowResults]:
         """By each window method that is shown."""
         found = {m.id: timeline.joined_windows(self.stay, m.id) for m in window_methods(self.shown)}
         return {method: windows for method, windows in found.items() if windows}
 
     @cached_property
-    def course(self) -> Course:
+    def calibrated_series(self) -> CalibratedSeries:
         own = {series.method: series for series in self.stay.series}
 
         def track(method: str) -> Track:
@@ -119,7 +124,7 @@ class Case:
             return self._at_pairs(self.placed.estimates[method])
 
         tracks = {method: track(method) for method in self.methods}
-        return course(tracks, self.placed, self.comparison, self.fitted, timed=self.timed)
+        return calibrate_series(tracks, self.placed, self.comparison, self.fitted, timed=self.timed)
 
     @cached_property
     def whole_s(self) -> tuple[float, float]:
@@ -128,7 +133,7 @@ class Case:
             return self.stay.parts[0].start_s, max(
                 self.stay.parts[-1].end_s, self.stay.parts[0].start_s + 1
             )
-        tracks = (shown.raw.time_s for shown in self.course.methods.values())
+        tracks = (shown.raw.time_s for shown in self.calibrated_series.methods.values())
         times_s = np.concatenate([self.placed.time_s, *tracks])
         if not len(times_s):
             return 0.0, 60.0
@@ -159,7 +164,7 @@ class Case:
         """`jump` is "next" or "previous" to go to a flagged beat."""
         start_s, end_s = self._range_s()
         notes = [
-            *self.course.notes,
+            *self.calibrated_series.notes,
             *self._window_notes(),
             *(
                 f"{name_of(m)} is drawn too, as no chosen method gives an output."
@@ -188,9 +193,9 @@ class Case:
         shown = CaseView(
             start_s=start_s,
             end_s=end_s,
-            course=self.course,
+            calibrated_series=self.calibrated_series,
             context=self._context(),
-            details=list(method_details(self.windows, other_points(self.stay))),
+            details=list(method_details(self.windows, secondary_references_of(self.stay))),
             findings=timeline.joined_findings(self.stay, start_s, end_s),
             pairs=self.placed,
             reasons=self.reasons,
@@ -198,7 +203,7 @@ class Case:
             waveform=timeline.waveform(self.stay, start_s, end_s),
             beat_view=beats,
             timed=self.timed,
-            marked_s=self.view.at_s,
+            marked_s=self.parameters.at_s,
             simulated=self.patient.simulated,
         )
         figure = case_figure(shown)
@@ -220,15 +225,18 @@ class Case:
         }
 
     def _range_s(self) -> tuple[float, float]:
-        view, (first_s, last_s) = self.view, self.whole_s
-        if view.start_s is not None and view.end_s is not None:
-            start_s, end_s = sorted((view.start_s, view.end_s))
+        parameters, (first_s, last_s) = self.parameters, self.whole_s
+        if parameters.start_s is not None and parameters.end_s is not None:
+            start_s, end_s = sorted((parameters.start_s, parameters.end_s))
             return start_s, max(end_s, start_s + _SHORTEST_VIEW_S)
-        if view.at_s is not None and self.stay.parts:
-            start_s, end_s = view.at_s - _AROUND_A_MOMENT_S, view.at_s + _AROUND_A_MOMENT_S
+        if parameters.at_s is not None and self.stay.parts:
+            start_s, end_s = (
+                parameters.at_s - _AROUND_A_MOMENT_S,
+                parameters.at_s + _AROUND_A_MOMENT_S,
+            )
             return (
                 (max(start_s, first_s), min(end_s, last_s))
-                if first_s < view.at_s <= last_s
+                if first_s < parameters.at_s <= last_s
                 else (start_s, end_s)
             )
         return first_s, last_s

@@ -6,12 +6,12 @@ from django.shortcuts import render
 
 from analysis.estimators.registry import window_methods
 from analysis.io.export import columns_csv
-from analysis.protocol.sliding_windows import Windows
+from analysis.protocol.sliding_windows import WindowResults
 from analysis.protocol.window_estimator import WindowEstimator
-from analysis.report.diagnostics import outcomes_table, working_blocks
+from analysis.report.diagnostics import diagnostic_blocks, outcomes_table
 from analysis.report.render import blocks_html
 from webapp.cases import timeline
-from webapp.cohorts.parameters import View
+from webapp.cohorts.parameters import AnalysisParameters
 from webapp.common.downloads import download
 from webapp.runs.window_summaries import fits_of
 from webapp.stays.stay import Stay, stay_of
@@ -19,10 +19,13 @@ from webapp.studies.access import fetch
 from webapp.studies.models import Patient
 
 
-def working_page(request: HttpRequest, patient_id: int, method_id: str) -> HttpResponse:
-    stay, view = stay_of(fetch(request, Patient, patient_id)), View.of(request.GET)
+def diagnostics_page(request: HttpRequest, patient_id: int, method_id: str) -> HttpResponse:
+    stay, parameters = (
+        stay_of(fetch(request, Patient, patient_id)),
+        AnalysisParameters.from_query(request.GET),
+    )
     method, windows = _results(stay, method_id)
-    end_s = _chosen_end_s(view, windows)
+    end_s = _chosen_end_s(parameters, windows)
     part, run = min(
         (
             found
@@ -41,7 +44,7 @@ def working_page(request: HttpRequest, patient_id: int, method_id: str) -> HttpR
         "earlier_s": earlier[-1] if len(earlier) else None,
         "later_s": later[0] if len(later) else None,
         "blocks": blocks_html(
-            [*working_blocks(method, end_s, fit), outcomes_table(method, windows)]
+            [*diagnostic_blocks(method, end_s, fit), outcomes_table(method, windows)]
         ),
     }
     return render(request, "cases/diagnostics.html", context)
@@ -54,17 +57,17 @@ def windows_csv(request: HttpRequest, patient_id: int, method_id: str) -> HttpRe
     return download(content, patient.label, f"{method.id}.csv", simulated=patient.simulated)
 
 
-def _results(stay: Stay, method_id: str) -> tuple[WindowEstimator, Windows]:
+def _results(stay: Stay, method_id: str) -> tuple[WindowEstimator, WindowResults]:
     for method in window_methods([method_id]):
         if (windows := timeline.joined_windows(stay, method.id)) is not None:
             return method, windows
     raise Http404
 
 
-def _chosen_end_s(view: View, windows: Windows) -> float:
+def _chosen_end_s(parameters: AnalysisParameters, windows: WindowResults) -> float:
     """The moment marked, if it is in view. Else a good window near the middle of the view."""
-    if view.start_s is None or view.end_s is None:
-        return windows.typical_s() if view.at_s is None else view.at_s
-    if view.at_s is not None and view.start_s <= view.at_s <= view.end_s:
-        return view.at_s
-    return windows.typical_s(float(np.mean([view.start_s, view.end_s])))
+    if parameters.start_s is None or parameters.end_s is None:
+        return windows.typical_s() if parameters.at_s is None else parameters.at_s
+    if parameters.at_s is not None and parameters.start_s <= parameters.at_s <= parameters.end_s:
+        return parameters.at_s
+    return windows.typical_s(float(np.mean([parameters.start_s, parameters.end_s])))

@@ -20,7 +20,7 @@ from analysis.io.export import (
 from analysis.io.tables.pair_table import pair_columns
 from webapp.cases import timeline
 from webapp.cases.case import Case
-from webapp.cohorts.parameters import View
+from webapp.cohorts.parameters import AnalysisParameters
 from webapp.common.downloads import download
 from webapp.stays.stay import stay_of
 from webapp.studies.access import fetch
@@ -44,20 +44,25 @@ def beats(request: HttpRequest, patient_id: int) -> HttpResponseBase:
 
 def trends(request: HttpRequest, patient_id: int) -> HttpResponseBase:
     patient = fetch(request, Patient, patient_id)
-    return _file(long_csv(trend_columns(patient, View.of(request.GET))), patient, "trends.csv")
+    return _file(
+        long_csv(trend_columns(patient, AnalysisParameters.from_query(request.GET))),
+        patient,
+        "trends.csv",
+    )
 
 
-def trend_columns(patient: Patient, view: View) -> dict[str, np.ndarray]:
+def trend_columns(patient: Patient, parameters: AnalysisParameters) -> dict[str, np.ndarray]:
     """Each method uncalibrated, and then in L/min under the view's calibration where it can be."""
     stay = stay_of(patient)
     beat_level = [method for method in stay.methods if not window_methods([method])]
-    case = Case(patient, view, beat_level, stay=stay)
+    case = Case(patient, parameters, beat_level, stay=stay)
     trend, limit = case.trend, case.comparison.max_csai
     methods = [method for method in case.methods if method in trend.values]
     columns: dict[str, np.ndarray] = {"time_s": trend.time_s, "csai": trend.csai}
     columns |= {name: trend.usable(name, limit) for name in (*CONTEXT, *methods)}
+    calibrated = case.calibrated_series
     for method in methods:
-        if not case.course.relative and (shown := case.course.methods.get(method)):
+        if not calibrated.relative and (shown := calibrated.methods.get(method)):
             columns[f"{method}_l_min"] = shown.scale(trend.time_s, columns[method])
             if shown.band:
                 band = shown.band(trend.time_s, columns[method])
@@ -82,14 +87,14 @@ def variability(request: HttpRequest, patient_id: int) -> HttpResponseBase:
 
 
 def pairs(request: HttpRequest, patient_id: int) -> HttpResponseBase:
-    case = Case(fetch(request, Patient, patient_id), View.of(request.GET))
+    case = Case(fetch(request, Patient, patient_id), AnalysisParameters.from_query(request.GET))
     return _file(columns_csv(pair_columns(case.pairs)), case.patient, "pairs.csv")
 
 
 def runs(request: HttpRequest, patient_id: int) -> HttpResponseBase:
     patient = fetch(request, Patient, patient_id)
-    described = [run.described() for _, run in stay_of(patient).analysed]
-    return _file(json.dumps({"runs": described}, indent=2).encode(), patient, "runs.json")
+    provenance = [run.provenance() for _, run in stay_of(patient).analysed]
+    return _file(json.dumps({"runs": provenance}, indent=2).encode(), patient, "runs.json")
 
 
 def _file(content: bytes | Iterable[bytes], patient: Patient, name: str) -> HttpResponseBase:

@@ -11,7 +11,7 @@ from webapp.cases.case import Case
 from webapp.cases.edits import save_patient, save_point
 from webapp.cases.forms import OtherReferenceForm, ReferenceForm
 from webapp.cases.views import references_context, render_case
-from webapp.cohorts.parameters import View
+from webapp.cohorts.parameters import AnalysisParameters
 from webapp.records.models import OtherReference, Record, ReferencePoint
 from webapp.studies.access import fetch
 from webapp.studies.models import Patient
@@ -83,7 +83,7 @@ def _deleted(request: HttpRequest, point: ReferencePoint | OtherReference) -> Ht
 def _references(
     request: HttpRequest, patient: Patient, form: ReferenceForm | OtherReferenceForm | None = None
 ) -> HttpResponse:
-    case = Case(patient, View.of(request.GET))
+    case = Case(patient, AnalysisParameters.from_query(request.GET))
     if isinstance(form, OtherReferenceForm):
         context = references_context(case) | {
             "editing_other" if form.instance.pk else "new_other": form

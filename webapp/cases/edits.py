@@ -13,8 +13,8 @@ from webapp.accounts.models import User
 from webapp.cases.forms import OtherReferenceForm, PatientForm, ReferenceForm
 from webapp.records.models import OtherReference, ReferencePoint
 from webapp.runs.scheduling import rerun_patient
+from webapp.studies import history
 from webapp.studies.conflicts import locked
-from webapp.studies.history import described, note
 from webapp.studies.models import Patient
 
 
@@ -28,7 +28,9 @@ def save_patient(user: User, patient: Patient, data: Mapping[str, Any]) -> Patie
     if form.is_valid():
         form.save()
         action = "changed" if before else "added"
-        note(user, patient.study, action, patient, before=before, after=_patient_values(patient))
+        history.note(
+            user, patient.study, action, patient, before=before, after=_patient_values(patient)
+        )
         if patient.subject != subject:
             rerun_patient(patient)
     return form
@@ -44,13 +46,13 @@ def save_point(
     """A point with no id yet is added."""
     locked(point.patient)  # so that a second click cannot add the point again
     point = locked(point) if point.pk else point
-    before, was = (_point_values(point), described(point)) if point.pk else ({}, "")
+    before, was = (_point_values(point), history.describe(point)) if point.pk else ({}, "")
     kind = ReferenceForm if isinstance(point, ReferencePoint) else OtherReferenceForm
     form = kind(data, instance=point, prefix=prefix)
     if form.is_valid():
         form.save()
         action, after = "changed" if before else "added", _point_values(point)
-        note(user, point.patient.study, action, was or point, before=before, after=after)
+        history.note(user, point.patient.study, action, was or point, before=before, after=after)
     return form
 
 

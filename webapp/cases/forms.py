@@ -4,7 +4,7 @@ from typing import Any
 from django import forms
 
 from analysis.core.clock import elapsed
-from analysis.core.reference_kinds import OTHER_KINDS
+from analysis.core.reference_kinds import SECONDARY_KINDS
 from analysis.core.subject import LONGEST_PATH_M
 from analysis.io.tables.references import implausible
 from webapp.records.models import OtherReference, ReferencePoint
@@ -121,7 +121,7 @@ class OtherReferenceForm(_PointForm):
         if self.errors:
             return
         point = {name: self.cleaned_data[name] for name in ("time_s", "kind", "value")}
-        fault = OTHER_KINDS[point["kind"]].implausible(point["value"])
+        fault = SECONDARY_KINDS[point["kind"]].implausible(point["value"])
         if fault and not self.cleaned_data["excluded"]:
             self.add_error("value", f"{fault}. Correct it.")
         elif not self.instance.pk and self.instance.patient.other_references.filter(**point):

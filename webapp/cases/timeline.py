@@ -17,7 +17,7 @@ from analysis.core.resample import FS
 from analysis.evaluation.moving_average import Trend
 from analysis.evaluation.reference_window import CONTEXT
 from analysis.io import stored
-from analysis.protocol.sliding_windows import Windows
+from analysis.protocol.sliding_windows import WindowResults
 from webapp import storage
 from webapp.runs.models import Run
 from webapp.stays.stay import Part, Stay
@@ -56,7 +56,7 @@ def joined_trend(stay: Stay, methods: Sequence[str]) -> Trend:
     )
 
 
-def joined_windows(stay: Stay, method: str) -> Windows | None:
+def joined_windows(stay: Stay, method: str) -> WindowResults | None:
     """None if the method has not run for this patient."""
     found = []
     for part, run in stay.analysed:
@@ -65,7 +65,7 @@ def joined_windows(stay: Stay, method: str) -> Windows | None:
             time_s = own.time_s + part.record.offset_s
             found.append(replace(own, time_s=time_s)[time_s > part.start_s])
     found = [windows for windows in found if len(windows.time_s)]
-    return Windows.join(found) if found else None
+    return WindowResults.join(found) if found else None
 
 
 def joined_findings(

@@ -48,6 +48,6 @@ urlpatterns = [
         "case-variability",
         GET=VIEWER,
     ),
-    route(f"{_METHOD}/", diagnostics.working_page, "case-working", GET=VIEWER),
+    route(f"{_METHOD}/", diagnostics.diagnostics_page, "case-diagnostics", GET=VIEWER),
     route(f"{_METHOD}.csv", diagnostics.windows_csv, "case-windows", GET=VIEWER),
 ]

@@ -13,8 +13,8 @@ from analysis.report.blocks import Block, Text
 from analysis.report.render import blocks_html
 from webapp.cases.case import Case
 from webapp.cases.forms import OtherReferenceForm, PatientForm, ReferenceForm
-from webapp.cohorts.parameters import View
-from webapp.cohorts.report_context import findings_of
+from webapp.cohorts.parameters import AnalysisParameters
+from webapp.cohorts.report_context import report_context
 from webapp.jobs.models import Job
 from webapp.studies.access import fetch
 from webapp.studies.models import Patient
@@ -33,7 +33,7 @@ def render_case(
     # Jobs are read before results. One that ends in between then still makes the page refresh.
     jobs = Job.objects.filter(Q(record__patient=patient) | Q(run__record__patient=patient))
     unfinished = list(jobs.exclude(state=Job.State.DONE).order_by("pk"))
-    case = Case(patient, View.of(request.GET))
+    case = Case(patient, AnalysisParameters.from_query(request.GET))
     runs = {part.record.pk: part.run for part in case.stay.parts}
     records = [(record, runs.get(record.pk)) for record in patient.records.all()]
     warnings = (
@@ -54,33 +54,36 @@ def render_case(
         "patient_form": form or PatientForm(instance=patient),
     }
     return render(
-        request, "cases/case.html", context | case.view.controls() | references_context(case)
+        request, "cases/case.html", context | case.parameters.controls() | references_context(case)
     )
 
 
 def chart(request: HttpRequest, patient_id: int) -> HttpResponse:
-    case = Case(fetch(request, Patient, patient_id), View.of(request.GET))
+    case = Case(fetch(request, Patient, patient_id), AnalysisParameters.from_query(request.GET))
     compact = {"separators": (",", ":"), "allow_nan": False}
     return JsonResponse(case.chart(request.GET.get("jump", "")), json_dumps_params=compact)
 
 
 def reference_list(request: HttpRequest, patient_id: int) -> HttpResponse:
-    case = Case(fetch(request, Patient, patient_id), View.of(request.GET))
+    case = Case(fetch(request, Patient, patient_id), AnalysisParameters.from_query(request.GET))
     return render(request, "cases/references.html", references_context(case))
 
 
 def in_cohort(request: HttpRequest, patient_id: int) -> HttpResponse:
     """The study's Bland-Altman plot for the case's first method, with the case marked."""
-    patient, view = fetch(request, Patient, patient_id), View.of(request.GET)
-    methods = Case(patient, view).methods[:1]
-    comparison = replace(view.comparison, methods=tuple(methods), where=())
-    findings = findings_of(
-        patient.study, replace(view, comparison=comparison, method="".join(methods))
+    patient, parameters = (
+        fetch(request, Patient, patient_id),
+        AnalysisParameters.from_query(request.GET),
     )
-    if shortage := findings.shortage:
+    methods = Case(patient, parameters).methods[:1]
+    comparison = replace(parameters.comparison, methods=tuple(methods), where=())
+    report = report_context(
+        patient.study, replace(parameters, comparison=comparison, method="".join(methods))
+    )
+    if shortage := report.shortage:
         block: Block = Text(f"The study has no Bland-Altman plot yet. {shortage.text}", "warning")
     else:
-        block = bland_altman_chart(findings, patient.label)
+        block = bland_altman_chart(report, patient.label)
         block = replace(block, note=f"{block.note} {_OWN_PAIRS}")
     return HttpResponse(blocks_html([block]))
 
@@ -88,10 +91,16 @@ def in_cohort(request: HttpRequest, patient_id: int) -> HttpResponse:
 def references_context(case: Case, form: ReferenceForm | None = None) -> dict[str, Any]:
     """`form` is the one being filled in: a point's own, or the one for a new point."""
     pairs, points = case.pairs, {point.pk: point for point in case.stay.points}
-    method = next(iter(case.course.methods), "") if not case.course.relative else ""
+    method = (
+        next(iter(case.calibrated_series.methods), "")
+        if not case.calibrated_series.relative
+        else ""
+    )
     estimates = np.full(len(pairs), np.nan)
     if method in pairs.estimates:
-        estimates = case.course.methods[method].scale(case.placed.time_s, pairs.estimates[method])
+        estimates = case.calibrated_series.methods[method].scale(
+            case.placed.time_s, pairs.estimates[method]
+        )
     used = pairs.measurement[case.reasons == ""]
     rows = [
         {

@@ -13,8 +13,8 @@ from analysis.evaluation.combination.model import Combination
 from webapp.accounts.roles import Role
 from webapp.accounts.routes import signed_in
 from webapp.bin.entries import discard
-from webapp.cohorts.parameters import View
-from webapp.cohorts.report_context import findings_of
+from webapp.cohorts.parameters import AnalysisParameters
+from webapp.cohorts.report_context import report_context
 from webapp.combinations.models import LEARN, SavedCombination
 from webapp.combinations.store import save
 from webapp.common.downloads import download
@@ -51,7 +51,9 @@ def learn(request: HttpRequest, study_id: int) -> HttpResponse:
     study = fetch(request, Study, study_id)
 
     def learned() -> Combination:
-        cohort = findings_of(study, replace(View.of(request.GET), combination=LEARN)).cohort
+        cohort = report_context(
+            study, replace(AnalysisParameters.from_query(request.GET), combination=LEARN)
+        ).cohort
         if not cohort.combined:
             raise InputError(f"There is no combined estimator: {cohort.why_not_combined}.")
         return cohort.combined.combination

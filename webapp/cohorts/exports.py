@@ -13,12 +13,12 @@ from analysis.evaluation.pairs import Pairs
 from analysis.io.export import columns_csv, csv_bytes
 from analysis.io.tables.pair_table import pair_columns
 from analysis.report import blocks
-from analysis.report.context import Findings
+from analysis.report.context import ReportContext
 from analysis.report.render import report_html, tables_xlsx
 from analysis.report.results import agreement_csv, predictions_csv
 from analysis.report.sections import all_sections
-from webapp.cohorts.parameters import View
-from webapp.cohorts.report_context import findings_of
+from webapp.cohorts.parameters import AnalysisParameters
+from webapp.cohorts.report_context import report_context
 from webapp.runs.models import Run
 from webapp.stays.stay import stays_of
 from webapp.studies.models import Study
@@ -37,14 +37,14 @@ EXPORTS = {
 class Exports:
     """Each of `EXPORTS`, from one reading of the study."""
 
-    def __init__(self, study: Study, view: View, title: str) -> None:
-        self._study, self._view, self._title = study, view, title
+    def __init__(self, study: Study, parameters: AnalysisParameters, title: str) -> None:
+        self._study, self._view, self._title = study, parameters, title
         self._stays = stays_of(study.patients.all())
-        self.findings: Findings = findings_of(study, view, self._stays)
+        self.report: ReportContext = report_context(study, parameters, self._stays)
         self.simulated = any(stay.patient.simulated for stay in self._stays)
 
     def content(self, name: str) -> bytes:
-        cohort = self.findings.cohort
+        cohort = self.report.cohort
         makers: dict[str, Callable[[], bytes]] = {
             "report.html": self._report,
             "tables.xlsx": lambda: tables_xlsx(self._unlinked_sections, simulated=self.simulated),
@@ -59,7 +59,7 @@ class Exports:
     @cached_property
     def _unlinked_sections(self) -> list[blocks.Section]:
         """Addresses on this server would lead nowhere from a file."""
-        return all_sections(replace(self.findings, link=None))
+        return all_sections(replace(self.report, link=None))
 
     def _report(self) -> bytes:
         made = f"Made on {timezone.now():%Y-%m-%d}."
@@ -74,18 +74,18 @@ class Exports:
             .select_related("record")
             .order_by("pk")
         )
-        comparison = self.findings.cohort.comparison
-        described = {
+        comparison = self.report.cohort.comparison
+        provenance = {
             "format": blocks.FORMAT,
             "versions": versions(),
             "simulated": self.simulated,
             "comparison": asdict(comparison) | {"where": list(map(str, comparison.where))},
             "pairing": self._view.pairing,
             "runs": [
-                {"patient": owners[run.pk]} | run.described() for run in runs if run.pk in owners
+                {"patient": owners[run.pk]} | run.provenance() for run in runs if run.pk in owners
             ],
         }
-        return json.dumps(described, indent=2).encode()
+        return json.dumps(provenance, indent=2).encode()
 
 
 def attributes_csv(pairs: Pairs) -> bytes:

@@ -21,18 +21,18 @@ from webapp import storage
 from webapp.accounts.models import User
 from webapp.cohorts.exports import EXPORTS, Exports, attributes_csv
 from webapp.cohorts.models import FrozenAnalysis
-from webapp.cohorts.parameters import View
-from webapp.stays.pairing import pairs_of
+from webapp.cohorts.parameters import AnalysisParameters
+from webapp.stays.pairing import cached_pairs
 from webapp.stays.stay import stays_of
-from webapp.studies.history import note
+from webapp.studies import history
 from webapp.studies.models import Study
 
 SECTIONS_FILE = "sections.json"
 
 
 def freeze(study: Study, user: User, name: str, query: QueryDict) -> FrozenAnalysis:
-    exports = Exports(study, View.of(query), f"{study.name}: {name}")
-    sections = [asdict(section) for section in all_sections(exports.findings)]
+    exports = Exports(study, AnalysisParameters.from_query(query), f"{study.name}: {name}")
+    sections = [asdict(section) for section in all_sections(exports.report)]
     files = {file: exports.content(file) for file in EXPORTS}
     files[SECTIONS_FILE] = json.dumps(
         {"format": blocks.FORMAT, "sections": sections}, allow_nan=False
@@ -46,11 +46,11 @@ def freeze(study: Study, user: User, name: str, query: QueryDict) -> FrozenAnaly
             user=user,
             version=VERSION,
             query=query.urlencode(),
-            digest=_digest(exports.findings.cohort.everything),
+            digest=_digest(exports.report.cohort.everything),
             simulated=exports.simulated,
             folder=folder,
         )
-        note(user, study, "added", frozen)
+        history.note(user, study, "added", frozen)
     return frozen
 
 
@@ -71,8 +71,8 @@ def frozen_sections(frozen: FrozenAnalysis) -> Sequence[blocks.Section]:
 
 def has_changed(frozen: FrozenAnalysis) -> bool:
     """Whether the study's pairs or attributes now differ from those that were frozen."""
-    pairing = View.of(QueryDict(frozen.query)).pairing
-    return _digest(pairs_of(stays_of(frozen.study.patients.all()), pairing)) != frozen.digest
+    pairing = AnalysisParameters.from_query(QueryDict(frozen.query)).pairing
+    return _digest(cached_pairs(stays_of(frozen.study.patients.all()), pairing)) != frozen.digest
 
 
 def _digest(pairs: Pairs) -> str:

@@ -14,7 +14,7 @@ from webapp.common.forms import TextListField, valid
 _FARTHEST_S = 1e12
 
 
-class _ViewForm(forms.Form):
+class _ParametersForm(forms.Form):
     calibration = forms.ChoiceField(choices={id: id for id in CALIBRATIONS}, required=False)
     max_csai = forms.FloatField(label="The cSAI limit", required=False)
     pairing = forms.ChoiceField(choices=PAIRINGS, required=False)
@@ -29,7 +29,7 @@ class _ViewForm(forms.Form):
 
 
 @dataclass(frozen=True, kw_only=True)
-class View:
+class AnalysisParameters:
     comparison: Comparison
     pairing: Pairing
     method: str
@@ -42,8 +42,8 @@ class View:
     """Which combined estimator a cohort ranks, if any. A case has none."""
 
     @classmethod
-    def of(cls, query: QueryDict) -> "View":
-        given = valid(_ViewForm(query))
+    def from_query(cls, query: QueryDict) -> "AnalysisParameters":
+        given = valid(_ParametersForm(query))
         comparison = Comparison(
             calibration=given["calibration"] or DEFAULT_CALIBRATION,
             max_csai=MAX_CSAI if given["max_csai"] is None else given["max_csai"],
@@ -76,4 +76,8 @@ class View:
 
     def controls(self) -> dict[str, object]:
         """For the template that draws the settings."""
-        return {"view": self, "calibrations": CALIBRATIONS.values(), "pairings": PAIRINGS.items()}
+        return {
+            "parameters": self,
+            "calibrations": CALIBRATIONS.values(),
+            "pairings": PAIRINGS.items(),
+        }

@@ -9,21 +9,23 @@ from django.urls import reverse
 
 from analysis.evaluation.cohort import Cohort
 from analysis.evaluation.conditions import Condition
-from analysis.report.context import Findings
+from analysis.report.context import ReportContext
 from analysis.report.methods_text import waveform_sentences
-from webapp.cohorts.parameters import View
+from webapp.cohorts.parameters import AnalysisParameters
 from webapp.combinations.store import with_combination
-from webapp.stays.pairing import pairs_of
+from webapp.stays.pairing import cached_pairs
 from webapp.stays.stay import Stay, stays_of
 from webapp.studies.models import Study
 
 
-def findings_of(study: Study, view: View, stays: Sequence[Stay] | None = None) -> Findings:
+def report_context(
+    study: Study, parameters: AnalysisParameters, stays: Sequence[Stay] | None = None
+) -> ReportContext:
     stays = stays_of(study.patients.all()) if stays is None else stays
     runs = [run for stay in stays for _, run in stay.analysed]
     settings = {json.dumps(run.settings, sort_keys=True): run for run in runs}.values()
-    provenance = waveform_sentences((run.parameters for run in settings), view.pairing)
-    compared = view.comparison.methods
+    provenance = waveform_sentences((run.parameters for run in settings), parameters.pairing)
+    compared = parameters.comparison.methods
     if any(series.method in compared or not compared for stay in stays for series in stay.series):
         provenance.append(
             "Estimates supplied as time series were averaged over the 60 s before each reference."
@@ -34,10 +36,10 @@ def findings_of(study: Study, view: View, stays: Sequence[Stay] | None = None) -
             "These records were not all analysed with the same settings, because a run is "
             "unfinished or was cancelled. Run the study again before relying on the figures."
         )
-    comparison = with_combination(study, view.comparison, view.combination)
-    findings = Findings(
-        cohort=Cohort(pairs_of(stays, view.pairing), comparison),
-        chosen_method=view.method,
+    comparison = with_combination(study, parameters.comparison, parameters.combination)
+    report = ReportContext(
+        cohort=Cohort(cached_pairs(stays, parameters.pairing), comparison),
+        chosen_method=parameters.method,
         filters={
             saved.name: [Condition.parse(text) for text in saved.conditions]
             for saved in study.filters.all()
@@ -47,9 +49,9 @@ def findings_of(study: Study, view: View, stays: Sequence[Stay] | None = None) -
         all_patients=len(stays),
     )
 
-    query = view.shared_query()
-    if findings.method in findings.cohort.everything.estimates:  # a case has no combination
-        query["methods"] = findings.method
+    query = parameters.shared_query()
+    if report.method in report.cohort.everything.estimates:  # a case has no combination
+        query["methods"] = report.method
     tail, ids = query.urlencode(), {stay.patient.label: stay.patient.pk for stay in stays}
     before, after = reverse("case", args=[0]).split("0")  # reversing once a point would be slow
 
@@ -58,4 +60,4 @@ def findings_of(study: Study, view: View, stays: Sequence[Stay] | None = None) -
             "" if math.isnan(time_s) else f"&at={time_s:.10g}"
         )
 
-    return replace(findings, link=link)
+    return replace(report, link=link)

@@ -27,14 +27,14 @@ from webapp.bin.entries import discard
 from webapp.cohorts.exports import EXPORTS, Exports
 from webapp.cohorts.frozen_analyses import freeze, frozen_file, frozen_sections, has_changed
 from webapp.cohorts.models import FrozenAnalysis, SavedFilter
-from webapp.cohorts.parameters import View
-from webapp.cohorts.report_context import findings_of
+from webapp.cohorts.parameters import AnalysisParameters
+from webapp.cohorts.report_context import report_context
 from webapp.common.downloads import download
 from webapp.common.forms import valid
 from webapp.jobs.models import Job
 from webapp.records.models import Record
+from webapp.studies import history
 from webapp.studies.access import fetch
-from webapp.studies.history import note
 from webapp.studies.models import Study
 
 _TITLES = {id: title for id, (title, _) in SECTIONS.items()}
@@ -49,14 +49,17 @@ def cohort_page(request: HttpRequest, study_id: int, section_id: str) -> HttpRes
     _require(section_id in SECTIONS)
     if "value" in request.GET:
         return redirect(f"{request.path}?{_with_new_condition(request).urlencode()}")
-    view, working = View.of(request.GET), study.jobs.filter(state__in=Job.ACTIVE).exists()
-    findings = replace(findings_of(study, view), in_flux=working)
-    pairs, query = findings.cohort.everything, request.GET.urlencode()
+    parameters, working = (
+        AnalysisParameters.from_query(request.GET),
+        study.jobs.filter(state__in=Job.ACTIVE).exists(),
+    )
+    report = replace(report_context(study, parameters), in_flux=working)
+    pairs, query = report.cohort.everything, request.GET.urlencode()
     context = {
         "study": study,
         "tab": "cohort",
         "query": query,
-        "findings": findings,
+        "report": report,
         "methods": [method for method in pairs.estimates if method != CONTROL],
         "filterable": [
             *((name, name) for name in attribute_names(pairs)),
@@ -74,10 +77,10 @@ def cohort_page(request: HttpRequest, study_id: int, section_id: str) -> HttpRes
         "working": working,
     }
     page = _section_context(
-        section(findings, section_id),
+        section(report, section_id),
         lambda table: f"{reverse('cohort-table', args=[study.pk, section_id, table])}?{query}",
     )
-    return render(request, "cohorts/cohort.html", context | view.controls() | page)
+    return render(request, "cohorts/cohort.html", context | parameters.controls() | page)
 
 
 def cohort_table(
@@ -85,7 +88,7 @@ def cohort_table(
 ) -> HttpResponseBase:
     study = fetch(request, Study, study_id)
     _require(section_id in SECTIONS)
-    shown = section(findings_of(study, View.of(request.GET)), section_id)
+    shown = section(report_context(study, AnalysisParameters.from_query(request.GET)), section_id)
     return download(
         _table_csv(shown, table_id), study.name, f"{table_id}.csv", simulated=study.simulated
     )
@@ -94,7 +97,7 @@ def cohort_table(
 def cohort_export(request: HttpRequest, study_id: int, name: str) -> HttpResponseBase:
     study = fetch(request, Study, study_id)
     _require(name in EXPORTS)
-    exports = Exports(study, View.of(request.GET), study.name)
+    exports = Exports(study, AnalysisParameters.from_query(request.GET), study.name)
     return download(exports.content(name), study.name, name, simulated=exports.simulated)
 
 
@@ -102,11 +105,13 @@ def cohort_export(request: HttpRequest, study_id: int, name: str) -> HttpRespons
 def save_filter(request: HttpRequest, study_id: int) -> HttpResponse:
     study = fetch(request, Study, study_id)
     name = valid(NameForm(request.POST))["name"]
-    if not (conditions := list(map(str, View.of(request.GET).comparison.where))):
+    if not (
+        conditions := list(map(str, AnalysisParameters.from_query(request.GET).comparison.where))
+    ):
         raise InputError("There is no condition to save. Add one first.")
     saved, is_new = study.filters.get_or_create(name=name, defaults={"conditions": conditions})
     if is_new:
-        note(signed_in(request), study, "added", saved, after={"Conditions": conditions})
+        history.note(signed_in(request), study, "added", saved, after={"Conditions": conditions})
     else:
         messages.error(request, f"There is already a filter named {name}. Choose another name.")
     return redirect(f"{reverse('cohort', args=[study.pk, 'subsets'])}?{request.GET.urlencode()}")

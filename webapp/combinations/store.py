@@ -11,7 +11,7 @@ from analysis.evaluation.combination.file import combination_json
 from analysis.evaluation.combination.model import Combination
 from webapp.accounts.models import User
 from webapp.combinations.models import LEARN, SAVED, SavedCombination
-from webapp.studies.history import note
+from webapp.studies import history
 from webapp.studies.models import Study
 
 
@@ -24,7 +24,7 @@ def save(user: User, study: Study, name: str, combination: Combination) -> Saved
             f"This study already has a combined estimator named {quoted(name)}. "
             "Choose another name."
         )
-    note(user, study, "saved", saved)
+    history.note(user, study, "saved", saved)
     return saved
 
 

@@ -7,7 +7,7 @@ import tempfile
 from pathlib import Path
 
 
-def secret_key_in(folder: Path) -> str:
+def read_or_create_secret_key(folder: Path) -> str:
     """Made on first use, and readable by its owner alone."""
     path = folder / "secret-key"
     if not path.exists():

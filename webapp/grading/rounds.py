@@ -24,7 +24,7 @@ from webapp.jobs.models import Job
 from webapp.records.models import Record
 from webapp.runs.models import Run
 from webapp.runs.scheduling import current_runs
-from webapp.studies.history import note
+from webapp.studies import history
 from webapp.studies.models import Study
 
 _TRIES_A_SEGMENT = 5  # a slot that a gap runs into is passed over
@@ -49,7 +49,7 @@ def start_round(user: User, study: Study, name: str, size: int, seed: int) -> Ro
         for number, segment in enumerate(segments, 1):
             segment.round, segment.number = round, number
         Segment.objects.bulk_create(segments)
-        note(user, study, "drew", round, after={"Segments": size, "Seed": seed})
+        history.note(user, study, "drew", round, after={"Segments": size, "Seed": seed})
     return round
 
 
@@ -64,11 +64,11 @@ def give_grade(user: User, segment: Segment, grade: Grade) -> None:
 @transaction.atomic
 def close_round(user: User, round: Round) -> None:
     if Round.objects.filter(pk=round.pk, closed_at=None).update(closed_at=timezone.now()):
-        counts = {f"Graded by {grader}": count for grader, count in progress_of(round)}
-        note(user, round.study, "closed", round, after=counts)
+        counts = {f"Graded by {grader}": count for grader, count in grade_counts(round)}
+        history.note(user, round.study, "closed", round, after=counts)
 
 
-def progress_of(round: Round) -> list[tuple[str, int]]:
+def grade_counts(round: Round) -> list[tuple[str, int]]:
     """How many segments each grader has graded."""
     marks = Mark.objects.filter(segment__round=round).values_list("grader__username")
     return sorted(marks.annotate(Count("pk")))

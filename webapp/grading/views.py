@@ -57,7 +57,7 @@ def round_page(request: HttpRequest, round_id: int) -> HttpResponse:
     context = _context(round) | {"count": round.segments.count()}
     if not round.closed_at:
         context |= {
-            "progress": rounds.progress_of(round),
+            "progress": rounds.grade_counts(round),
             "next": _ungraded(request, round),
             "first": round.segments.values_list("number", flat=True).first(),
         }

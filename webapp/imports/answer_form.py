@@ -7,7 +7,7 @@ from django import forms
 
 from analysis.core.channels import MMHG_PER_UNIT, ROLES
 from analysis.io.choices import DATE_ORDERS, DECIMAL_MARKS, TIME_UNITS
-from analysis.io.format_detection import KINDS, TABLE_SUFFIXES
+from analysis.io.format_detection import FILE_KINDS, TABLE_SUFFIXES
 from analysis.io.waveforms.channel_map import NO_CHANNEL
 
 _AS_FOUND = {"": "As found"}
@@ -25,7 +25,7 @@ class AnswerForm(forms.Form):
         is_table, kind = entry["suffix"] in TABLE_SUFFIXES, entry["kind"]
         kinds = {
             k: v
-            for k, v in KINDS.items()
+            for k, v in FILE_KINDS.items()
             if k in (kind, "ignore") or (is_table and k != "numerics")
         }
         self._choice("kind", "This file is", kinds)

@@ -9,7 +9,7 @@ from django.core.files.storage import default_storage
 
 from analysis.core.errors import InputError
 from analysis.io import stored
-from analysis.io.tables import series as series_io
+from analysis.io.tables.series import TimeSeries
 from webapp import storage
 from webapp.imports.proposal import PLAN_FORMAT, basis_of
 from webapp.jobs.execution import Attempt
@@ -59,7 +59,7 @@ def store_series(
         for method, columns in patient["series"].items():
             folders[patient["label"], method] = folder = new_folder("series")
             with storage.scratch() as work:
-                stored.write_series(work, series_io.Series(*map(np.array, columns)))
+                stored.write_series(work, TimeSeries(*map(np.array, columns)))
                 storage.save_all(folder, work)
     return folders
 

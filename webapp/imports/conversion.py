@@ -4,7 +4,7 @@ from analysis.io import stored
 from webapp import storage
 from webapp.jobs.execution import Attempt
 from webapp.records.models import Record
-from webapp.records.originals import original_recording
+from webapp.records.originals import open_original
 from webapp.runs.scheduling import request_run
 
 
@@ -12,7 +12,7 @@ def ingest_record(attempt: Attempt) -> None:
     record = attempt.job.record
     folder = attempt.new_folder("signals")
     with storage.scratch() as work, storage.scratch() as converted:
-        signal = original_recording(record, work).abp
+        signal = open_original(record, work).abp
         stored.write_signal(signal, converted, attempt.progress)
         storage.save_all(folder, converted)
     with attempt.publishing():

@@ -11,7 +11,7 @@ from webapp.imports.confirmation import store_plan
 from webapp.imports.proposal import propose
 from webapp.jobs.execution import Attempt
 from webapp.records.models import Upload
-from webapp.records.uploads import add_local_files, bundle_of, change_state, create_upload
+from webapp.records.uploads import add_local_files, change_state, create_upload, open_bundle
 from webapp.studies.models import Study
 
 
@@ -39,7 +39,7 @@ def simulate_demo(attempt: Attempt) -> None:
         )
         add_local_files(upload, map(File.at, paths))
         proposal = propose(
-            upload.study, bundle_of(upload, work), {}, lambda s: attempt.progress(0.8 + 0.2 * s)
+            upload.study, open_bundle(upload, work), {}, lambda s: attempt.progress(0.8 + 0.2 * s)
         )
     with attempt.publishing():
         store_plan(upload, proposal.plan, {})

@@ -7,7 +7,7 @@ from django.core.paginator import Paginator
 from analysis.charts.preview import glimpse_chart, timeline_chart
 from analysis.core.channels import ROLES
 from analysis.core.recording import Reference
-from analysis.io.format_detection import KINDS
+from analysis.io.format_detection import FILE_KINDS
 from analysis.report.blocks import Chart
 from analysis.report.render import blocks_html
 from webapp.imports.answer_form import AnswerForm
@@ -67,7 +67,7 @@ def _file(upload: Upload, entry: dict[str, Any], patients: dict[str, Any]) -> di
         charts.append(Chart(f"timeline-{entry['number']}", title, figure, width="half"))
     form = AnswerForm(entry, upload.answers.get(entry["name"], {}))
     return entry | {
-        "kind_name": KINDS[entry["kind"]],
+        "kind_name": FILE_KINDS[entry["kind"]],
         "channels": [
             c | {"role": ROLES.get(c["role"], "")} for c in (survey["channels"] if survey else [])
         ],

@@ -14,15 +14,15 @@ from analysis.core.signal import Progress
 from analysis.core.wording import at_most, quoted
 from analysis.io.cohort_plan import plan_import
 from analysis.io.files import Bundle
-from analysis.io.plan import Entry, PlannedPatient, Span
-from analysis.io.waveforms.raw_record import Source
+from analysis.io.plan import Entry, PlannedPatient, RecordPlacement
+from analysis.io.waveforms.raw_record import RawRecord
 from webapp import storage
 from webapp.common.digests import digest_of
-from webapp.imports.reconciliation import Changes, changes_for
+from webapp.imports.reconciliation import PatientChanges, changes_for
 from webapp.jobs.execution import Attempt
 from webapp.records.answers import EVERY_FILE, answers_for, as_answers
 from webapp.records.models import Record, ReferencePoint, Upload, UploadFile
-from webapp.records.uploads import bundle_of, join_pieces
+from webapp.records.uploads import join_pieces, open_bundle
 from webapp.studies.models import Patient, Study
 
 PLAN_FORMAT = 1
@@ -48,7 +48,7 @@ def read_upload(attempt: Attempt) -> None:
         joined = join_pieces(upload, work, lambda share: attempt.progress(0.2 * share))
         proposal = propose(
             upload.study,
-            bundle_of(upload, work, just_stored=joined),
+            open_bundle(upload, work, just_stored=joined),
             answers,
             lambda s: attempt.progress(0.2 + 0.8 * s),
         )
@@ -82,9 +82,9 @@ def propose(
     checksums: dict[str, dict[str, str]] = {}
     first_seen: dict[str, str] = {}
 
-    def duplicate_of(source: Source) -> str:
-        name = source.file.name
-        checksums[name] = {file.name: file.sha256() for file in source.files}
+    def duplicate_of(raw: RawRecord) -> str:
+        name = raw.file.name
+        checksums[name] = {file.name: file.sha256() for file in raw.files}
         digest = digest_of(sorted(checksums[name].values()))
         if first_seen.setdefault(digest, name) != name:
             raise InputError(f"{name} is a copy of {first_seen[digest]}, and is left out.")
@@ -141,7 +141,7 @@ def _known_patients(study: Study | None) -> list[PlannedPatient]:
             patient.label,
             Moment.from_text(patient.started_at) if patient.started_at else None,
             [
-                Span(record.name, record.offset_s, record.duration_s)
+                RecordPlacement(record.name, record.offset_s, record.duration_s)
                 for record in patient.records.all()
             ],
         )
@@ -160,7 +160,7 @@ def basis_of(study: Study | None) -> str:
     return digest_of([list(columns.order_by("pk")) for columns in rows])
 
 
-def _planned(patient: PlannedPatient, changes: Changes) -> dict[str, Any]:
+def _planned(patient: PlannedPatient, changes: PatientChanges) -> dict[str, Any]:
     for name in (patient.label, *patient.series):
         if len(name) > _LONGEST_LABEL:
             raise InputError(f"{quoted(name)} is too long for a name. Shorten it.")
@@ -198,7 +198,7 @@ def _entry(number: int, entry: Entry) -> dict[str, Any]:
     }
 
 
-def _summary(patient: PlannedPatient, changes: Changes, *, is_new: bool) -> dict[str, Any]:
+def _summary(patient: PlannedPatient, changes: PatientChanges, *, is_new: bool) -> dict[str, Any]:
     gaps_s = [
         (entry.offset_s + start, entry.offset_s + end)
         for entry in patient.records

@@ -7,7 +7,7 @@ from dataclasses import asdict, dataclass, field
 from typing import Any
 
 from analysis.core.clock import elapsed
-from analysis.core.reference_kinds import OTHER_KINDS
+from analysis.core.reference_kinds import SECONDARY_KINDS
 from analysis.core.wording import counted
 from analysis.evaluation.pairs import EXCLUDED, Pair
 from analysis.io.plan import PlannedPatient
@@ -21,7 +21,7 @@ _IMPORTED = ("csai", "context", "estimates", "variability")
 
 
 @dataclass
-class Changes:
+class PatientChanges:
     new: list[Fields] = field(default_factory=list)
     updated: list[Fields] = field(default_factory=list)
     """Stored points that gain or change estimates."""
@@ -37,7 +37,7 @@ class Changes:
         return bool(self.new or self.new_others or self.updated or self.attributes)
 
 
-def changes_for(planned: PlannedPatient, patient: Patient | None) -> Changes:
+def changes_for(planned: PlannedPatient, patient: Patient | None) -> PatientChanges:
     tables = [list(map(asdict, planned.references)), list(map(_point, planned.pairs))]
     changes = _merged_points(patient.references.all() if patient else [], tables)
     _merge_others(patient.other_references.all() if patient else [], planned, changes)
@@ -65,12 +65,14 @@ def _point(pair: Pair) -> dict[str, Any]:
     }
 
 
-def _merged_points(stored: Iterable[ReferencePoint], tables: Sequence[Sequence[Fields]]) -> Changes:
+def _merged_points(
+    stored: Iterable[ReferencePoint], tables: Sequence[Sequence[Fields]]
+) -> PatientChanges:
     """Points are matched by time. A stored value always stands: someone may have corrected it.
 
     Rows of one table at one time are boluses, so each stored point answers for only one of them.
     """
-    changes, replaced = Changes(), 0
+    changes, replaced = PatientChanges(), 0
     at_time: dict[object, list[Fields]] = defaultdict(list)
     for point in stored:
         fields = {"pk": point.pk, "co": point.co, "imported": point.imported}
@@ -117,7 +119,7 @@ def _merged_points(stored: Iterable[ReferencePoint], tables: Sequence[Sequence[F
 
 
 def _merge_others(
-    stored: Iterable[OtherReference], planned: PlannedPatient, changes: Changes
+    stored: Iterable[OtherReference], planned: PlannedPatient, changes: PatientChanges
 ) -> None:
     """As with cardiac output, what is stored for a time stands."""
     had: dict[object, list[float]] = defaultdict(list)
@@ -130,7 +132,7 @@ def _merge_others(
             continue
         changes.known += 1
         if point.value not in values:
-            kind = OTHER_KINDS[point.kind]
+            kind = SECONDARY_KINDS[point.kind]
             changes.notes.append(
                 f"At {elapsed(point.time_s)} the {kind.name.lower()} is already {values[0]} "
                 f"{kind.unit}. That stays, and {point.value} is not added."

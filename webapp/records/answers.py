@@ -5,7 +5,7 @@ from typing import Any
 
 from analysis.core.channels import ROLES
 from analysis.io.choices import Choices
-from analysis.io.plan import Answers
+from analysis.io.plan import FileAnswers
 
 EVERY_FILE = ""
 """Answers stored under this name hold for each file that has none of its own."""
@@ -15,8 +15,8 @@ def answers_for(stored: Mapping[str, Mapping[str, Any]], name: str) -> dict[str,
     return {**stored.get(EVERY_FILE, {}), **stored.get(name, {})}
 
 
-def as_answers(stored: Mapping[str, Any]) -> Answers:
+def as_answers(stored: Mapping[str, Any]) -> FileAnswers:
     fields = dict(stored)
     kind, patient = fields.pop("kind", None), fields.pop("patient", "")
     channel = {role: fields.pop(role) for role in ROLES if role in fields}
-    return Answers(Choices(channel=channel, **fields), kind, patient)
+    return FileAnswers(Choices(channel=channel, **fields), kind, patient)

@@ -3,7 +3,7 @@ from django.db import models
 from django.urls import reverse
 
 from analysis.core.clock import elapsed
-from analysis.core.reference_kinds import OTHER_KINDS
+from analysis.core.reference_kinds import SECONDARY_KINDS
 from webapp.jobs.models import Job
 from webapp.studies.models import Patient, Study
 
@@ -160,7 +160,7 @@ class OtherReference(models.Model):
         return f"{self.get_kind_display()} {self.value} at {self.time_s} s"
 
     def describe(self) -> str:
-        kind = OTHER_KINDS[self.kind]
+        kind = SECONDARY_KINDS[self.kind]
         return f"the {kind.name.lower()} of {self.value:g} {kind.unit} at {elapsed(self.time_s)}"
 
 

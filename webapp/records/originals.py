@@ -4,17 +4,17 @@ from pathlib import Path
 
 from analysis.core.errors import InputError
 from analysis.core.recording import Recording
-from analysis.io.format_detection import open_source
-from analysis.io.waveforms.channel_map import cast
+from analysis.io.format_detection import open_record
+from analysis.io.waveforms.channel_map import map_channels
 from webapp.records.answers import as_answers
 from webapp.records.models import Record
-from webapp.records.uploads import bundle_of
+from webapp.records.uploads import open_bundle
 
 
-def original_recording(record: Record, work: Path) -> Recording:
+def open_original(record: Record, work: Path) -> Recording:
     """Its signals can be read for as long as `work` exists."""
     choices = as_answers(record.answers).choices
-    bundle = bundle_of(record.upload, work, only=list(record.checksums))
+    bundle = open_bundle(record.upload, work, only=list(record.checksums))
     if (file := bundle.named(record.file)) is None:
         raise InputError(f"{record.file} can no longer be read from its upload. Upload it again.")
-    return cast(open_source(file, bundle, choices), choices).recording
+    return map_channels(open_record(file, bundle, choices), choices).recording

@@ -182,7 +182,7 @@ def _mark_whole(row: UploadFile, checksum: str) -> None:
     UploadFile.objects.filter(pk=row.pk).update(sha256=checksum, received=row.size)
 
 
-def bundle_of(
+def open_bundle(
     upload: Upload, work: Path, only: Collection[str] = (), just_stored: Collection[int] = ()
 ) -> Bundle:
     """`only` names the files wanted, so that one record of thousands does not pay for them all.
@@ -194,7 +194,10 @@ def bundle_of(
         rows = upload.files.filter(Q(name__in=only) | Q(name__iendswith=".zip"))
     files = (
         _Original(
-            row.name, row.size, cache(partial(_fetch, row, work, row.pk in just_stored)), row.sha256
+            row.name,
+            row.size,
+            cache(partial(_fetch_or_ask_again, row, work, row.pk in just_stored)),
+            row.sha256,
         )
         for row in rows
     )
@@ -241,7 +244,7 @@ def _join(row: UploadFile, work: Path) -> str | None:
     return checksum
 
 
-def _fetch(row: UploadFile, work: Path, trusted: bool) -> Path:
+def _fetch_or_ask_again(row: UploadFile, work: Path, trusted: bool) -> Path:
     """A zip's members have checksums of their own, and one record should not pay for all."""
     with contextlib.suppress(FileNotFoundError):
         file = File.at(storage.local_path(row.key, work), row.name)

@@ -8,8 +8,8 @@ from webapp.accounts.models import User
 from webapp.records.models import ReferencePoint
 from webapp.reviews.checks import check_span, written
 from webapp.reviews.models import Exclusion, Review
+from webapp.studies import history
 from webapp.studies.conflicts import locked
-from webapp.studies.history import note
 from webapp.studies.models import Patient
 
 LONGEST_REASON = 1000
@@ -44,7 +44,7 @@ def undo_exclusion(user: User, exclusion: Exclusion) -> None:
     if in_force.update(undone_by=user, undone_at=timezone.now()):
         before, after = {"excluded because": exclusion.reason}, {"excluded because": ""}
         study, subject = exclusion.patient.study, _subject(exclusion)
-        note(user, study, "undid the exclusion of", subject, before=before, after=after)
+        history.note(user, study, "undid the exclusion of", subject, before=before, after=after)
     exclusion.refresh_from_db()
 
 
@@ -59,7 +59,9 @@ def _exclude(
     if earlier := patient.exclusions.filter(undone_at=None, **what).first():
         raise InputError(f"{earlier.author or 'Someone'} has already excluded {earlier}.")
     exclusion = patient.exclusions.create(author=user, reason=reason, review=review, **what)
-    note(user, patient.study, "excluded", _subject(exclusion), after={"excluded because": reason})
+    history.note(
+        user, patient.study, "excluded", _subject(exclusion), after={"excluded because": reason}
+    )
     return exclusion
 
 

@@ -15,8 +15,8 @@ from analysis.estimators.registry import CONTROL
 from analysis.io.export import csv_bytes
 from analysis.report.render import blocks_html
 from webapp.accounts.routes import signed_in
-from webapp.cohorts.parameters import View
-from webapp.cohorts.report_context import findings_of
+from webapp.cohorts.parameters import AnalysisParameters
+from webapp.cohorts.report_context import report_context
 from webapp.common.downloads import download
 from webapp.reviews.models import Exclusion, Review
 from webapp.reviews.notices import inbox_of
@@ -42,25 +42,25 @@ def review_list(request: HttpRequest, study_id: int) -> HttpResponse:
 
 
 def worklist(request: HttpRequest, study_id: int) -> HttpResponse:
-    study, view = fetch(request, Study, study_id), View.of(request.GET)
+    study, parameters = fetch(request, Study, study_id), AnalysisParameters.from_query(request.GET)
     stays = stays_of(study.patients.all())
-    findings = findings_of(
-        study, replace(view, comparison=replace(view.comparison, where=())), stays
+    report = report_context(
+        study, replace(parameters, comparison=replace(parameters.comparison, where=())), stays
     )
     # Alone, a method keeps the pairs at which the others have no value.
-    cohort, method = findings.cohort.varied(methods=(findings.method,)), findings.method
-    assert findings.link is not None
-    found = Worklist(cohort, method, stays, findings.link, _reviews_by_patient(study))
+    cohort, method = report.cohort.varied(methods=(report.method,)), report.method
+    assert report.link is not None
+    found = Worklist(cohort, method, stays, report.link, _reviews_by_patient(study))
     context = {
         "study": study,
         "tab": "reviews",
         "show": "worklist",
         "method": method,
-        "methods": [own for own in findings.methods if own != CONTROL],
+        "methods": [own for own in report.methods if own != CONTROL],
         "has_waveforms": any(stay.parts for stay in stays),
         "blocks": blocks_html(found.blocks()),
     }
-    return render(request, "reviews/worklist.html", context | view.controls())
+    return render(request, "reviews/worklist.html", context | parameters.controls())
 
 
 def exclusion_list(request: HttpRequest, study_id: int) -> HttpResponse:

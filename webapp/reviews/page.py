@@ -11,7 +11,7 @@ from analysis.evaluation.calibration import CALIBRATIONS
 from analysis.evaluation.reference_window import PAIRINGS
 from webapp.cases.marks import mark_excluded_spans
 from webapp.cases.views import references_context
-from webapp.cohorts.parameters import View
+from webapp.cohorts.parameters import AnalysisParameters
 from webapp.common.digests import digest_of
 from webapp.reviews import marks, snapshots
 from webapp.reviews.figure_range import trim
@@ -21,13 +21,13 @@ from webapp.stays.stay import ExcludedSpan
 _SHORTEST_VIEW_S = 1.0
 
 
-class Showing:
+class ReviewPage:
     """With `by_link`, no data from outside the saved time range."""
 
     def __init__(self, review: Review, *, by_link: bool = False) -> None:
         self.review, self.by_link = review, by_link
-        self.view = snapshots.saved_view(review)
-        self.saved_s = self.view.start_s or 0, self.view.end_s or 0
+        self.parameters = snapshots.saved_parameters(review)
+        self.saved_s = self.parameters.start_s or 0, self.parameters.end_s or 0
 
     @cached_property
     def timed(self) -> bool:
@@ -66,17 +66,17 @@ class Showing:
             "changes": snapshots.changes_since(self.review),
         }
 
-    def page(self) -> dict[str, Any]:
+    def context(self) -> dict[str, Any]:
         context = self.news() | {
             "patient": self.review.patient,
-            "view": self.view,
+            "parameters": self.parameters,
             "timed": self.timed,
-            "calibration": CALIBRATIONS[self.view.comparison.calibration],
-            "pairing": PAIRINGS[self.view.pairing],
+            "calibration": CALIBRATIONS[self.parameters.comparison.calibration],
+            "pairing": PAIRINGS[self.parameters.pairing],
         }
         if not snapshots.is_whole(self.review):
             return context | {"no_chart": snapshots.RECORD_GONE}
-        case = snapshots.pinned_case(self.review)
+        case = snapshots.saved_case(self.review)
         table = references_context(case)
         rows = [
             row | {"at_s": at_s}
@@ -89,7 +89,9 @@ class Showing:
         """The address can move the time range, and can change nothing else."""
         jump = "" if self.by_link else query.get("jump", "")
         start_s, end_s = self._range_s(query)
-        case = snapshots.pinned_case(self.review, replace(self.view, start_s=start_s, end_s=end_s))
+        case = snapshots.saved_case(
+            self.review, replace(self.parameters, start_s=start_s, end_s=end_s)
+        )
         chart = case.chart(jump)
         figure = chart["figure"]
         if self.by_link:
@@ -109,7 +111,7 @@ class Showing:
     def _range_s(self, query: QueryDict) -> tuple[float, float]:
         edges = QueryDict(mutable=True)
         edges.update({name: query.get(name, "") for name in ("start", "end")})
-        asked, (first_s, last_s) = View.of(edges), self.saved_s
+        asked, (first_s, last_s) = AnalysisParameters.from_query(edges), self.saved_s
         if asked.start_s is None or asked.end_s is None:
             return first_s, last_s
         start_s, end_s = sorted((asked.start_s, asked.end_s))

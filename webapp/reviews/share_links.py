@@ -12,7 +12,7 @@ from webapp.accounts.models import User
 from webapp.accounts.roles import Role
 from webapp.common.digests import digest_of
 from webapp.reviews.models import Review, ShareLink
-from webapp.studies.history import note
+from webapp.studies import history
 
 LONGEST_DAYS = 90
 
@@ -25,7 +25,7 @@ def share(user: User, review: Review, days: int, label: str = "") -> str:
     secret, expires_at = secrets.token_urlsafe(32), timezone.now() + timedelta(days=days)
     review.links.create(digest=digest_of(secret), label=label, author=user, expires_at=expires_at)
     after = {"for": label, "until": f"{expires_at:%Y-%m-%d %H:%M} UTC"}
-    note(user, review.patient.study, "made a read-only link to", review, after=after)
+    history.note(user, review.patient.study, "made a read-only link to", review, after=after)
     return secret
 
 
@@ -33,7 +33,7 @@ def share(user: User, review: Review, days: int, label: str = "") -> str:
 def revoke(user: User, link: ShareLink) -> None:
     if ShareLink.objects.filter(pk=link.pk, revoked_at=None).update(revoked_at=timezone.now()):
         study, before = link.review.patient.study, {"for": link.label}
-        note(user, study, "revoked a read-only link to", link.review, before=before)
+        history.note(user, study, "revoked a read-only link to", link.review, before=before)
 
 
 def working_links() -> QuerySet[ShareLink]:

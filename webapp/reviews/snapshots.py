@@ -11,8 +11,8 @@ from analysis.core.version import VERSION
 from analysis.io import stored
 from webapp import storage
 from webapp.cases.case import Case
-from webapp.cohorts.parameters import View
-from webapp.cohorts.tracking import fitted_for
+from webapp.cohorts.parameters import AnalysisParameters
+from webapp.cohorts.tracking import cached_tracking_parameters
 from webapp.records.models import OtherReference, Series
 from webapp.reviews.models import Review, ShownPart, ShownPoint
 from webapp.stays.stay import ExcludedSpan, Part, Point, Stay, stay_of
@@ -31,14 +31,14 @@ def saved_query(case: Case, query: QueryDict) -> str:
     for name in ("where", "method", "jump"):
         saved.pop(name, None)
     saved.setlist("methods", case.shown)
-    saved["calibration"], saved["pairing"] = comparison.calibration, case.view.pairing
+    saved["calibration"], saved["pairing"] = comparison.calibration, case.parameters.pairing
     saved["max_csai"] = repr(comparison.max_csai)
     saved["boluses"] = "average" if comparison.average_boluses else "separate"
     saved["start"], saved["end"] = (repr(float(chart[edge])) for edge in ("start", "end"))
     return saved.urlencode()
 
 
-def described(case: Case) -> dict[str, Any]:
+def snapshot_of(case: Case) -> dict[str, Any]:
     """For `Review.shown`."""
     stay = case.stay
     return {
@@ -49,12 +49,12 @@ def described(case: Case) -> dict[str, Any]:
         "attributes": stay.patient.attributes,
         "parts": len(stay.parts),
         "excluded_spans": [list(span) for span in stay.excluded_spans],
-        "others": _others(stay),
+        "others": _secondary_references(stay),
         "fitted": case.fitted,
     }
 
 
-def pin(review: Review, case: Case) -> None:
+def copy_case(review: Review, case: Case) -> None:
     stay = case.stay
     ShownPart.objects.bulk_create(
         ShownPart(review=review, record=p.record, run=p.run, start_s=p.start_s, end_s=p.end_s)
@@ -83,23 +83,28 @@ def pin(review: Review, case: Case) -> None:
             review.series.create(method=series.method, folder=folder)
 
 
-def saved_view(review: Review) -> View:
-    return View.of(QueryDict(review.query))
+def saved_parameters(review: Review) -> AnalysisParameters:
+    return AnalysisParameters.from_query(QueryDict(review.query))
 
 
 def is_whole(review: Review) -> bool:
     return review.parts.count() == review.shown["parts"]
 
 
-def pinned_case(review: Review, view: View | None = None) -> Case:
-    """Its points are known by the keys of their copies. `view` may move the time range."""
+def saved_case(review: Review, parameters: AnalysisParameters | None = None) -> Case:
+    """Its points are known by the keys of their copies. `parameters` may move the time range."""
     if not is_whole(review):
         raise InputError(RECORD_GONE)
-    stay = pinned_stay(review)
-    return Case(stay.patient, view or saved_view(review), stay=stay, fitted=review.shown["fitted"])
+    stay = saved_stay(review)
+    return Case(
+        stay.patient,
+        parameters or saved_parameters(review),
+        stay=stay,
+        fitted=review.shown["fitted"],
+    )
 
 
-def pinned_stay(review: Review) -> Stay:
+def saved_stay(review: Review) -> Stay:
     shown, patient = review.shown, copy.copy(review.patient)
     if shown["format"] > FORMAT:
         raise InputError("This review was saved by a newer Pulsebench. Upgrade to open it.")
@@ -112,25 +117,26 @@ def pinned_stay(review: Review) -> Stay:
         ],
         points=[Point(*columns) for columns in review.points.values_list(*Point._fields)],
         series=[Series(method=own.method, folder=own.folder) for own in review.series.all()],
-        others=[OtherReference(**fields) for fields in shown["others"]],
+        secondary=[OtherReference(**fields) for fields in shown["others"]],
         excluded_spans=[ExcludedSpan(*span) for span in shown["excluded_spans"]],
     )
 
 
 def changes_since(review: Review) -> list[str]:
     """Each way in which the case now differs from what the review shows, as a noun phrase."""
-    then, now = pinned_stay(review), stay_of(review.patient)
+    then, now = saved_stay(review), stay_of(review.patient)
     runs_then, runs_now = ({p.record.pk: p.run for p in stay.parts} for stay in (then, now))
     values_then, values_now = (Counter((p.time_s, p.co) for p in s.points) for s in (then, now))
     copies = list(review.points.exclude(source=None))
     sources = {point.pk: point for point in now.points}
     twins = [(own, sources[own.source_id]) for own in copies if own.source_id in sources]
     fitted = review.shown["fitted"]
-    fitted_now = fitted_for(review.patient, saved_view(review), fitted)
+    fitted_now = cached_tracking_parameters(review.patient, saved_parameters(review), fitted)
     differences = {
         "its records": runs_then.keys() != runs_now.keys() or not is_whole(review),
         "its run": any(runs_now.get(record, run) != run for record, run in runs_then.items()),
-        "its reference points": values_then != values_now or _others(then) != _others(now),
+        "its reference points": values_then != values_now
+        or _secondary_references(then) != _secondary_references(now),
         "its exclusions": then.excluded_spans != now.excluded_spans
         or any(own.excluded != source.excluded for own, source in twins),
         "its imported estimates": any(own.imported != source.imported for own, source in twins)
@@ -142,9 +148,9 @@ def changes_since(review: Review) -> list[str]:
     return [name for name, differs in differences.items() if differs]
 
 
-def _others(stay: Stay) -> list[dict[str, Any]]:
+def _secondary_references(stay: Stay) -> list[dict[str, Any]]:
     names = ("kind", "time_s", "value", "excluded")
-    return [{name: getattr(other, name) for name in names} for other in stay.others]
+    return [{name: getattr(other, name) for name in names} for other in stay.secondary]
 
 
 def _series(stay: Stay, method: str) -> list[bytes]:

@@ -10,7 +10,7 @@ from webapp.accounts.routes import signed_in
 from webapp.bin.entries import discard
 from webapp.reviews.forms import CommentForm, ExclusionForm, LinkForm, OutcomeForm
 from webapp.reviews.models import Review
-from webapp.reviews.page import Showing
+from webapp.reviews.page import ReviewPage
 from webapp.reviews.share_links import shared_review, working_links
 from webapp.reviews.workflow import start_review
 from webapp.studies.access import fetch
@@ -49,21 +49,23 @@ def review_page(request: HttpRequest, review_id: int) -> HttpResponse:
         "outcome_form": OutcomeForm(instance=review),
     }
     return render(
-        request, "reviews/review.html", Showing(review).page() | context | links_context(review)
+        request,
+        "reviews/review.html",
+        ReviewPage(review).context() | context | links_context(review),
     )
 
 
 def review_chart(request: HttpRequest, review_id: int) -> HttpResponse:
-    return _json(Showing(fetch(request, Review, review_id)).chart(request.GET))
+    return _json(ReviewPage(fetch(request, Review, review_id)).chart(request.GET))
 
 
 def review_news(request: HttpRequest, review_id: int) -> HttpResponse:
     """An open page asks every few seconds. Mostly the answer is that there is none."""
-    showing = Showing(fetch(request, Review, review_id, "patient"))
-    if request.GET.get("stamp") == showing.stamp():
+    page = ReviewPage(fetch(request, Review, review_id, "patient"))
+    if request.GET.get("stamp") == page.stamp():
         return HttpResponse(status=204)
-    _mark_read(request, showing.review)
-    return render(request, "reviews/news.html", showing.news())
+    _mark_read(request, page.review)
+    return render(request, "reviews/news.html", page.news())
 
 
 def delete_review(request: HttpRequest, review_id: int) -> HttpResponse:
@@ -74,14 +76,14 @@ def delete_review(request: HttpRequest, review_id: int) -> HttpResponse:
 
 def shared_page(request: HttpRequest, secret: str) -> HttpResponse:
     if review := shared_review(secret):
-        context = Showing(review, by_link=True).page() | {"secret": secret}
+        context = ReviewPage(review, by_link=True).context() | {"secret": secret}
         return _private(render(request, "reviews/review.html", context))
     return _private(render(request, "reviews/link_ended.html", status=404))
 
 
 def shared_chart(request: HttpRequest, secret: str) -> HttpResponse:
     if review := shared_review(secret):
-        return _private(_json(Showing(review, by_link=True).chart(request.GET)))
+        return _private(_json(ReviewPage(review, by_link=True).chart(request.GET)))
     return _private(JsonResponse({"error": "This link no longer works."}, status=404))
 
 

@@ -9,12 +9,12 @@ from analysis.core.errors import InputError
 from webapp.accounts.models import User
 from webapp.accounts.roles import Role
 from webapp.cases.case import Case
-from webapp.cohorts.parameters import View
+from webapp.cohorts.parameters import AnalysisParameters
 from webapp.reviews import snapshots
 from webapp.reviews.checks import written
 from webapp.reviews.models import Notice, Review
 from webapp.reviews.notices import notify
-from webapp.studies.history import note
+from webapp.studies import history
 from webapp.studies.models import Patient, Study
 
 
@@ -22,17 +22,17 @@ from webapp.studies.models import Patient, Study
 def start_review(user: User, patient: Patient, title: str, query: QueryDict) -> Review:
     """`query` is the view, as in the address of the patient's page."""
     title = " ".join(written(title, "title", most=200).split())
-    case = Case(patient, View.of(query))
+    case = Case(patient, AnalysisParameters.from_query(query))
     if not case.has_results:
         raise InputError(f"Patient {patient} has no results to review yet.")
     review = patient.reviews.create(
         title=title,
         author=user,
         query=snapshots.saved_query(case, query),
-        shown=snapshots.described(case),
+        shown=snapshots.snapshot_of(case),
     )
-    snapshots.pin(review, case)
-    note(user, patient.study, "started", review)
+    snapshots.copy_case(review, case)
+    history.note(user, patient.study, "started", review)
     return review
 
 
@@ -53,7 +53,7 @@ def assign(user: User, review: Review, assignee: User | None) -> None:
     before, after = ({"assigned to": str(who or "")} for who in (review.assignee, assignee))
     review.assignee = assignee
     review.save(update_fields=["assignee"])
-    note(user, study, "assigned", review, before=before, after=after)
+    history.note(user, study, "assigned", review, before=before, after=after)
     notify(user, review, {assignee: Notice.Kind.ASSIGNMENT})
 
 
@@ -70,7 +70,7 @@ def set_status(user: User, review: Review, status: str) -> None:
     review.status, review.decision, review.rationale = status, "", ""
     review.decided_by = review.decided_at = None
     review.save()
-    note(user, review.patient.study, action, review, before=before, after=_outcome(review))
+    history.note(user, review.patient.study, action, review, before=before, after=_outcome(review))
 
 
 @transaction.atomic
@@ -85,7 +85,9 @@ def decide(user: User, review: Review, decision: str, rationale: str) -> None:
         return
     review.decided_by, review.decided_at = user, timezone.now()
     review.save()
-    note(user, review.patient.study, "decided", review, before=before, after=_outcome(review))
+    history.note(
+        user, review.patient.study, "decided", review, before=before, after=_outcome(review)
+    )
     notify(user, review, dict.fromkeys((review.author, review.assignee), Notice.Kind.DECISION))
 
 

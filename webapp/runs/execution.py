@@ -20,7 +20,7 @@ from analysis.pipeline import Analysis, analyze
 from analysis.protocol.sliding_windows import fits_before, roles_read
 from webapp import storage
 from webapp.jobs.execution import Attempt
-from webapp.records.originals import original_recording
+from webapp.records.originals import open_original
 from webapp.runs.models import PairedWindow, Run
 from webapp.runs.window_summaries import recording_of
 
@@ -74,7 +74,7 @@ def _with_channels(run: Run, wanted: dict[str, Progress], work: Path) -> Recordi
         return recording_of(run.record, {})
     others, opener = {}, partial(_open_in, work)
     with storage.scratch() as unpacked:
-        original = original_recording(run.record, unpacked)
+        original = open_original(run.record, unpacked)
         for role in wanted.keys() & original.others.keys():
             signal = original.others[role]
             stored.write_channel(signal, work, role, wanted[role])

@@ -45,7 +45,7 @@ class Run(models.Model):
     def parameters(self) -> Settings:
         return Settings.from_dict(self.settings)
 
-    def described(self) -> dict[str, object]:
+    def provenance(self) -> dict[str, object]:
         """All that is needed to repeat it."""
         recorded = (
             "methods",

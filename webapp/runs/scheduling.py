@@ -35,10 +35,10 @@ def run_study(
     study: Study, methods: list[str], settings: Settings, user: User | None = None
 ) -> tuple[int, int]:
     """Returns how many records need work, and how many have these results already."""
-    before = _described(*options_of(study))
+    before = _labelled_options(*options_of(study))
     study.run_options = {"methods": methods, "settings": asdict(settings)}
     study.save(update_fields=["run_options"])
-    after = _described(*options_of(study))
+    after = _labelled_options(*options_of(study))
     history.note(user, study, "changed", "the run options", before=before, after=after)
     records = (
         Record.objects.filter(patient__study=study)
@@ -49,7 +49,7 @@ def run_study(
     return done.count(False), done.count(True)
 
 
-def _described(methods: list[str], settings: Settings) -> dict[str, object]:
+def _labelled_options(methods: list[str], settings: Settings) -> dict[str, object]:
     named = {"methods": ", ".join(methods), **asdict(settings)}
     named |= named.pop("thresholds")
     return {name.replace("_", " ").capitalize(): value for name, value in named.items()}

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from analysis.core.recording import Recording
 from analysis.core.signal import Signal
 from analysis.core.subject import Subject
-from analysis.evaluation.reference_window import WINDOW_S, Pairing, Window, summarise
+from analysis.evaluation.reference_window import WINDOW_S, Pairing, ReferenceWindow, summarise
 from analysis.io import stored
 from analysis.protocol.sliding_windows import fits_at
 from analysis.protocol.window_estimator import Fit, WindowEstimator
@@ -32,7 +32,7 @@ def recording_of(
     )
 
 
-def window_at(run: Run, end_s: float, pairing: Pairing) -> Window:
+def window_at(run: Run, end_s: float, pairing: Pairing) -> ReferenceWindow:
     """`end_s` counts from the record's start."""
     beats, estimates = stored.read_beats(
         storage.opener(run.folder), end_s - WINDOW_S - _MARGIN_S, end_s

@@ -5,11 +5,17 @@ from collections.abc import Iterator, Sequence
 from dataclasses import asdict, replace
 from typing import Any
 
-from analysis.core.reference_kinds import OtherPoint
+from analysis.core.reference_kinds import SecondaryReference
 from analysis.estimators.registry import window_methods
 from analysis.evaluation.pairs import Pair, Pairs, bolus_sets, unused_reason
-from analysis.evaluation.reference_window import NO_BEATS, WINDOW_S, Pairing, Window, series_value
-from analysis.evaluation.secondary_references import OtherPair
+from analysis.evaluation.reference_window import (
+    NO_BEATS,
+    WINDOW_S,
+    Pairing,
+    ReferenceWindow,
+    series_value,
+)
+from analysis.evaluation.secondary_references import SecondaryPair
 from analysis.io import stored
 from webapp import storage
 from webapp.runs.models import PairedWindow, Run
@@ -22,8 +28,8 @@ NOTHING_TO_PAIR = "the patient has no waveform or estimate to pair it with"
 _IDS_A_QUERY = 5000
 
 
-def pairs_of(stays: Sequence[Stay], pairing: Pairing) -> Pairs:
-    windows = _Windows([run for stay in stays for _, run in stay.analysed], pairing)
+def cached_pairs(stays: Sequence[Stay], pairing: Pairing) -> Pairs:
+    windows = _WindowCache([run for stay in stays for _, run in stay.analysed], pairing)
     rows = [pair for stay in stays for pair in _patient_pairs(stay, windows)]
     windows.save()
     methods = {method for stay in stays for method in stay.methods}
@@ -32,28 +38,30 @@ def pairs_of(stays: Sequence[Stay], pairing: Pairing) -> Pairs:
     return Pairs.of(rows, methods, attributes, simulated)
 
 
-def other_pairs_of(stays: Sequence[Stay], pairing: Pairing) -> list[OtherPair]:
+def cached_secondary_pairs(stays: Sequence[Stay], pairing: Pairing) -> list[SecondaryPair]:
     """Wedge pressures and stroke volumes, with what the waveforms gave then."""
-    stays = [stay for stay in stays if stay.others]
-    windows = _Windows([run for stay in stays for _, run in stay.analysed], pairing)
+    stays = [stay for stay in stays if stay.secondary]
+    windows = _WindowCache([run for stay in stays for _, run in stay.analysed], pairing)
     pairs = []
     for stay in stays:
         trusted = _trusted(stay)
-        for point in other_points(stay):
+        for point in secondary_references_of(stay):
             window = _from_waveform(stay, point.time_s, windows, trusted)
-            pairs.append(OtherPair(stay.patient.label, point, window))
+            pairs.append(SecondaryPair(stay.patient.label, point, window))
     windows.save()
     return pairs
 
 
-def other_points(stay: Stay) -> list[OtherPoint]:
+def secondary_references_of(stay: Stay) -> list[SecondaryReference]:
     return [
-        OtherPoint(row.kind, row.time_s, row.value, row.excluded or stay.why_excluded(row.time_s))
-        for row in stay.others
+        SecondaryReference(
+            row.kind, row.time_s, row.value, row.excluded or stay.why_excluded(row.time_s)
+        )
+        for row in stay.secondary
     ]
 
 
-class _Windows:
+class _WindowCache:
     """The runs' stored windows. One that is missing is made from the run's beats, and kept."""
 
     def __init__(self, runs: Sequence[Run], pairing: Pairing) -> None:
@@ -68,17 +76,17 @@ class _Windows:
                 (run, end_s): w for run, end_s, w in rows.values_list("run", "end_s", "window")
             }
 
-    def at(self, run: Run, end_s: float) -> Window:
+    def at(self, run: Run, end_s: float) -> ReferenceWindow:
         if (run.pk, end_s) not in self._known:
             self._known[run.pk, end_s] = made = asdict(window_at(run, end_s, self._pairing))
             self._new.append(PairedWindow(run=run, pairing=self._pairing, end_s=end_s, window=made))
-        return Window(**self._known[run.pk, end_s])
+        return ReferenceWindow(**self._known[run.pk, end_s])
 
     def save(self) -> None:
         PairedWindow.objects.bulk_create(self._new, ignore_conflicts=True)
 
 
-def _patient_pairs(stay: Stay, windows: _Windows) -> Iterator[Pair]:
+def _patient_pairs(stay: Stay, windows: _WindowCache) -> Iterator[Pair]:
     series = {own.method: stored.read_series(storage.opener(own.folder)) for own in stay.series}
     trusted = _trusted(stay)
     # A table of pairs says for itself which rows are boluses of one measurement.
@@ -88,7 +96,11 @@ def _patient_pairs(stay: Stay, windows: _Windows) -> Iterator[Pair]:
     for point in stay.points:
         given = dict(point.imported or {})
         measurement = given.pop("measurement", None)
-        window = Window(**given) if given or series else Window(unusable=NOTHING_TO_PAIR)
+        window = (
+            ReferenceWindow(**given)
+            if given or series
+            else ReferenceWindow(unusable=NOTHING_TO_PAIR)
+        )
         if point.time_s is not None:
             if stay.parts:
                 measured = _from_waveform(stay, point.time_s, windows, trusted)
@@ -114,16 +126,16 @@ def _trusted(stay: Stay) -> dict[int, set[str]]:
 
 
 def _from_waveform(
-    stay: Stay, time_s: float, windows: _Windows, trusted: dict[int, set[str]]
-) -> Window:
+    stay: Stay, time_s: float, windows: _WindowCache, trusted: dict[int, set[str]]
+) -> ReferenceWindow:
     def overlap_s(part: Part) -> float:
         return min(time_s, part.end_s) - max(time_s - WINDOW_S, part.start_s)
 
     part = max(stay.parts, key=overlap_s, default=None)
     if part is None or overlap_s(part) <= 0:
-        return Window(unusable=NO_BEATS)
+        return ReferenceWindow(unusable=NO_BEATS)
     if part.run is None:
-        return Window(unusable=NOT_ANALYSED)
+        return ReferenceWindow(unusable=NOT_ANALYSED)
     window, methods = windows.at(part.run, time_s - part.record.offset_s), trusted[part.run.pk]
     if stay.excluded_spans:  # a longer window can reach a span that the last minute is clear of
         methods = methods - {

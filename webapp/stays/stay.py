@@ -56,7 +56,7 @@ class Stay:
     parts: list[Part] = field(default_factory=list)
     points: list[Point] = field(default_factory=list)
     series: list[Series] = field(default_factory=list)
-    others: list[OtherReference] = field(default_factory=list)
+    secondary: list[OtherReference] = field(default_factory=list)
     excluded_spans: list[ExcludedSpan] = field(default_factory=list)
 
     def why_excluded(self, end_s: float, window_s: float = WINDOW_S) -> str:
@@ -119,7 +119,7 @@ def stays_of(patients: QuerySet[Patient]) -> Sequence[Stay]:
             stay.series.append(series)
     for other in OtherReference.objects.filter(patient__in=among):
         if stay := stays.get(other.patient_id):
-            stay.others.append(other)
+            stay.secondary.append(other)
     return list(stays.values())
 
 

@@ -7,8 +7,8 @@ from django import forms
 from django.db import transaction
 
 from webapp.accounts.models import User
+from webapp.studies import history
 from webapp.studies.conflicts import Versioned, locked
-from webapp.studies.history import note
 from webapp.studies.models import Study
 
 
@@ -29,5 +29,5 @@ def save_study(user: User, study: Study, data: Mapping[str, Any]) -> StudyForm:
         if not before:
             study.members.add(user)
         action = "renamed" if before else "created"
-        note(user, study, action, "the study", before=before, after={"Name": study.name})
+        history.note(user, study, action, "the study", before=before, after={"Name": study.name})
     return form

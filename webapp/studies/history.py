@@ -31,7 +31,7 @@ def note(
         study=study,
         author=user.username if user else "",
         action=action,
-        subject=subject if isinstance(subject, str) else described(subject),
+        subject=subject if isinstance(subject, str) else describe(subject),
         before={name: value for name, value in old.items() if name not in same},
         after={name: value for name, value in new.items() if name not in same},
     )
@@ -42,7 +42,7 @@ class _SelfDescribing(Protocol):
     def describe(self) -> str: ...
 
 
-def described(row: Model) -> str:
+def describe(row: Model) -> str:
     """Return words for a row, such as "record bed4 of patient 8463".
 
     A model with a `describe` method chooses its own words.

@@ -12,8 +12,8 @@ from analysis.core.errors import InputError
 from webapp.accounts.models import User
 from webapp.accounts.roles import Role
 from webapp.common.digests import digest_of
+from webapp.studies import history
 from webapp.studies.conflicts import locked
-from webapp.studies.history import note
 from webapp.studies.models import Invitation, Membership, Study
 
 INVITATION_DAYS = 7
@@ -30,13 +30,13 @@ def invite(user: User, study: Study, role: Role, email: str = "") -> str:
         author=user,
         expires_at=timezone.now() + timedelta(days=INVITATION_DAYS),
     )
-    note(user, study, "made", invitation, after={"Role": role.label})
+    history.note(user, study, "made", invitation, after={"Role": role.label})
     return secret
 
 
 @transaction.atomic
 def revoke(user: User, invitation: Invitation) -> None:
-    note(user, invitation.study, "revoked", invitation, before=_role(invitation))
+    history.note(user, invitation.study, "revoked", invitation, before=_role(invitation))
     invitation.delete()
 
 
@@ -59,7 +59,7 @@ def accept(user: User, invitation: Invitation) -> None:
     if held and held.role >= invitation.role:
         return
     study.membership_set.update_or_create(user=user, defaults={"role": invitation.role})
-    note(
+    history.note(
         user,
         study,
         "accepted",
@@ -86,11 +86,13 @@ def set_role(user: User, membership: Membership, role: Role | None) -> None:
         action, subject = (
             ("left", "the study") if member == user else ("removed", f"member {member}")
         )
-        note(user, study, action, subject, before=before)
+        history.note(user, study, action, subject, before=before)
     else:
         membership.role = role
         membership.save(update_fields=["role"])
-        note(user, study, "changed", f"member {member}", before=before, after=_role(membership))
+        history.note(
+            user, study, "changed", f"member {member}", before=before, after=_role(membership)
+        )
 
 
 def _role(row: Membership | Invitation) -> dict[str, str]:

@@ -18,7 +18,7 @@ urlpatterns = [
     route(
         "studies/<int:study_id>/methods/delete/", views.delete_method, "delete-method", POST=EDITOR
     ),
-    route("studies/<int:study_id>/history/", views.history, "history", GET=VIEWER),
+    route("studies/<int:study_id>/history/", views.history_page, "history", GET=VIEWER),
     route(
         "studies/<int:study_id>/members/",
         member_views.member_list,

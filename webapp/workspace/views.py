@@ -14,9 +14,9 @@ from webapp.jobs.views import progress_of
 from webapp.records.models import Record, Upload
 from webapp.runs.scheduling import current_runs
 from webapp.stays.stay import stays_of
+from webapp.studies import history
 from webapp.studies.access import binned_studies, fetch, role_held, visible
 from webapp.studies.edits import StudyForm, save_study
-from webapp.studies.history import note
 from webapp.studies.models import Patient, Study
 
 _ROWS_A_PAGE = 100
@@ -44,7 +44,7 @@ def study_list(request: HttpRequest) -> HttpResponse:
 @transaction.atomic
 def demo(request: HttpRequest) -> HttpResponse:
     study = start_demo(signed_in(request))
-    note(signed_in(request), study, "created", "the study", after={"Name": study.name})
+    history.note(signed_in(request), study, "created", "the study", after={"Name": study.name})
     return redirect(study)
 
 
@@ -84,7 +84,7 @@ def study_page(request: HttpRequest, study_id: int) -> HttpResponse:
     return render(request, "workspace/study.html", context | progress)
 
 
-def history(request: HttpRequest, study_id: int) -> HttpResponse:
+def history_page(request: HttpRequest, study_id: int) -> HttpResponse:
     study, query = fetch(request, Study, study_id), _search(request)
     changes = study.changes.all()
     for word in query.split()[:10]:

@@ -8,7 +8,7 @@ from analysis.core.wording import quoted
 from analysis.evaluation.pairs import Attributes
 from analysis.io.tables import numbers
 from analysis.io.tables.cells import Row
-from analysis.io.tables.table import Table
+from analysis.io.tables.table import InputTable
 from analysis.io.vocabulary import bare
 
 _SEXES = dict.fromkeys(("m", "male", "man", "mannlich"), "M")
@@ -16,7 +16,7 @@ _SEXES |= dict.fromkeys(("f", "female", "woman", "w", "weiblich"), "F")
 _SEXES |= dict.fromkeys(("u", "unknown", "x", "other", "d"), "")
 
 
-def read_attributes(table: Table) -> Attributes:
+def read_attributes(table: InputTable) -> Attributes:
     patient = table.required_column("patient", "patient_column", "the patient")
     columns = table.columns_besides(patient)
     found: dict[str, dict[str, str]] = {}
@@ -34,7 +34,7 @@ def read_attributes(table: Table) -> Attributes:
     return found
 
 
-def attribute_name(table: Table, column: int) -> str:
+def attribute_name(table: InputTable, column: int) -> str:
     """Conditions name attributes, so a name holds none of their operators."""
     meaning = table.headings[column].meaning
     plain = table.columns[column].lower().translate(str.maketrans("<>=!", "    "))
@@ -43,7 +43,7 @@ def attribute_name(table: Table, column: int) -> str:
     )
 
 
-def read_attribute(table: Table, row: Row, column: int) -> str:
+def read_attribute(table: InputTable, row: Row, column: int) -> str:
     """As text, with numbers and sexes in one spelling. Blank when it is not known."""
     cell, heading = row.cells[column], table.headings[column]
     if numbers.is_blank(cell) and cell.lower() != "none":

@@ -29,14 +29,14 @@ class Row(NamedTuple):
 
 
 def check_readable(file: File, choices: Choices) -> None:
-    """Call this once, before `rows_of`. It unpacks the whole of a gzip file."""
+    """Call this once, before `read_rows`. It unpacks the whole of a gzip file."""
     if file.suffix in (".xls", ".ods", ".numbers"):
         raise InputError(f"{file.name} is in a format that is not read. Save it as .xlsx or CSV.")
     if file.suffix not in WORKBOOKS and is_gzip(file):
         check_unpacked_size(file, choices.limits)
 
 
-def rows_of(file: File, choices: Choices) -> Iterator[Row]:
+def read_rows(file: File, choices: Choices) -> Iterator[Row]:
     """Every row that is not empty, trimmed, and without its trailing empty cells."""
     read = _workbook_rows if file.suffix in WORKBOOKS else _text_rows
     for number, raw in read(file, choices):

@@ -10,11 +10,13 @@ from analysis.evaluation.pairs import Pair, Pairs
 from analysis.io.matching import match_labels
 from analysis.io.tables.attributes import read_attributes
 from analysis.io.tables.pair_table import PairTable
-from analysis.io.tables.table import Table
+from analysis.io.tables.table import InputTable
 from analysis.io.tables.times import Timeline
 
 
-def read_pairs(tables: Sequence[Table], attributes: Table | None = None) -> tuple[Pairs, list[str]]:
+def read_pairs(
+    tables: Sequence[InputTable], attributes: InputTable | None = None
+) -> tuple[Pairs, list[str]]:
     """With warnings. A patient in two of the tables is one patient, on one time line."""
     rows: list[Pair] = []
     methods: list[str] = []
@@ -23,23 +25,23 @@ def read_pairs(tables: Sequence[Table], attributes: Table | None = None) -> tupl
     timelines: dict[str, Timeline] = {}
     simulated = []
     for table in tables:
-        source = PairTable(table, methods)
-        owners = match_labels(source.patients, dict.fromkeys(timelines, ()))
+        pair_table = PairTable(table, methods)
+        owners = match_labels(pair_table.patients, dict.fromkeys(timelines, ()))
         if again := list(filter(None, owners.values())):
             warnings.append(
                 f"{table.file.name} shares {counted(len(again), 'patient')} with an earlier table "
                 f"({listed(again)}). Their rows are joined on one time line."
             )
-        methods += source.methods
-        own_attributes = source.attributes
+        methods += pair_table.methods
+        own_attributes = pair_table.attributes
         for label, owner in owners.items():
             patient = owner or label
-            found = source.read(label, timelines.get(patient))
+            found = pair_table.read(label, timelines.get(patient))
             timelines.setdefault(patient, Timeline(found.started_at))
             rows += [pair._replace(patient=patient) for pair in found.pairs]
             warnings += found.warnings
             known[patient] |= own_attributes.get(label, {})
-            if source.is_simulated(label):
+            if pair_table.is_simulated(label):
                 simulated.append(patient)
 
     if attributes:

@@ -13,12 +13,12 @@ from analysis.core.errors import InputError
 from analysis.core.wording import listed, quoted
 from analysis.estimators.registry import CONTROL, registry
 from analysis.evaluation.pairs import EXCLUDED, Attributes, Pair, Pairs, bolus_sets
-from analysis.evaluation.reference_window import CONTEXT, Window
+from analysis.evaluation.reference_window import CONTEXT, ReferenceWindow
 from analysis.io.tables import numbers
 from analysis.io.tables.attributes import attribute_name, read_attribute
 from analysis.io.tables.cells import Row
 from analysis.io.tables.references import implausible, litres_a_minute
-from analysis.io.tables.table import Table
+from analysis.io.tables.table import InputTable
 from analysis.io.tables.times import TimeColumn, Timeline
 from analysis.io.vocabulary import bare
 
@@ -37,7 +37,7 @@ class PatientPairs:
 class PairTable:
     """Every numeric column with no other meaning is a method. Columns of text are attributes."""
 
-    def __init__(self, table: Table, methods: Iterable[str] = ()) -> None:
+    def __init__(self, table: InputTable, methods: Iterable[str] = ()) -> None:
         """`methods` are those already met. A column that differs only in case is the same one."""
         self._table = table
         self._spellings = {method.casefold(): method for method in methods}
@@ -168,7 +168,7 @@ class PairTable:
         csai, measurement = context.pop("csai", None), context.pop("measurement", None)
         if csai is not None and not 0 <= csai <= 1:
             raise table.fault(row, own["csai"], "is not a share between 0 and 1. Correct it.")
-        window = Window(
+        window = ReferenceWindow(
             csai=csai, context=context, estimates=estimates, variability=values(self._variability)
         )
         number = None if measurement is None else int(measurement)

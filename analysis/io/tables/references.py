@@ -8,12 +8,12 @@ from dataclasses import dataclass, replace
 from analysis.core.clock import duration, elapsed
 from analysis.core.errors import InputError
 from analysis.core.recording import Reference
-from analysis.core.reference_kinds import OtherPoint
+from analysis.core.reference_kinds import SecondaryReference
 from analysis.core.wording import listed, quoted
 from analysis.io.tables import numbers
 from analysis.io.tables.cells import Row
-from analysis.io.tables.secondary_references import OtherColumns
-from analysis.io.tables.table import Table
+from analysis.io.tables.secondary_references import SecondaryColumns
+from analysis.io.tables.table import InputTable
 from analysis.io.tables.times import TimeColumn, Timeline
 
 PLAUSIBLE_CO = (0.1, 25.0)  # L/min, from a newborn to severe sepsis
@@ -30,7 +30,7 @@ class References:
 
     points: Sequence[Reference] = ()
     warnings: Sequence[str] = ()
-    others: Sequence[OtherPoint] = ()
+    secondary: Sequence[SecondaryReference] = ()
     """Those that are not of cardiac output."""
 
 
@@ -44,7 +44,7 @@ class ReferenceTable:
     """Holds the rows by patient. Their times are read once each patient's time line is known."""
 
     def __init__(
-        self, table: Table, labels: Iterable[str] = (), *, from_monitor: bool = False
+        self, table: InputTable, labels: Iterable[str] = (), *, from_monitor: bool = False
     ) -> None:
         """`labels` are those of the patients that the table might name."""
         self._table = table
@@ -52,8 +52,8 @@ class ReferenceTable:
         self._co = table.column("co", "co_column", "cardiac output")
         if self._co is None:
             self._co = table.column("ci", "co_column", "cardiac output")
-        self._others = OtherColumns(table, self._co)
-        if self._co is None and not self._others.columns:
+        self._secondary = SecondaryColumns(table, self._co)
+        if self._co is None and not self._secondary.columns:
             raise table.ask_column("co_column", "cardiac output")
         patient = table.patient_column(labels)
         # rdsamp prints every sample, under these names and a row of units.
@@ -66,7 +66,7 @@ class ReferenceTable:
         self._rows: dict[str, list[Row]] = defaultdict(list)
         for row in table.rows() if self._from_monitor else table.limited_rows():
             self._first_row = self._first_row or row
-            if self._has_output(row) or (not self._from_monitor and self._others.has_value(row)):
+            if self._has_output(row) or (not self._from_monitor and self._secondary.has_value(row)):
                 self._rows["" if patient is None else table.label(row, patient)].append(row)
             elif not self._from_monitor:
                 self._blank_rows.append(str(row.number))
@@ -78,7 +78,9 @@ class ReferenceTable:
         names = [quoted(name) for name in self._table.columns]
         read = [] if self._co is None else [f"output from {names[self._co]}"]
         if not self._from_monitor:
-            read += [f"{k.name.lower()} from {names[i]}" for i, k in self._others.columns.items()]
+            read += [
+                f"{k.name.lower()} from {names[i]}" for i, k in self._secondary.columns.items()
+            ]
         return f"Times are from {listed(names[i] for i in self._time.columns)}, and {listed(read)}."
 
     @property
@@ -89,14 +91,14 @@ class ReferenceTable:
     def read(self, patient: str, timeline: Timeline | None) -> References:
         name, rows = self._table.file.name, self._rows.get(patient, [])
         warnings: list[str] = []
-        others: list[OtherPoint] = []
+        secondary: list[SecondaryReference] = []
         if self._from_monitor and self._first_row:
             first_s, *times = self._time.seconds([self._first_row, *rows], timeline)
             values = (self._value(row)[0] for row in rows)
             points = held_values(zip(times, values, strict=True), first_s)
         else:
             points, timed = [], list(zip(rows, self._time.seconds(rows, timeline), strict=True))
-            others, warnings = self._others.read(timed)
+            secondary, warnings = self._secondary.read(timed)
             for row, time_s in (pair for pair in timed if self._has_output(pair[0])):
                 co, fault = self._value(row)
                 points.append(Reference(time_s, co, fault and f"{name}, row {row.number}: {fault}"))
@@ -108,8 +110,8 @@ class ReferenceTable:
                 f"{listed(self._blank_rows)}."
             )
         points.sort(key=lambda point: (point.time_s, point.co))
-        warnings += [*self._time.warnings, *overlap_warnings(name, points or others, timeline)]
-        return References(points, warnings, others)
+        warnings += [*self._time.warnings, *overlap_warnings(name, points or secondary, timeline)]
+        return References(points, warnings, secondary)
 
     def _has_output(self, row: Row) -> bool:
         return self._co is not None and not numbers.is_blank(row.cells[self._co])
@@ -128,7 +130,7 @@ class ReferenceTable:
         return value, implausible(value)
 
 
-def litres_a_minute(table: Table, column: int, unit: str) -> float:
+def litres_a_minute(table: InputTable, column: int, unit: str) -> float:
     """What one of a column's unit is in L/min."""
     if (factor := flow_factor(unit)) is None:
         raise InputError(
@@ -162,7 +164,7 @@ def held_values(samples: Iterable[tuple[float, float]], first_s: float) -> list[
 
 
 def overlap_warnings(
-    name: str, points: Sequence[Reference | OtherPoint], timeline: Timeline | None
+    name: str, points: Sequence[Reference | SecondaryReference], timeline: Timeline | None
 ) -> list[str]:
     times = [point.time_s for point in points]
     if not times or not timeline or timeline.holds(times):

@@ -4,32 +4,32 @@ import re
 from collections.abc import Iterable
 
 from analysis.core.errors import InputError
-from analysis.core.reference_kinds import OTHER_KINDS, Kind, OtherPoint
+from analysis.core.reference_kinds import SECONDARY_KINDS, ReferenceKind, SecondaryReference
 from analysis.core.wording import listed, quoted
 from analysis.io.tables import numbers
 from analysis.io.tables.cells import Row
-from analysis.io.tables.table import Table
+from analysis.io.tables.table import InputTable
 
 
-def kinds_in(table: Table) -> dict[int, Kind]:
+def kinds_in(table: InputTable) -> dict[int, ReferenceKind]:
     """By column."""
     return {
         column: kind
         for column, heading in enumerate(table.headings)
-        for kind in OTHER_KINDS.values()
+        for kind in SECONDARY_KINDS.values()
         if re.fullmatch(kind.headings, heading.quantity)
     }
 
 
-class OtherColumns:
+class SecondaryColumns:
     """A fault here is only a warning, so that it never costs the table its cardiac outputs."""
 
-    def __init__(self, table: Table, co_column: int | None) -> None:
+    def __init__(self, table: InputTable, co_column: int | None) -> None:
         self._table = table
-        self.columns: dict[int, Kind] = {}
+        self.columns: dict[int, ReferenceKind] = {}
         self.warnings: list[str] = []
         found = {column: kind for column, kind in kinds_in(table).items() if column != co_column}
-        for kind in OTHER_KINDS.values():
+        for kind in SECONDARY_KINDS.values():
             columns = [column for column in found if found[column] is kind]
             names = listed(quoted(table.columns[column]) for column in columns)
             if columns[1:]:
@@ -42,7 +42,9 @@ class OtherColumns:
     def has_value(self, row: Row) -> bool:
         return not all(numbers.is_blank(row.cells[column]) for column in self.columns)
 
-    def read(self, timed_rows: Iterable[tuple[Row, float]]) -> tuple[list[OtherPoint], list[str]]:
+    def read(
+        self, timed_rows: Iterable[tuple[Row, float]]
+    ) -> tuple[list[SecondaryReference], list[str]]:
         """In time order, with warnings."""
         points, warnings = [], list(self.warnings)
         for row, time_s in timed_rows:
@@ -58,7 +60,7 @@ class OtherColumns:
                 if fault := kind.implausible(value):
                     fault = f"{self._table.file.name}, row {row.number}: {fault}"
                     warnings.append(f"{fault}. It is kept, but not used.")
-                points.append(OtherPoint(kind.id, time_s, value, fault))
+                points.append(SecondaryReference(kind.id, time_s, value, fault))
         return sorted(points, key=lambda point: (point.time_s, point.kind, point.value)), warnings
 
     def _warn(self, problem: str) -> None:

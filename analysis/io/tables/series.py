@@ -11,11 +11,11 @@ from analysis.core.errors import InputError
 from analysis.core.wording import quoted
 from analysis.estimators.registry import is_taken
 from analysis.io.tables.cells import Row
-from analysis.io.tables.table import Table
+from analysis.io.tables.table import InputTable
 from analysis.io.tables.times import TimeColumn, Timeline
 
 
-class Series(NamedTuple):
+class TimeSeries(NamedTuple):
     time_s: FloatArray
     values: FloatArray
     """Above zero, and in proportion to cardiac output."""
@@ -24,7 +24,7 @@ class Series(NamedTuple):
 class SeriesTable:
     """Every column but the time and the patient is a method, named by its heading."""
 
-    def __init__(self, table: Table, labels: Iterable[str] = ()) -> None:
+    def __init__(self, table: InputTable, labels: Iterable[str] = ()) -> None:
         self._table, self._time = table, TimeColumn(table)
         patient = table.patient_column(labels)
         columns = table.columns_besides(patient, *self._time.columns)
@@ -47,7 +47,7 @@ class SeriesTable:
     def patients(self) -> list[str]:
         return list(self._rows)
 
-    def read(self, patient: str, timeline: Timeline | None) -> dict[str, Series]:
+    def read(self, patient: str, timeline: Timeline | None) -> dict[str, TimeSeries]:
         """By method. A blank, zero or negative value means that there was none at that time."""
         rows = self._rows[patient]
         time_s = np.array(self._time.seconds(rows, timeline))
@@ -56,5 +56,5 @@ class SeriesTable:
         for name, column in self._columns.items():
             values = np.array([self._table.number(row, column) for row in rows])[order]
             if (given := values > 0).any():
-                found[name] = Series(time_s[order][given], values[given])
+                found[name] = TimeSeries(time_s[order][given], values[given])
         return found

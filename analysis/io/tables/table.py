@@ -11,7 +11,7 @@ from analysis.io.choices import ENCODINGS, Choices
 from analysis.io.files import File
 from analysis.io.matching import match_labels
 from analysis.io.tables import numbers
-from analysis.io.tables.cells import WORKBOOKS, Row, check_readable, rows_of
+from analysis.io.tables.cells import WORKBOOKS, Row, check_readable, read_rows
 from analysis.io.text import blocks, may_be_misdecoded
 from analysis.io.vocabulary import heading, is_unit, role_of
 
@@ -22,12 +22,12 @@ _TITLE_ROWS = 40
 _SAMPLE_ROWS = 2000
 
 
-class Table:
+class InputTable:
     def __init__(self, file: File, choices: Choices) -> None:
         self.file, self.choices = file, choices
         self._decoded: set[str] = set()
         check_readable(file, choices)
-        head = list(islice(rows_of(file, choices), _SAMPLE_ROWS))
+        head = list(islice(read_rows(file, choices), _SAMPLE_ROWS))
         if not head:
             raise InputError(f"{file.name} is empty.")
         names, self._first_row, self.has_units_row = _find_heading(head)
@@ -45,7 +45,7 @@ class Table:
     def rows(self) -> Iterator[Row]:
         """The rows under the heading, each as wide as it. Skips comments and repeats of it."""
         width, repeat = len(self.columns), None
-        for row in rows_of(self.file, self.choices):
+        for row in read_rows(self.file, self.choices):
             cells = row.cells
             if row.number < self._first_row:
                 repeat = cells if cells[0] == self.columns[0] else repeat

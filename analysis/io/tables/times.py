@@ -16,7 +16,7 @@ from analysis.io.choices import DATE_ORDERS, TIME_UNITS
 from analysis.io.stamps import Stamp, stamp
 from analysis.io.tables import numbers
 from analysis.io.tables.cells import Row
-from analysis.io.tables.table import Table
+from analysis.io.tables.table import InputTable
 from analysis.io.vocabulary import SECONDS_PER_UNIT
 
 _BARE_CLOCK = re.compile(r"([01]?[0-9]|2[0-4])[.,]?([0-5][0-9])")  # 1600 or 16.00
@@ -44,7 +44,7 @@ class Timeline:
 
 
 class TimeColumn:
-    def __init__(self, table: Table) -> None:
+    def __init__(self, table: InputTable) -> None:
         self._table = table
         self._dates = table.meaning("date")[:1]
         found = table.column("time", "time_column", "the time")

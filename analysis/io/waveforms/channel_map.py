@@ -16,7 +16,7 @@ from analysis.core.signal import LOWEST_HZ, Chunk, Signal, rate_warnings
 from analysis.core.wording import listed, quoted
 from analysis.io.choices import Choices
 from analysis.io.vocabulary import heading, pressure_unit, role_of
-from analysis.io.waveforms.raw_record import Channel, Source
+from analysis.io.waveforms.raw_record import Channel, RawRecord
 
 NO_CHANNEL = "none"
 
@@ -27,25 +27,25 @@ _NOMINAL_SWING = 200  # well above the smallest pulse in mmHg, which means nothi
 
 
 @dataclass(frozen=True)
-class Casting:
+class ChannelMap:
     recording: Recording
     roles: Mapping[str, str]
     """Channel names by role."""
 
 
-def cast(source: Source, choices: Choices) -> Casting:
+def map_channels(raw: RawRecord, choices: Choices) -> ChannelMap:
     named = {role: name for role, name in choices.channel.items() if name}
     absent = {role for role, name in named.items() if name == NO_CHANNEL and role in ROLES}
-    roles = {role: _named(source, role, named[role]) for role in named if role not in absent}
-    waveforms = [c for c in source.channels if c.signal.fs >= LOWEST_HZ]
-    warnings = list(source.warnings)
+    roles = {role: _named(raw, role, named[role]) for role in named if role not in absent}
+    waveforms = [c for c in raw.channels if c.signal.fs >= LOWEST_HZ]
+    warnings = list(raw.warnings)
     free = [c for c in waveforms if c not in roles.values()]
     arterial = _by_pulses([channel for channel in free if role_of(channel.name) == "abp"])
     if "abp" not in {*roles, *absent}:
-        roles["abp"] = arterial[0] if arterial else _only_candidate(source)
+        roles["abp"] = arterial[0] if arterial else _only_candidate(raw)
         if others := listed(channel.name for channel in arterial[1:]):
             warnings.append(
-                f"{source.file.name} has more than one arterial channel. {roles['abp'].name} is "
+                f"{raw.file.name} has more than one arterial channel. {roles['abp'].name} is "
                 f"used, and not {others}. Choose another channel if that is wrong."
             )
     for role in ROLES:
@@ -54,63 +54,59 @@ def cast(source: Source, choices: Choices) -> Casting:
         if unused and role not in {*roles, *absent}:
             roles[role] = unused[0]
 
-    seconds = {role: _in_mmhg(source, role, c) for role, c in roles.items() if role != "abp"}
-    channel = roles.get("abp") or _no_channel(source)
-    rate_warnings(source.file.name, channel.signal.fs)
-    scale, warning = _mmhg_per_unit(source, channel, choices.unit)
+    seconds = {role: _in_mmhg(raw, role, c) for role, c in roles.items() if role != "abp"}
+    channel = roles.get("abp") or _no_channel(raw)
+    rate_warnings(raw.file.name, channel.signal.fs)
+    scale, warning = _mmhg_per_unit(raw, channel, choices.unit)
     if "abp" in absent:
-        warning = f"{source.file.name} is read without an arterial pressure."
+        warning = f"{raw.file.name} is read without an arterial pressure."
     recording = Recording(
-        name=source.name,
+        name=raw.name,
         abp=_scaled(channel.signal, scale or _NOMINAL_SWING / _swing(channel.signal)),
         others={role: signal for role, signal in seconds.items() if signal},
         without_unit=frozenset(role for role, signal in seconds.items() if not signal),
         calibrated=scale is not None,
         has_abp="abp" in roles,
-        started_at=source.started_at,
-        subject=source.subject,
-        simulated=source.simulated,
+        started_at=raw.started_at,
+        subject=raw.subject,
+        simulated=raw.simulated,
         warnings=(*warnings, *channel.warnings, *filter(None, [warning])),
     )
-    return Casting(recording, {role: roles[role].name for role in ROLES if role in roles})
+    return ChannelMap(recording, {role: roles[role].name for role in ROLES if role in roles})
 
 
-def _named(source: Source, role: str, name: str) -> Channel:
+def _named(raw: RawRecord, role: str, name: str) -> Channel:
     if role not in ROLES:
         raise InputError(f"There is no channel role {quoted(role)}. Choose from {listed(ROLES)}.")
-    names = [channel.name.casefold() for channel in source.channels]
-    without_units = [heading(channel.name).quantity for channel in source.channels]
+    names = [channel.name.casefold() for channel in raw.channels]
+    without_units = [heading(channel.name).quantity for channel in raw.channels]
     for known, wanted in (
         (names, name.casefold()),
         (names, f"column {name}"),
         (without_units, heading(name).quantity or None),
     ):
         if wanted in known:
-            return source.channels[known.index(wanted)]
-    raise _ask_channel(source, f"has no channel {quoted(name)}")
+            return raw.channels[known.index(wanted)]
+    raise _ask_channel(raw, f"has no channel {quoted(name)}")
 
 
-def _only_candidate(source: Source) -> Channel:
+def _only_candidate(raw: RawRecord) -> Channel:
     """A lone column of a text file can only be meant as the pressure."""
-    if not source.channels:
-        raise InputError(f"{source.file.name} has no signals. Choose a record with a waveform.")
-    if (
-        not source.units_stated
-        and len(source.channels) == 1
-        and not role_of(source.channels[0].name)
-    ):
-        return source.channels[0]
-    for channel in source.channels:
+    if not raw.channels:
+        raise InputError(f"{raw.file.name} has no signals. Choose a record with a waveform.")
+    if not raw.units_stated and len(raw.channels) == 1 and not role_of(raw.channels[0].name):
+        return raw.channels[0]
+    for channel in raw.channels:
         if role_of(channel.name) == "abp":
             return channel  # too slow, which the caller goes on to say
-    raise _ask_channel(source, "has no channel named as an arterial pressure waveform")
+    raise _ask_channel(raw, "has no channel named as an arterial pressure waveform")
 
 
-def _ask_channel(source: Source, problem: str) -> AmbiguityError:
-    names = [channel.name for channel in source.channels]
+def _ask_channel(raw: RawRecord, problem: str) -> AmbiguityError:
+    names = [channel.name for channel in raw.channels]
     right_heart = {"pap", "rvp"} & {role_of(name) for name in names}
     return AmbiguityError(
-        f"{source.file.name} {problem}. Its channels are {listed(names, most=40)}. "
+        f"{raw.file.name} {problem}. Its channels are {listed(names, most=40)}. "
         "If one of them is the arterial pressure, say which."
         + (f' For the right-heart methods alone, say "{NO_CHANNEL}".' if right_heart else ""),
         "channel",
@@ -118,9 +114,9 @@ def _ask_channel(source: Source, problem: str) -> AmbiguityError:
     )
 
 
-def _no_channel(source: Source) -> Channel:
+def _no_channel(raw: RawRecord) -> Channel:
     """One long gap, in place of the arterial pressure that a right-heart record may lack."""
-    return Channel("", "mmHg", Signal(FS, round(source.duration_s * FS), tuple))
+    return Channel("", "mmHg", Signal(FS, round(raw.duration_s * FS), tuple))
 
 
 def _by_pulses(channels: Sequence[Channel]) -> list[Channel]:
@@ -140,9 +136,9 @@ def _by_pulses(channels: Sequence[Channel]) -> list[Channel]:
     return [channels[i] for i in order]
 
 
-def _mmhg_per_unit(source: Source, channel: Channel, chosen: str) -> tuple[float | None, str]:
+def _mmhg_per_unit(raw: RawRecord, channel: Channel, chosen: str) -> tuple[float | None, str]:
     """The factor to mmHg, or None when there is none, and what the user should know."""
-    subject = f"{source.file.name}: {channel.name}"
+    subject = f"{raw.file.name}: {channel.name}"
     if chosen and not pressure_unit(chosen):
         raise InputError(f"{quoted(chosen)} is not a pressure unit: {listed(MMHG_PER_UNIT)} are.")
     if channel.has_gain and (unit := pressure_unit(chosen or channel.unit)):
@@ -151,7 +147,7 @@ def _mmhg_per_unit(source: Source, channel: Channel, chosen: str) -> tuple[float
         return MMHG_PER_UNIT[unit], ""
     if next(channel.signal.chunks(), None) is None:
         return 1.0, f"{subject} has no valid samples."
-    if not source.units_stated and not channel.unit:
+    if not raw.units_stated and not channel.unit:
         low, high = _PLAUSIBLE_MMHG
         level = _percentiles(channel.signal, 50)[0]
         if level < low or level > high:
@@ -170,11 +166,11 @@ def _mmhg_per_unit(source: Source, channel: Channel, chosen: str) -> tuple[float
     )
 
 
-def _in_mmhg(source: Source, role: str, channel: Channel) -> Signal | None:
+def _in_mmhg(raw: RawRecord, role: str, channel: Channel) -> Signal | None:
     """A second channel as methods need it. A pressure whose unit is not known is of no use."""
     if role in _ANY_UNIT:
         return channel.signal
-    unit = pressure_unit(channel.unit or ("" if source.units_stated else "mmHg"))
+    unit = pressure_unit(channel.unit or ("" if raw.units_stated else "mmHg"))
     return _scaled(channel.signal, MMHG_PER_UNIT[unit]) if unit and channel.has_gain else None
 
 

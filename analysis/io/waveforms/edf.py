@@ -14,10 +14,10 @@ from analysis.core.signal import CHUNK_SAMPLES, Chunk, Signal
 from analysis.core.subject import Subject
 from analysis.io.files import File
 from analysis.io.limits import Limits
-from analysis.io.waveforms.raw_record import Channel, Source, distinctly_named
+from analysis.io.waveforms.raw_record import Channel, RawRecord, distinctly_named
 
 
-def open_edf(file: File, limits: Limits) -> Source:
+def open_edf(file: File, limits: Limits) -> RawRecord:
     try:
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always")
@@ -40,7 +40,7 @@ def open_edf(file: File, limits: Limits) -> Source:
     with contextlib.suppress(ValueError):
         if edf.reserved.startswith("EDF+") and edf.patient.sex in ("M", "F"):
             subject = Subject(sex="M" if edf.patient.sex == "M" else "F")
-    return Source(
+    return RawRecord(
         name=file.stem,
         file=file,
         files=[file],

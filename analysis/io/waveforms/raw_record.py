@@ -24,7 +24,7 @@ class Channel:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Source:
+class RawRecord:
     name: str
     file: File
     """The file that the record is known by."""

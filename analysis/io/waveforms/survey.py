@@ -7,8 +7,8 @@ import numpy as np
 
 from analysis.core.arrays import FloatArray
 from analysis.core.signal import Progress, Signal
-from analysis.io.waveforms.channel_map import Casting
-from analysis.io.waveforms.raw_record import Source
+from analysis.io.waveforms.channel_map import ChannelMap
+from analysis.io.waveforms.raw_record import RawRecord
 
 _GLIMPSE_S = 6.0
 _GLIMPSE_HZ = 60
@@ -41,18 +41,21 @@ class Survey:
     warnings: Sequence[str]
 
 
-def survey(source: Source, casting: Casting, progress: Progress | None = None) -> Survey:
-    recording, role_by_name = casting.recording, {name: r for r, name in casting.roles.items()}
+def survey(raw: RawRecord, channel_map: ChannelMap, progress: Progress | None = None) -> Survey:
+    recording, role_by_name = (
+        channel_map.recording,
+        {name: r for r, name in channel_map.roles.items()},
+    )
     gaps, glimpse_s, glimpse = _scan(recording.abp, progress)
     return Survey(
-        name=source.name,
+        name=raw.name,
         channels=[
             ChannelSummary(c.name, c.unit, c.signal.fs, role_by_name.get(c.name, ""))
-            for c in source.channels
+            for c in raw.channels
         ],
         calibrated=recording.calibrated,
         duration_s=recording.abp.duration_s,
-        started_at=str(source.started_at or ""),
+        started_at=str(raw.started_at or ""),
         signal_s=max(recording.abp.duration_s - sum(end - start for start, end in gaps), 0),
         gap_count=len(gaps),
         gaps_s=sorted(sorted(gaps, key=lambda gap: gap[0] - gap[1])[:_MOST_GAPS]),

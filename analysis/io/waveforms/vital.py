@@ -17,14 +17,14 @@ from analysis.io.limits import Limits
 from analysis.io.tables.references import held_values
 from analysis.io.text import check_unpacked_size, is_gzip
 from analysis.io.vocabulary import heading
-from analysis.io.waveforms.raw_record import Channel, Source
+from analysis.io.waveforms.raw_record import Channel, RawRecord
 
 _WAVE, _NUMERIC = 1, 2
 _FLOAT_FORMATS = (1, 2)  # stored in physical units; the others are counts
 _JITTER_S = 0.1  # packets are stamped on arrival, a little off the sample clock
 
 
-def open_vital(file: File, limits: Limits) -> Source:
+def open_vital(file: File, limits: Limits) -> RawRecord:
     if is_gzip(file):
         check_unpacked_size(file, limits)
     import vitaldb  # brings pandas with it, which is slow to import
@@ -64,7 +64,7 @@ def open_vital(file: File, limits: Limits) -> Source:
         )
         return held_values(shown, first_s=5.0), [warning]  # a monitor reports every few seconds
 
-    return Source(
+    return RawRecord(
         name=file.stem,
         file=file,
         files=[file],

@@ -16,9 +16,9 @@ from analysis.io.files import fresh_path
 from analysis.io.stamps import stamp
 from analysis.io.tables import numbers
 from analysis.io.tables.cells import Row
-from analysis.io.tables.table import Table
+from analysis.io.tables.table import InputTable
 from analysis.io.vocabulary import SECONDS_PER_UNIT, pressure_unit
-from analysis.io.waveforms.raw_record import Channel, Source, distinctly_named
+from analysis.io.waveforms.raw_record import Channel, RawRecord, distinctly_named
 
 _BLOCK_ROWS = 2**15
 _JUMP = 1.6  # a step this many times the usual one is a gap
@@ -28,11 +28,11 @@ _FASTEST_UNSTATED_HZ = 2500
 _SHORTEST_ROWS = 100
 
 
-def looks_like_waveform(table: Table) -> bool:
+def looks_like_waveform(table: InputTable) -> bool:
     return len(table.sample) >= _SHORTEST_ROWS and not table.meaning("patient")
 
 
-def open_waveform_text(table: Table, scratch: Path) -> Source:
+def open_waveform_text(table: InputTable, scratch: Path) -> RawRecord:
     file, fs = table.file, table.choices.fs
     time = _time_column(table)
     columns = [i for i in range(len(table.columns)) if i != time and _is_numeric(table, i)]
@@ -74,7 +74,7 @@ def open_waveform_text(table: Table, scratch: Path) -> Source:
         signal = Signal(fs / every, -(-length // every), read)
         return Channel(table.columns[column], pressure_unit(unit) or unit, signal)
 
-    return Source(
+    return RawRecord(
         name=file.stem,
         file=file,
         files=[file],
@@ -95,7 +95,7 @@ def _rows_a_sample(values: FloatArray) -> int:
 class _Clock:
     """Reads the time column, which holds numbers or clock times."""
 
-    def __init__(self, table: Table, column: int) -> None:
+    def __init__(self, table: InputTable, column: int) -> None:
         self._table, self.column = table, column
         self.numeric = _is_numeric(table, column)
         self.started_at: Moment | None = None
@@ -138,7 +138,7 @@ class _Clock:
         return times / 1000 if 0.2 < step <= 1000 / LOWEST_HZ else times
 
 
-def _time_column(table: Table) -> int | None:
+def _time_column(table: InputTable) -> int | None:
     """The one so named, or else a first column that only ever rises."""
     if (named := table.column("time", "time_column", "the time")) is not None:
         return named
@@ -148,12 +148,12 @@ def _time_column(table: Table) -> int | None:
     return 0 if (np.diff(first) > 0).all() else None
 
 
-def _is_numeric(table: Table, column: int) -> bool:
+def _is_numeric(table: InputTable, column: int) -> bool:
     filled = [cell for cell in table.sampled(column) if not numbers.is_blank(cell)]
     return 2 * sum(map(numbers.is_number, filled)) >= len(filled)
 
 
-def _spool(table: Table, columns: list[int], clock: _Clock | None, path: Path) -> FloatArray:
+def _spool(table: InputTable, columns: list[int], clock: _Clock | None, path: Path) -> FloatArray:
     """The samples, then the times, parsed once into a file so that memory stays flat."""
     wanted = [*columns, clock.column] if clock else columns
     rows, count = table.rows() if clock else _with_empty_rows(table), 0
@@ -182,7 +182,7 @@ def _spool(table: Table, columns: list[int], clock: _Clock | None, path: Path) -
     return np.memmap(path, np.float64, "r", shape=(count, len(wanted)))
 
 
-def _with_empty_rows(table: Table) -> Iterator[Row]:
+def _with_empty_rows(table: InputTable) -> Iterator[Row]:
     """With no times, an empty row is a missing sample. Dropping it would shift the rest."""
     double_spaced = {
         b.number - a.number for a, b in zip(table.sample, table.sample[1:], strict=False)
@@ -197,7 +197,7 @@ def _with_empty_rows(table: Table) -> Iterator[Row]:
         before = row.number
 
 
-def _grid(table: Table, times: FloatArray) -> tuple[float, IntArray, IntArray]:
+def _grid(table: InputTable, times: FloatArray) -> tuple[float, IntArray, IntArray]:
     """The rate, the rows that bound the gapless stretches, and each stretch's first sample."""
     steps = np.diff(times)
     if (steps <= 0).any():

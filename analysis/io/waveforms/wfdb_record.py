@@ -16,7 +16,7 @@ from analysis.core.wording import counted, listed
 from analysis.io.files import Bundle, File, without_copy_mark
 from analysis.io.limits import Limits
 from analysis.io.vocabulary import pressure_unit, role_of
-from analysis.io.waveforms.raw_record import Channel, Source, distinctly_named
+from analysis.io.waveforms.raw_record import Channel, RawRecord, distinctly_named
 from analysis.io.waveforms.wfdb_header import NO_FILE, Header, SignalSpec, read_header
 from analysis.io.waveforms.wfdb_samples import SignalFile
 
@@ -128,7 +128,7 @@ class _Assembly:
         return min(present, header.frames or present)
 
 
-def open_wfdb(header: Header, bundle: Bundle, limits: Limits) -> Source:
+def open_wfdb(header: Header, bundle: Bundle, limits: Limits) -> RawRecord:
     name = header.file.name
     declared = max(header.frames, sum(frames for _, frames in header.segments))
     limits.check_signal(
@@ -151,7 +151,7 @@ def open_wfdb(header: Header, bundle: Bundle, limits: Limits) -> Source:
         _channel(channel, pieces, header.fs, duration_s)
         for channel, pieces in zip(record.names, record.pieces, strict=True)
     )
-    return Source(
+    return RawRecord(
         name=without_copy_mark(header.file.stem),
         file=header.file,
         files=record.files,

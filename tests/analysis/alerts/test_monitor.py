@@ -8,7 +8,7 @@ from analysis.alerts.confirmation import Verdict, checked, tally
 from analysis.alerts.measurements import Bolus
 from analysis.alerts.monitor import Alert, Monitor, Readings, alerts_in, whole_stay
 from analysis.alerts.readings import Status, Strokes
-from analysis.alerts.rules import CAUSAL_CALIBRATIONS, Kind, Rules
+from analysis.alerts.rules import CAUSAL_CALIBRATIONS, AlertKind, Rules
 from analysis.beats.abnormality import Flag
 from analysis.core.errors import InputError
 from benchmarks.accuracy import pressure
@@ -39,11 +39,13 @@ def test_a_low_output_alerts_once_it_has_lasted_and_ends_once_it_is_back():
     # over 4.2 at 1,250 s, and a minute later is shown at 1,320 s.
     found = alerts_in(shown(strokes((600, 100), (600, 50), (600, 100))))
 
-    assert found == [Alert(760, Kind.LOW, 1320, 2.5)]
+    assert found == [Alert(760, AlertKind.LOW, 1320, 2.5)]
 
 
 def test_a_high_output_still_stands_at_the_end():
-    assert alerts_in(shown(strokes((600, 100), (600, 200)))) == [Alert(770, Kind.HIGH, None, 10)]
+    assert alerts_in(shown(strokes((600, 100), (600, 200)))) == [
+        Alert(770, AlertKind.HIGH, None, 10)
+    ]
 
 
 def test_a_dip_shorter_than_the_rule_raises_nothing():
@@ -79,7 +81,7 @@ def test_an_alert_outlasts_a_flush_but_not_a_long_loss_of_signal(lost_s, count):
     assert len(alerts_in(shown(given))) == count
 
 
-@pytest.mark.parametrize(("to", "kind"), [(70, Kind.FALLING), (130, Kind.RISING)])
+@pytest.mark.parametrize(("to", "kind"), [(70, AlertKind.FALLING), (130, AlertKind.RISING)])
 def test_a_fast_change_needs_no_calibration_and_a_slow_one_is_none(to, kind):
     slowly = [(60, level) for level in np.linspace(100, to, 60)]
 
@@ -125,9 +127,9 @@ def test_the_next_measurement_checks_an_alert(later, low, falling):
 
     verdicts = {alert.kind: verdict for alert, verdict, _ in checked(readings, boluses, Rules())}
 
-    assert verdicts == {Kind.LOW: low, Kind.FALLING: falling}
+    assert verdicts == {AlertKind.LOW: low, AlertKind.FALLING: falling}
     counts, watched_s, calibrated_s = tally(readings, boluses, Rules())
-    assert (counts[Kind.LOW][low], np.sum(counts)) == (1, 2)
+    assert (counts[AlertKind.LOW][low], np.sum(counts)) == (1, 2)
     assert (watched_s, calibrated_s) == (1770, 1690)  # from 30 s and from 110 s, to 1,790 s
 
 

@@ -9,7 +9,7 @@ from analysis.identification.capacitive import Term, regress
 from analysis.simulation.closed_loop import simulate
 from analysis.simulation.physiology import Body, State
 from benchmarks.closed_loop import indices, linear_model, windows
-from tests.analysis.estimators.test_pwv_reservoir import working
+from tests.analysis.estimators.test_pwv_reservoir import diagnostics
 
 
 @pytest.fixture(scope="module")
@@ -80,7 +80,7 @@ def test_a_window_that_cannot_be_trusted_says_why(linear, role, spoil, reason):
 
 
 def test_the_working_plots_the_slope_that_is_h1(linear):
-    fit, panels = working(contractility, linear[0])
+    fit, panels = diagnostics(contractility, linear[0])
 
     points = panels[0].curves[0]
     assert np.polyfit(points.x, points.y, 1)[0] == pytest.approx(fit.values["h1"], rel=1e-4)

@@ -5,11 +5,11 @@ from hypothesis import strategies as st
 
 import pulsebench
 from analysis.estimators.pwv_reservoir import FROM_ECG, NO_DISTANCE, TOO_CLOSE, pwv_reservoir
-from analysis.protocol.window_estimator import Samples, Segment
+from analysis.protocol.window_estimator import Samples, WindowSignals
 from analysis.simulation.closed_loop import simulate
 from analysis.simulation.physiology import Body, State
 from analysis.waves.feet import find_feet
-from analysis.waves.reservoir import Contour
+from analysis.waves.reservoir import ReservoirModel
 from benchmarks.closed_loop import precision, pwdb, stroke_volumes, windows
 from tests.synthetic import FIRST_ONSET_S, RISE_S, pulses
 
@@ -19,13 +19,13 @@ def run():
     return simulate(Body(), State(), seconds=30)
 
 
-def working(method, channels):
-    segment = Segment(
+def diagnostics(method, channels):
+    segment = WindowSignals(
         channels={role: Samples(values, 125, 0.0) for role, values in channels.items()},
         beats=pulsebench.analyze(channels["abp"], 125, methods=[]).beats,
     )
     fit = method.fit(segment)
-    return fit, fit.working()
+    return fit, fit.diagnostics()
 
 
 def test_the_foot_is_where_the_steepest_tangent_meets_the_minimum():
@@ -59,7 +59,7 @@ def test_the_excess_pressure_of_a_windkessel_is_its_impedance_times_the_flow():
         outflow = (reservoir[i - 1] - 8) / resistance
         reservoir[i] = reservoir[i - 1] + (flow[i] - outflow) / compliance / fs
     first = 800 * np.arange(12, 23)
-    contour = Contour(reservoir + impedance * flow, fs, first, first + 800)
+    contour = ReservoirModel(reservoir + impedance * flow, fs, first, first + 800)
 
     found = contour.separate(1 / (impedance * compliance), contour.systole)
 
@@ -136,7 +136,7 @@ def test_a_window_that_cannot_be_trusted_says_why(run, role, spoil, reason):
 
 @pytest.mark.parametrize(("role", "timed"), [("abp2", "transit_ms"), ("ecg", "arrival_ms")])
 def test_the_working_shows_the_feet_and_pressures_that_add_up(run, role, timed):
-    fit, (feet, parts) = working(pwv_reservoir, {r: run.channels[r] for r in ("abp", role)})
+    fit, (feet, parts) = diagnostics(pwv_reservoir, {r: run.channels[r] for r in ("abp", role)})
 
     assert 1000 * np.ptp(feet.curves[-1].x) == pytest.approx(fit.values[timed], abs=1)
     measured, reservoir, excess = (curve.y for curve in parts.curves)

@@ -12,7 +12,7 @@ from analysis.evaluation.cohort import Cohort, Comparison
 from analysis.evaluation.conditions import Condition
 from analysis.evaluation.pairs import Pairs, paired
 from analysis.evaluation.ranking import ranking
-from analysis.evaluation.reference_window import Window
+from analysis.evaluation.reference_window import ReferenceWindow
 from analysis.report.results import agreement_csv
 from tests.synthetic import cohort_rows, pairs_of
 
@@ -69,7 +69,9 @@ def test_the_order_of_rows_changes_no_number(seed):
 
 def test_boluses_are_kept_and_averaged_unless_asked_otherwise():
     references = [Reference(t, co) for t, co in ((600, 4.0), (660, 5.0), (720, 6.0), (9000, 7.0))]
-    pairs = Pairs.of(paired("a", references, [Window(estimates={"m": x}) for x in (9, 10, 11, 20)]))
+    pairs = Pairs.of(
+        paired("a", references, [ReferenceWindow(estimates={"m": x}) for x in (9, 10, 11, 20)])
+    )
 
     averaged = Cohort(pairs, Comparison(calibration="first")).scored
     separate = Cohort(pairs, Comparison(calibration="first", average_boluses=False)).scored

@@ -11,10 +11,10 @@ from analysis.evaluation.cohort import Cohort, Comparison
 from analysis.evaluation.combination.file import combination_json, read_combination
 from analysis.evaluation.pairs import Pair, Pairs
 from analysis.evaluation.ranking import gain
-from analysis.evaluation.reference_window import Window
+from analysis.evaluation.reference_window import ReferenceWindow
 from analysis.io.export import columns_csv
 from analysis.io.tables.pair_table import pair_columns
-from analysis.report.context import Findings
+from analysis.report.context import ReportContext
 from analysis.report.sections import section
 from benchmarks.tracking import failing_rows, shuffled
 from tests.synthetic import write
@@ -27,7 +27,7 @@ def cohort_of(rows, **comparison):
 
 
 def said(cohort, id="combination"):
-    blocks = section(Findings(cohort=cohort), id).blocks
+    blocks = section(ReportContext(cohort=cohort), id).blocks
     return " ".join(block.text for block in blocks if block.kind == "text")
 
 
@@ -44,7 +44,9 @@ def test_it_finds_the_powers_that_made_the_reference():
     rng, rows = np.random.default_rng(0), []
     for patient, level in enumerate(rng.uniform(1, 3, 12)):
         for i, (a, b, mean) in enumerate(rng.uniform(1, 2, (6, 3))):
-            window = Window(estimates={"a": a * (patient + 1), "b": b}, context={"mean": mean})
+            window = ReferenceWindow(
+                estimates={"a": a * (patient + 1), "b": b}, context={"mean": mean}
+            )
             rows.append(Pair(f"{patient}", i, level * a**0.7 / mean**0.4, window))
 
     weights = cohort_of(rows).combined.combination.weights
@@ -106,7 +108,10 @@ def test_a_patients_scale_changes_nothing(saved):
     ("rows", "why"),
     [
         (failing_rows(7), "at least 8 patients"),
-        ([r._replace(window=Window(estimates={"m": r.reference})) for r in ROWS], "two inputs"),
+        (
+            [r._replace(window=ReferenceWindow(estimates={"m": r.reference})) for r in ROWS],
+            "two inputs",
+        ),
         (with_estimates(ROWS, lambda r: {"a": 1, "combined": r.reference}), "Rename it"),
     ],
 )

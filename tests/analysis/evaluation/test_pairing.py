@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import pulsebench
-from analysis.charts.lines import visible
+from analysis.charts.lines import points_in_view
 from analysis.evaluation.calibrated_series import Track
 from analysis.evaluation.moving_average import running_trend
 from analysis.evaluation.pairs import bolus_sets
@@ -79,7 +79,7 @@ def test_a_drawn_line_keeps_its_extremes_and_never_bridges_a_gap(points):
     time_s, values = np.arange(float(points)), np.random.default_rng(0).normal(5, 1, points)
     values[points // 4] = np.nan
 
-    x, y = visible(Track(time_s, values, (time_s >= points / 2).astype(int)), 0, points)
+    x, y = points_in_view(Track(time_s, values, (time_s >= points / 2).astype(int)), 0, points)
 
     assert len(x) < 1100
     assert (np.nanmin(y), np.nanmax(y)) == (np.nanmin(values), np.nanmax(values))

@@ -1,31 +1,33 @@
 import pytest
 
-from analysis.core.reference_kinds import STROKE_VOLUME, WEDGE, OtherPoint
+from analysis.core.reference_kinds import STROKE_VOLUME, WEDGE, SecondaryReference
 from analysis.evaluation.cohort import Comparison
-from analysis.evaluation.reference_window import Window
-from analysis.evaluation.secondary_references import OtherPair
-from analysis.report.secondary_references import other_section
+from analysis.evaluation.reference_window import ReferenceWindow
+from analysis.evaluation.secondary_references import SecondaryPair
+from analysis.report.secondary_references import secondary_section
 
 
 def tables(kind, pairs, **choices):
-    section = other_section(kind, pairs, Comparison(**choices))
+    section = secondary_section(kind, pairs, Comparison(**choices))
     return {table.id: [list(row) for row in table.rows] for table in section.tables}
 
 
 def wedge(time_s, mmhg, lap, diastolic, excluded=""):
     given = {"ltia_pap": {"lap": lap, "diastolic_pap": diastolic}}
-    return OtherPair(
-        "a", OtherPoint("wedge", time_s, mmhg, excluded), Window(csai=1, quantities=given)
+    return SecondaryPair(
+        "a",
+        SecondaryReference("wedge", time_s, mmhg, excluded),
+        ReferenceWindow(csai=1, quantities=given),
     )
 
 
 def test_left_atrial_pressure_is_scored_beside_diastolic_pap_whatever_the_arterial_line():
-    refused = Window(refusals={"ltia_pap": "it drifts"})
+    refused = ReferenceWindow(refusals={"ltia_pap": "it drifts"})
     pairs = [
         wedge(1, 10, lap=13, diastolic=16),
         wedge(2, 20, lap=16, diastolic=28),
         wedge(3, 20, lap=90, diastolic=99, excluded="overwedged"),
-        OtherPair("a", OtherPoint("wedge", 4, 12), refused),
+        SecondaryPair("a", SecondaryReference("wedge", 4, 12), refused),
     ]
 
     found = tables(WEDGE, pairs)
@@ -39,8 +41,10 @@ def test_left_atrial_pressure_is_scored_beside_diastolic_pap_whatever_the_arteri
 
 def test_stroke_volume_is_output_over_rate_and_its_control_is_no_change():
     def pair(time_s, ml, rate):
-        window = Window(csai=0, context={"heart_rate": rate}, estimates={"herd": 7 * ml * rate})
-        return OtherPair("a", OtherPoint("sv", time_s, ml), window)
+        window = ReferenceWindow(
+            csai=0, context={"heart_rate": rate}, estimates={"herd": 7 * ml * rate}
+        )
+        return SecondaryPair("a", SecondaryReference("sv", time_s, ml), window)
 
     pairs = [pair(1, 60, rate=60), pair(2, 50, rate=120), pair(3, 80, rate=75)]
 

@@ -8,7 +8,7 @@ from statsmodels.stats.contingency_tables import mcnemar as their_mcnemar
 from statsmodels.stats.multitest import multipletests
 
 from analysis.evaluation import agreement as ours
-from analysis.evaluation.concordance import Changes, largest_changes, successive_changes
+from analysis.evaluation.concordance import RelativeChanges, largest_changes, successive_changes
 from analysis.evaluation.population import characteristics, k_variability
 from analysis.evaluation.significance import holm, kolmogorov_smirnov, mcnemar, paired_rms_test
 from analysis.evaluation.subsets import by_attribute, tertiles
@@ -160,7 +160,7 @@ def test_successive_changes_stay_within_a_patient_and_the_control_misses_them_al
 
 
 def test_polar_coordinates_and_the_exclusion_zone():
-    changes = Changes(
+    changes = RelativeChanges(
         np.array([20.0, -20, 30, -30, 10]), np.array([20.0, -20, 0, 0, -14]), np.arange(5)
     )
 

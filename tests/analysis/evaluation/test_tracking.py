@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import stats
 
-from analysis.evaluation.calibrated_series import Track, course
+from analysis.evaluation.calibrated_series import Track, calibrate_series
 from analysis.evaluation.cohort import Cohort, Comparison
 from analysis.evaluation.tracking import DEFAULTS, Parameters, Tracker, Visits, filtered
 from analysis.io.tables.pair_files import read_pairs
@@ -155,7 +155,7 @@ def test_the_case_chart_passes_through_the_scored_estimates(timed):
     own = own if timed else replace(own, time_s=np.arange(1.0, 7))
     track = Track.of_pairs(own, own.estimates["m"])
 
-    shown = course({"m": track}, own, TRACKING, pinned, timed=timed)
+    shown = calibrate_series({"m": track}, own, TRACKING, pinned, timed=timed)
 
     drawn = np.array(shown.methods["m"].band(track.time_s, track.values))
     np.testing.assert_allclose(drawn[:, 1:], np.array(cohort.scored.bands["m"])[:, :5])

@@ -126,7 +126,7 @@ def test_left_atrial_pressure_beats_its_control_when_resistance_rises(method, co
 def test_the_working_can_be_drawn_and_the_values_are_declared(method):
     fit = spoiled(method)
     assert set(fit.values) == set(method.quantity_ids)
-    panels = fit.working()
+    panels = fit.diagnostics()
     for curve in (curve for panel in panels for curve in panel.curves):
         assert len(curve.x) == len(curve.y) > 0
         assert np.isfinite([curve.x, curve.y]).all()

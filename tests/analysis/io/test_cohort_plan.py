@@ -5,13 +5,13 @@ from analysis.io.cohort_plan import plan_import
 from analysis.io.files import Bundle, files_under
 from analysis.io.limits import Limits
 from analysis.io.matching import match_labels
-from analysis.io.plan import Answers
+from analysis.io.plan import FileAnswers
 from tests.synthetic import pulses, write, write_numerics, write_record
 
 
 def plan(folder, answers=None):
     bundle = Bundle(files_under(folder, Limits()), folder.parent, Limits())
-    made = plan_import(bundle, lambda file: (answers or {}).get(file.name, Answers()))
+    made = plan_import(bundle, lambda file: (answers or {}).get(file.name, FileAnswers()))
     return {patient.label: patient for patient in made.patients}, {
         entry.file.name: entry for entry in made.entries
     }
@@ -53,7 +53,7 @@ def test_a_table_without_patients_goes_by_its_name_or_its_folder_or_is_asked_abo
         "p2": [(5, 5)],
     }
     assert entries["stray.csv"].problem.choice == "patient"
-    assert times(plan(tmp_path, {"stray.csv": Answers(patient="p1")})[0]["p1"]) == [(5, 6)]
+    assert times(plan(tmp_path, {"stray.csv": FileAnswers(patient="p1")})[0]["p1"]) == [(5, 6)]
 
 
 def test_one_bad_record_stops_no_other_and_its_table_goes_to_nobody_else(tmp_path):
@@ -93,10 +93,10 @@ def test_one_patients_records_join_by_their_clocks_and_overlaps_are_reported(tmp
 def test_a_second_record_without_a_date_needs_an_offset(tmp_path):
     for name in "ab":
         write_record(tmp_path, name, pulses(8))
-    answers = {"a.hea": Answers(patient="x"), "b.hea": Answers(patient="x")}
+    answers = {"a.hea": FileAnswers(patient="x"), "b.hea": FileAnswers(patient="x")}
 
     assert plan(tmp_path, answers)[1]["b.hea"].problem.choice == "offset"
-    answers["b.hea"] = Answers(Choices(offset=500), patient="x")
+    answers["b.hea"] = FileAnswers(Choices(offset=500), patient="x")
     assert [span.offset_s for span in plan(tmp_path, answers)[0]["x"].spans] == [0, 500]
 
 

@@ -7,8 +7,8 @@ import vitaldb
 
 from analysis.core.errors import AmbiguityError, InputError
 from analysis.io.choices import Choices
-from analysis.io.single_record import open_case
-from tests.synthetic import case, pulses, samples, write
+from analysis.io.single_record import open_single_record
+from tests.synthetic import open_input, pulses, samples, write
 
 CLEAN = pulses(8).round(2)
 
@@ -35,7 +35,7 @@ def lines(heading, row, rows=None):
     ids=range(7),
 )
 def test_text_with_times_gives_the_rate_and_the_samples(tmp_path, content):
-    signal = case(write(tmp_path / "w.csv", content)).casting.recording.abp
+    signal = open_input(write(tmp_path / "w.csv", content)).channel_map.recording.abp
 
     assert signal.fs == 125
     np.testing.assert_allclose(samples(signal), CLEAN)
@@ -50,8 +50,8 @@ def test_text_without_times_asks_for_the_rate(tmp_path, content):
     path = write(tmp_path / "w.txt", content)
 
     with pytest.raises(AmbiguityError, match="sampling rate"):
-        case(path)
-    np.testing.assert_allclose(samples(case(path, fs=125).casting.recording.abp), CLEAN)
+        open_input(path)
+    np.testing.assert_allclose(samples(open_input(path, fs=125).channel_map.recording.abp), CLEAN)
 
 
 def test_jumps_in_time_and_empty_rows_are_gaps(tmp_path):
@@ -64,19 +64,21 @@ def test_jumps_in_time_and_empty_rows_are_gaps(tmp_path):
         lines([], "{p}", range(300)) + "\n\n" + lines([], "{p}", range(301, 1000)),
     )
 
-    assert np.flatnonzero(np.isnan(samples(case(jumping).casting.recording.abp))).tolist() == [
+    assert np.flatnonzero(
+        np.isnan(samples(open_input(jumping).channel_map.recording.abp))
+    ).tolist() == [
         300,
         *range(500, 700),
     ]
     assert np.flatnonzero(
-        np.isnan(samples(case(holed, fs=125).casting.recording.abp))
+        np.isnan(samples(open_input(holed, fs=125).channel_map.recording.abp))
     ).tolist() == [300]
 
 
 def test_times_rounded_to_milliseconds_still_give_360_hz(tmp_path):
     content = "\n".join(f"{i / 360:.3f},{p:.1f}" for i, p in enumerate(pulses(10, fs=360)))
 
-    signal = case(write(tmp_path / "w.csv", content)).casting.recording.abp
+    signal = open_input(write(tmp_path / "w.csv", content)).channel_map.recording.abp
 
     assert (signal.fs, signal.length) == (360, 3600)
 
@@ -89,18 +91,22 @@ def test_jitter_in_the_times_is_not_gaps_but_a_second_rate_is_refused(tmp_path):
 
     jittered = np.arange(1000) / 125 + np.random.default_rng(0).uniform(-0.003, 0.003, 1000)
 
-    signal = case(write(tmp_path / "a.csv", text(jittered))).casting.recording.abp
+    signal = open_input(write(tmp_path / "a.csv", text(jittered))).channel_map.recording.abp
 
     assert signal.fs == 125
     np.testing.assert_allclose(samples(signal), CLEAN)
     with pytest.raises(InputError, match="one steady rate"):
-        case(write(tmp_path / "b.csv", text(np.cumsum(np.repeat([0.008, 0.004], [400, 600])))))
+        open_input(
+            write(tmp_path / "b.csv", text(np.cumsum(np.repeat([0.008, 0.004], [400, 600]))))
+        )
 
 
 def test_a_slower_channel_on_every_fourth_row_has_its_own_rate(tmp_path):
     rows = (f"{120 + i / 500},0.1,{CLEAN[i // 4] if i % 4 == 1 else ''}" for i in range(4000))
 
-    found = case(write(tmp_path / "w.csv", "\n".join(["time_s,ECG,ART", *rows]))).casting.recording
+    found = open_input(
+        write(tmp_path / "w.csv", "\n".join(["time_s,ECG,ART", *rows]))
+    ).channel_map.recording
 
     assert found.abp.fs == 125
     np.testing.assert_allclose(samples(found.abp), CLEAN)
@@ -112,7 +118,9 @@ def test_empty_rows_among_several_columns_are_a_gap_too(tmp_path):
         lines(["ECG,ABP"], "0,{p}", range(300)) + "\n,\n" + lines([], "0,{p}", range(301, 1000))
     )
 
-    found = samples(case(write(tmp_path / "w.csv", content), fs=125).casting.recording.abp)
+    found = samples(
+        open_input(write(tmp_path / "w.csv", content), fs=125).channel_map.recording.abp
+    )
 
     assert (len(found), np.flatnonzero(np.isnan(found)).tolist()) == (1000, [300])
 
@@ -121,9 +129,9 @@ def test_a_lone_column_of_decimal_commas_is_asked_about(tmp_path):
     path = write(tmp_path / "w.txt", lines([], "{p}").replace(".", ","))
 
     with pytest.raises(AmbiguityError, match="one column with decimal commas"):
-        case(path, fs=125)
+        open_input(path, fs=125)
     np.testing.assert_allclose(
-        samples(case(path, fs=125, decimal="comma").casting.recording.abp), CLEAN
+        samples(open_input(path, fs=125, decimal="comma").channel_map.recording.abp), CLEAN
     )
 
 
@@ -131,8 +139,10 @@ def test_values_that_cannot_be_mmhg_bring_a_question(tmp_path):
     path = write(tmp_path / "w.csv", "\n".join(map(str, CLEAN / 7.500616)))
 
     with pytest.raises(AmbiguityError, match="unlikely in mmHg"):
-        case(path, fs=125)
-    np.testing.assert_allclose(samples(case(path, fs=125, unit="kPa").casting.recording.abp), CLEAN)
+        open_input(path, fs=125)
+    np.testing.assert_allclose(
+        samples(open_input(path, fs=125, unit="kPa").channel_map.recording.abp), CLEAN
+    )
 
 
 @pytest.mark.parametrize(
@@ -150,15 +160,17 @@ def test_values_that_cannot_be_mmhg_bring_a_question(tmp_path):
 )
 def test_broken_text_names_the_cause(tmp_path, content, choices, problem):
     with pytest.raises(InputError, match=f"w.csv.*{problem}"):
-        case(write(tmp_path / "w.csv", content), **choices)
+        open_input(write(tmp_path / "w.csv", content), **choices)
 
 
 def test_a_real_export_without_a_heading_asks_which_column(data, tmp_path):
     path = data / "exports/NV_step1_COresolution.csv"
 
     with pytest.raises(AmbiguityError, match="column 2, column 3 and column 4"):
-        open_case(path, tmp_path, Choices())
-    signal = open_case(path, tmp_path, Choices(channel={"abp": "3"})).casting.recording.abp
+        open_single_record(path, tmp_path, Choices())
+    signal = open_single_record(
+        path, tmp_path, Choices(channel={"abp": "3"})
+    ).channel_map.recording.abp
 
     assert signal.fs == 1000
     np.testing.assert_equal(samples(signal), np.loadtxt(path, delimiter=",")[:, 2])
@@ -178,7 +190,7 @@ def edf(tmp_path):
 
 
 def test_edf_plus(edf):
-    found = case(edf).casting
+    found = open_input(edf).channel_map
 
     assert found.roles == {"abp": "ART", "ecg": "ECG II"}
     assert str(found.recording.started_at) == "2020-05-08 09:30:00"
@@ -188,7 +200,7 @@ def test_edf_plus(edf):
 def test_an_interrupted_edf_has_its_gap_in_the_right_place(edf):
     content = edf.read_bytes().replace(b"EDF+C", b"EDF+D").replace(b"+7\x14\x14", b"+9\x14\x14")
 
-    found = samples(case(write(edf, content)).casting.recording.abp)
+    found = samples(open_input(write(edf, content)).channel_map.recording.abp)
 
     np.testing.assert_allclose(found, np.insert(CLEAN, 875, np.full(250, np.nan)), atol=0.01)
 
@@ -209,15 +221,15 @@ def test_vital_with_a_gap_and_its_co_tracks(tmp_path):
     vital.to_vital(str(tmp_path / "r.vital"), packed=False)
 
     with pytest.raises(AmbiguityError, match="Vigilance/CO and EV1000/CO"):
-        case(tmp_path / "r.vital")
-    found = case(tmp_path / "r.vital", table_choices={"co_column": "Vigilance/CO"})
+        open_input(tmp_path / "r.vital")
+    found = open_input(tmp_path / "r.vital", table_choices={"co_column": "Vigilance/CO"})
 
     expected = np.where(np.isin(np.arange(1000) // 125, (3, 4, 5)), np.nan, CLEAN)
-    np.testing.assert_allclose(samples(found.casting.recording.abp)[:1000], expected, atol=1e-4)
+    np.testing.assert_allclose(samples(found.channel_map.recording.abp)[:1000], expected, atol=1e-4)
     assert [(p.time_s, p.co) for p in found.references.points] == [(5.5, 4.5), (7, 5.25)]
 
 
 @pytest.mark.parametrize("name", ["r.edf", "r.vital", "r.xlsx", "r.info"])
 def test_a_file_that_is_not_what_its_name_says_is_refused(tmp_path, name):
     with pytest.raises(InputError, match=name):
-        case(write(tmp_path / name, "something else"))
+        open_input(write(tmp_path / name, "something else"))

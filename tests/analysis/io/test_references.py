@@ -7,7 +7,15 @@ import pytest
 
 from analysis.core.errors import AmbiguityError, InputError
 from analysis.io.tables.references import ALREADY_SHOWING
-from tests.synthetic import case, edit, pulses, write, write_master, write_numerics, write_record
+from tests.synthetic import (
+    edit,
+    open_input,
+    pulses,
+    write,
+    write_master,
+    write_numerics,
+    write_record,
+)
 
 EXPECTED = [(1800, 4.77), (5400, 5.1)]
 
@@ -21,7 +29,7 @@ def record(tmp_path):
 
 def read(record, content=None, name="co.csv", **choices):
     path = record.with_name(name) if content is None else write(record.with_name(name), content)
-    return case(record, reference=path, table_choices=choices).references
+    return open_input(record, reference=path, table_choices=choices).references
 
 
 def values(references):
@@ -182,14 +190,14 @@ class TestNumerics:
         shown = np.repeat(minutes, round(60 * fs))
         write_numerics(record.parent, "055", shown, start="22:50:00 02/03/2150", fs=fs, label=label)
 
-        assert values(case(record).references) == EXPECTED
+        assert values(open_input(record).references) == EXPECTED
 
     def test_a_value_showing_at_the_start_is_marked(self, record):
         write_numerics(
             record.parent, "055", [4, 4, 0, 4, 5, 0, 0, 0, 5], start="23:00:00 02/03/2150"
         )
 
-        found = case(record).references.points
+        found = open_input(record).references.points
 
         assert [(p.time_s, p.co, p.excluded) for p in found] == [
             (0, 4, ALREADY_SHOWING),
@@ -201,8 +209,10 @@ class TestNumerics:
         write_numerics(record.parent, "055", [0, 4], start="23:29:00 02/03/1950")
         years_s = (datetime(2150, 3, 2) - datetime(1950, 3, 2)).total_seconds()
 
-        assert "do not overlap" in case(record).references.warnings[0]
-        assert values(case(record, table_choices={"offset": years_s}).references) == [(1800, 4)]
+        assert "do not overlap" in open_input(record).references.warnings[0]
+        assert values(open_input(record, table_choices={"offset": years_s}).references) == [
+            (1800, 4)
+        ]
 
     @pytest.mark.parametrize(("start", "offset"), [("23:29:00", 0), ("", 1740)])
     def test_undated_numerics_are_not_used_until_the_user_gives_an_offset(
@@ -211,8 +221,8 @@ class TestNumerics:
         write_numerics(record.parent, "055", [0, 4], start=start)
 
         unsure, settled = (
-            case(record).references,
-            case(record, table_choices={"offset": offset}).references,
+            open_input(record).references,
+            open_input(record, table_choices={"offset": offset}).references,
         )
 
         assert "may not overlap" in unsure.warnings[0]
@@ -224,13 +234,13 @@ class TestNumerics:
         numerics = write_numerics(record.parent, "055", [0, shown], start="23:29:00 02/03/2150")
         edit(numerics, "l/min", unit)
 
-        assert values(case(record).references) == [(1800, 0.3 if unit == "mL/min" else 4.8)]
+        assert values(open_input(record).references) == [(1800, 0.3 if unit == "mL/min" else 4.8)]
 
     def test_numerics_in_an_unknown_unit_are_not_read(self, record):
         numerics = write_numerics(record.parent, "055", [0, 4], start="23:29:00 02/03/2150")
         edit(numerics, "l/min", "l/h")
 
-        found = case(record).references
+        found = open_input(record).references
 
         assert not found.points
         assert "l/h, which is no known unit of flow" in found.warnings[0]
@@ -240,4 +250,4 @@ class TestNumerics:
         rows = '"time","HR [bpm]","CO [l/min]"\n0,80,\n1799208,80,4.77\n5397624,,5.1\n'
         write(record.with_name("055n.csv.gz"), gzip.compress(rows.encode()))
 
-        assert values(case(record).references) == EXPECTED
+        assert values(open_input(record).references) == EXPECTED

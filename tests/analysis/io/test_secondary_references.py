@@ -14,7 +14,7 @@ def read(tmp_path, text):
 
 
 def others(found):
-    return [(point.kind, point.time_s, point.value) for point in found.others]
+    return [(point.kind, point.time_s, point.value) for point in found.secondary]
 
 
 def test_each_kind_is_read_from_its_own_column_and_blank_cells_are_passed_over(tmp_path):
@@ -43,7 +43,7 @@ def test_a_wedge_pressure_in_kilopascals_is_converted(tmp_path, kpa):
 def test_a_fault_in_another_column_costs_no_cardiac_output(tmp_path, text, warning):
     found = read(tmp_path, text)
 
-    assert ([point.co for point in found.points], found.others) == ([4], [])
+    assert ([point.co for point in found.points], found.secondary) == ([4], [])
     assert warning in found.warnings[0]
 
 

@@ -13,11 +13,20 @@ from analysis.core.errors import AmbiguityError, InputError
 from analysis.core.subject import Subject
 from analysis.io.choices import Choices
 from analysis.io.files import Bundle, files_under
-from analysis.io.format_detection import open_source
+from analysis.io.format_detection import open_record
 from analysis.io.limits import Limits
 from analysis.io.waveforms import wfdb_samples
 from analysis.pipeline import Settings, analyze
-from tests.synthetic import case, edit, pulses, samples, write, write_master, write_record, zipped
+from tests.synthetic import (
+    edit,
+    open_input,
+    pulses,
+    samples,
+    write,
+    write_master,
+    write_record,
+    zipped,
+)
 
 CLEAN = np.round(pulses(16) * 20) / 20
 
@@ -28,7 +37,7 @@ def header(tmp_path):
 
 
 def recording(path, **choices):
-    return case(path, **choices).casting.recording
+    return open_input(path, **choices).channel_map.recording
 
 
 def pressure(path, **choices):
@@ -41,7 +50,7 @@ def warnings(path):
 
 def shared_source(path, scratch):
     bundle = Bundle(files_under(path.parent, Limits()), scratch, Limits())
-    return open_source(bundle.named(path.name), bundle, Choices())
+    return open_record(bundle.named(path.name), bundle, Choices())
 
 
 class TestRealRecords:
@@ -75,15 +84,15 @@ class TestRealRecords:
     def test_missing_signal_files_are_named_and_the_rest_is_read(self, data, tmp_path):
         folder = data / "wfdb-samples/s00001"
 
-        source = shared_source(folder / "s00001-2896-10-10-00-31.hea", tmp_path)
+        raw = shared_source(folder / "s00001-2896-10-10-00-31.hea", tmp_path)
 
-        assert "3975656_0009.dat, 3975656_0010.dat and 3975656_0011.dat" in source.warnings[0]
+        assert "3975656_0009.dat, 3975656_0010.dat and 3975656_0011.dat" in raw.warnings[0]
         last = wfdb.rdrecord(folder / "3975656_0015", channel_names=["ABP"]).p_signal[:, 0]
         after = wfdb.rdheader(folder / "3975656_0016").sig_len
         np.testing.assert_allclose(
-            samples(source.channels[3].signal)[-len(last) - after : -after], last
+            samples(raw.channels[3].signal)[-len(last) - after : -after], last
         )
-        assert (str(source.started_at), source.subject) == (
+        assert (str(raw.started_at), raw.subject) == (
             "2896-10-10 00:31:25.894",
             Subject(age=60, sex="F"),
         )
@@ -335,11 +344,11 @@ class TestChannels:
         "name", ["ABP", "ART", "ART 1", "Art", "BP", "AOBP", "UAP", "IBP1", "SNUADC/ART"]
     )
     def test_the_arterial_channel_is_found_by_role(self, tmp_path, name):
-        found = case(
+        found = open_input(
             write_record(tmp_path, "r", [("NBP", CLEAN + 1), ("ABPMean", CLEAN + 2), (name, CLEAN)])
         )
 
-        assert found.casting.roles == {"abp": name}
+        assert found.channel_map.roles == {"abp": name}
 
     @pytest.mark.parametrize("first", [0.0, np.nan], ids=["flat", "empty"])
     def test_of_two_the_one_with_pulses_is_used_and_the_user_can_change_it(self, tmp_path, first):
@@ -347,7 +356,7 @@ class TestChannels:
 
         np.testing.assert_equal(pressure(header), CLEAN)
         assert "ABP #2 is used" in warnings(header)
-        assert case(header, channel={"abp": "abp"}).casting.roles == {
+        assert open_input(header, channel={"abp": "abp"}).channel_map.roles == {
             "abp": "ABP",
             "abp2": "ABP #2",
         }

@@ -19,7 +19,7 @@ NO_BEATS = Beats.join([])
 
 
 def mean_of_pap(segment):
-    return Fit(values={"co": float(segment.channels["pap"].values.mean())}, working=list)
+    return Fit(values={"co": float(segment.channels["pap"].values.mean())}, diagnostics=list)
 
 
 MEAN = WindowEstimator(
@@ -75,8 +75,8 @@ def refuse(_segment):
     [
         (refuse, "it drifts"),
         (lambda _: np.linalg.inv(np.zeros((2, 2))), UNSTABLE),
-        (lambda _: Fit(values={"co": np.inf}, working=list), UNSTABLE),
-        (lambda _: Fit(values={"co": -1}, working=list), UNSTABLE),
+        (lambda _: Fit(values={"co": np.inf}, diagnostics=list), UNSTABLE),
+        (lambda _: Fit(values={"co": -1}, diagnostics=list), UNSTABLE),
     ],
 )
 def test_a_window_that_cannot_be_trusted_has_a_reason_and_no_value(fit, reason):

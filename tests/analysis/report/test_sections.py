@@ -14,10 +14,10 @@ from analysis.evaluation.calibration import CALIBRATIONS
 from analysis.evaluation.cohort import Cohort, Comparison
 from analysis.evaluation.conditions import Condition
 from analysis.evaluation.pairs import Pair, Pairs
-from analysis.evaluation.reference_window import Window
+from analysis.evaluation.reference_window import ReferenceWindow
 from analysis.pipeline import Settings
 from analysis.report.blocks import Chart, section_from
-from analysis.report.context import Findings
+from analysis.report.context import ReportContext
 from analysis.report.methods_text import waveform_sentences
 from analysis.report.render import blocks_html, table_csv, tables_xlsx
 from analysis.report.results import agreement_csv
@@ -26,7 +26,7 @@ from tests.synthetic import cohort_rows, pairs_of
 
 
 def findings(rows, attributes=None, **comparison):
-    return Findings(cohort=Cohort(pairs_of(rows, attributes), Comparison(**comparison)))
+    return ReportContext(cohort=Cohort(pairs_of(rows, attributes), Comparison(**comparison)))
 
 
 def html(found):
@@ -160,9 +160,11 @@ def test_the_methods_text_names_the_index_and_only_the_limits_that_it_used():
 
 def test_exclusions_are_one_step_of_the_flow_chart_and_are_counted_by_reason():
     why = ["excluded: damped: flush", "excluded: shivering", "excluded: shivering", "", ""]
-    pairs = Pairs.of(Pair("a", t, 5, Window(estimates={"m": 1}), w) for t, w in enumerate(why))
+    pairs = Pairs.of(
+        Pair("a", t, 5, ReferenceWindow(estimates={"m": 1}), w) for t, w in enumerate(why)
+    )
 
-    flow, reasons = section(Findings(cohort=Cohort(pairs, Comparison())), "quality").tables
+    flow, reasons = section(ReportContext(cohort=Cohort(pairs, Comparison())), "quality").tables
 
     assert flow.rows[1] == ["excluded", 3, 0, 2, 1]
     assert reasons.rows == [["shivering", 2, 1], ["damped: flush", 1, 1]]

@@ -83,7 +83,9 @@ def tables(researcher, study):
     ]
 
 
-def test_an_imported_study_has_equal_tables_and_credits_no_account_here(ada, outsider, furnished):
+def test_an_imported_study_has_equal_tables_and_credits_no_account_here(
+    ada, outsider, sample_study
+):
     before, content = tables(ada, ada.study), exported(ada)
     counts = {model: rows_in(ada.study, model).count() for model in archived_models()}
     secrets = [Invitation.objects.get().digest, ShareLink.objects.get().digest, ada.user.password]

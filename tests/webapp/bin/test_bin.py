@@ -29,23 +29,23 @@ def restore(researcher, entry=None):
     return researcher.text("bin", researcher.study.pk)
 
 
-def test_whatever_is_deleted_leaves_the_results_and_comes_back_exactly(ada, furnished):
+def test_whatever_is_deleted_leaves_the_results_and_comes_back_exactly(ada, sample_study):
     def pairs():
         return ada.text("cohort-export", ada.study.pk, "pairs.csv")
 
     table, files = pairs(), sorted(ada.stored_files())
     before = contents(ada.study)
-    last_point = Patient.objects.get(pk=furnished["patient_id"]).references.last()
+    last_point = Patient.objects.get(pk=sample_study["patient_id"]).references.last()
     for route, pk, fields, counts in (
-        ("delete-patient", furnished["patient_id"], {}, True),
-        ("delete-record", furnished["record_id"], {}, True),
+        ("delete-patient", sample_study["patient_id"], {}, True),
+        ("delete-record", sample_study["record_id"], {}, True),
         ("delete-reference", last_point.pk, {}, True),
         ("delete-method", ada.study.pk, {"method": "mine"}, True),
         ("delete-method", ada.study.pk, {"method": "monitor"}, True),
-        ("delete-other", furnished["other_id"], {}, False),
-        ("delete-frozen", furnished["frozen_id"], {}, False),
-        ("delete-filter", furnished["filter_id"], {}, False),
-        ("delete-review", furnished["review_id"], {}, False),
+        ("delete-other", sample_study["other_id"], {}, False),
+        ("delete-frozen", sample_study["frozen_id"], {}, False),
+        ("delete-filter", sample_study["filter_id"], {}, False),
+        ("delete-review", sample_study["review_id"], {}, False),
     ):
         ada.post(route, pk, **fields)
         assert contents(ada.study) != before, route

@@ -67,9 +67,9 @@ def test_a_window_method_reaches_every_page_with_the_command_lines_numbers(
     assert "Constant stroke volume" in ada.text("other-agreement", ada.study.pk, "sv")
     assert "ltia_pap" in ada.text("cohort-export", ada.study.pk, "agreement.csv")
 
-    assert "mpulse response" in ada.text("case-working", bed.pk, "ltia_pap", at=400)
-    assert "reaches outside the record" in ada.text("case-working", bed.pk, "ltia_pap", at=100)
-    assert ada.get("case-working", bed.pk, "ltia_rvp").status_code == 404
+    assert "mpulse response" in ada.text("case-diagnostics", bed.pk, "ltia_pap", at=400)
+    assert "reaches outside the record" in ada.text("case-diagnostics", bed.pk, "ltia_pap", at=100)
+    assert ada.get("case-diagnostics", bed.pk, "ltia_rvp").status_code == 404
 
 
 def test_a_methods_warning_stands_with_its_lines_and_only_while_it_is_shown(ada, bed):

@@ -11,9 +11,9 @@ from analysis.io.export import csv_bytes
 from analysis.report.sections import SECTIONS
 from tests.synthetic import cohort_rows, pulses, write, write_record
 from webapp.cohorts.exports import EXPORTS
-from webapp.cohorts.parameters import View
-from webapp.cohorts.report_context import findings_of
-from webapp.cohorts.tracking import fitted_for
+from webapp.cohorts.parameters import AnalysisParameters
+from webapp.cohorts.report_context import report_context
+from webapp.cohorts.tracking import cached_tracking_parameters
 from webapp.jobs.queue import enqueue
 
 
@@ -214,17 +214,20 @@ def test_a_mistyped_filter_is_a_message_on_the_same_page(ada, study):
 
 
 def test_a_case_has_the_cohorts_tracking_parameters_and_never_stale_ones(study):
-    view, patient = View.of(QueryDict("calibration=tracking")), study.patients.get(label="p001")
+    view, patient = (
+        AnalysisParameters.from_query(QueryDict("calibration=tracking")),
+        study.patients.get(label="p001"),
+    )
 
     def agreed():
-        found = fitted_for(patient, view, ["good", "absent"])
-        assert found["good"] == asdict(findings_of(study, view).cohort.parameters("good")[1])
+        found = cached_tracking_parameters(patient, view, ["good", "absent"])
+        assert found["good"] == asdict(report_context(study, view).cohort.parameters("good")[1])
         assert found["absent"]["patients"] == 0
         return found["good"]["noise"]
 
     first, point = agreed(), study.patients.get(label="p000").references.last()
     with CaptureQueriesContext(connection) as cached:
-        fitted_for(patient, view, ["good"])
+        cached_tracking_parameters(patient, view, ["good"])
     assert len(cached) == 6
     point.co += 1
     point.save()

@@ -117,7 +117,7 @@ def _add_data(ada, folder):
     return [
         upload.get_absolute_url(),
         ada.client.post(reading["finish"]).json()["page"],
-        reverse("arrival", args=[arrival.upload_id]),
+        reverse("archive-upload", args=[arrival.upload_id]),
         scan.get_absolute_url(),
         f"{reverse('cohort', args=[study.pk, 'ranking'])}?{own.urlencode()}",
         bed.get_absolute_url(),

@@ -8,7 +8,7 @@ from django.utils import timezone
 
 from tests.synthetic import pulses, write, write_record, zipped
 from webapp.records.models import Record, Upload
-from webapp.records.uploads import bundle_of, discard_abandoned
+from webapp.records.uploads import discard_abandoned, open_bundle
 
 
 def test_nothing_is_in_the_study_until_the_preview_is_confirmed(ada, files):
@@ -37,7 +37,7 @@ def test_originals_are_kept_unchanged_at_paths_of_our_choosing(ada, files, setti
     settings.UPLOAD_PIECE_BYTES = 50_000
     ada.add(files)
 
-    kept = {file.name: file.fetch() for file in bundle_of(Upload.objects.get(), tmp_path).files}
+    kept = {file.name: file.fetch() for file in open_bundle(Upload.objects.get(), tmp_path).files}
 
     assert {name: path.read_bytes() for name, path in kept.items()} == {
         f.name: f.read_bytes() for f in files.iterdir()
