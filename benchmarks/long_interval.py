@@ -22,7 +22,7 @@ from analysis.io.choices import Choices
 from analysis.io.single_record import open_single_record
 from analysis.pipeline import Settings, analyze
 from analysis.protocol.sliding_windows import WindowResults, fit_windows, fits_at
-from analysis.protocol.window_estimator import Fit, WindowEstimator
+from analysis.protocol.window_estimator import Fit, Refusal, WindowEstimator
 from analysis.simulation.closed_loop import Stretch, seeded_subject, simulate
 from analysis.simulation.physiology import Body, State
 from benchmarks.harness import DATA
@@ -51,7 +51,7 @@ def _windows(method: WindowEstimator, recording: Recording) -> WindowResults:
 
 def _fits(
     method: WindowEstimator, recording: Recording, ends_s: Sequence[float]
-) -> list[Fit | str]:
+) -> list[Fit | Refusal]:
     beats = analyze(recording, Subject(), Settings(), methods=[]).beats
     return list(fits_at(method, recording, beats, Subject(), ends_s))
 
@@ -137,7 +137,9 @@ def _real() -> None:
         for name in ("mock-loop/normovolemic", "mock-loop/shock"):
             ends_s, flow = np.loadtxt(DATA / f"{name}_reference.csv", delimiter=",", skiprows=1).T
             fits = _fits(parlikar, read(name), ends_s.tolist())
-            co = np.array([np.nan if isinstance(fit, str) else fit.values["co"] for fit in fits])
+            co = np.array(
+                [np.nan if isinstance(fit, Refusal) else fit.values["co"] for fit in fits]
+            )
             error, control = (_rmsne(x, flow, len(co))[0] for x in (co, 0 * co + 1))
             print(
                 f"parlikar on {name}: a value in {np.isfinite(co).sum()} of {len(co)} steps, RMSNE "
@@ -145,7 +147,7 @@ def _real() -> None:
             )
         for name in ("icu/1003", "icu/1036", "icu/2164"):
             for end_s, fit in zip(_ENDS_S, _fits(ltia_pap, read(name), _ENDS_S), strict=True):
-                said = fit if isinstance(fit, str) else _in_words(dict(fit.values))
+                said = fit.reason if isinstance(fit, Refusal) else _in_words(dict(fit.values))
                 print(f"ltia_pap on {name} to {end_s} s: {said}")
 
 

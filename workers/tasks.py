@@ -1,5 +1,6 @@
 """What each kind of job does."""
 
+from webapp.alerts.tallies import count_alerts
 from webapp.archive.upload import import_archive
 from webapp.imports.confirmation import import_upload
 from webapp.imports.conversion import ingest_record
@@ -18,4 +19,5 @@ TASKS: dict[str, Work] = {
     "fetch_physionet": fetch_physionet,
     "scan_physionet": scan_physionet,
     "import_archive": import_archive,
+    "count_alerts": count_alerts,
 }

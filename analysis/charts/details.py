@@ -5,10 +5,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from analysis.core.reference_kinds import WEDGE, SecondaryReference
+from analysis.core.reference_kinds import SECONDARY_KINDS, MethodQuantity, SecondaryReference
 from analysis.estimators.registry import window_methods
 from analysis.evaluation.calibrated_series import Track
-from analysis.evaluation.secondary_references import LAP
 from analysis.protocol.sliding_windows import WindowResults
 from analysis.protocol.window_estimator import UNCALIBRATED_CO, WindowEstimator
 
@@ -38,10 +37,9 @@ def window_track(method: WindowEstimator, windows: WindowResults, quantity: str)
 
 
 def method_details(
-    results: Mapping[str, WindowResults], others: Sequence[SecondaryReference]
+    results: Mapping[str, WindowResults], secondary: Sequence[SecondaryReference]
 ) -> Iterator[Detail]:
     """A panel for each quantity, which methods share, with its control and its references."""
-    wedges = [point for point in others if point.kind == WEDGE.id]
     panels: dict[str, Detail] = {}
     for method in window_methods(results):
         for quantity in sorted(method.quantities, key=lambda q: bool(q.control_for)):
@@ -53,8 +51,18 @@ def method_details(
             ):
                 continue
             id = quantity.control_for or quantity.id
-            panel = Detail(quantity.name, quantity.unit, measured=wedges if id == LAP else ())
+            panel = Detail(quantity.name, quantity.unit, measured=_measuring(id, secondary))
             name = f"{quantity.name} (control)" if quantity.control_for else method.name
             line = Line(name, method.colour, track, dotted=bool(quantity.control_for))
             panels.setdefault(id, panel).lines.append(line)
     yield from panels.values()
+
+
+def _measuring(quantity: str, references: Sequence[SecondaryReference]) -> list[SecondaryReference]:
+    """Return the references that are compared with the quantity of this id."""
+    kinds = {
+        kind.id
+        for kind in SECONDARY_KINDS.values()
+        if isinstance(kind.compared_with, MethodQuantity) and kind.compared_with.id == quantity
+    }
+    return [reference for reference in references if reference.kind in kinds]

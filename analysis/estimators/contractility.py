@@ -179,7 +179,6 @@ contractility = WindowEstimator(
     fit=_fit,
     one_of=("pth", "resp"),
     optional=("resp",),
-    outputs=("h1", "h2", "h3"),
     window_s=360,
     step_s=360,
     quantities=(

@@ -24,7 +24,6 @@ class Agreement:
     bias: float | None = None
     sd: float | None = None
     """Pooled over all pairs, as the papers give it."""
-    repeated_sd: float | None = None
     loa_low: float | None = None
     loa_high: float | None = None
     p2_5: float | None = None
@@ -59,7 +58,6 @@ def agreement(estimate: FloatArray, reference: FloatArray, patient: IntArray) ->
         patients=patients,
         bias=bias,
         sd=sd,
-        repeated_sd=repeated,
         loa_low=None if repeated is None else bias - Z_95 * repeated,
         loa_high=None if repeated is None else bias + Z_95 * repeated,
         p2_5=low,

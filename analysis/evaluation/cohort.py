@@ -16,7 +16,12 @@ from analysis.evaluation.calibration import (
     TRACKING,
     calibration_named,
 )
-from analysis.evaluation.combination.cross_validation import Combined, brought, learned
+from analysis.evaluation.combination.cross_validation import (
+    Combined,
+    NoFitError,
+    apply_saved,
+    learn_combination,
+)
 from analysis.evaluation.combination.model import Combination
 from analysis.evaluation.conditions import Condition
 from analysis.evaluation.pairs import Pairs, has_values
@@ -107,12 +112,13 @@ class Cohort:
         self._parameters: dict[str, list[Parameters]] = {}
         self.combined: Combined | None = None
         self.why_not_combined = ""
-        if saved and not len(self.pairs):
-            self.why_not_combined = "no usable pair has all that it needs"
-        elif saved:
-            self._add(brought(saved, self.pairs, everything))
-        elif comparison.combine:
-            self._add(learned(self.pairs, self.methods, self.fold, everything))
+        try:
+            if saved:
+                self._add(apply_saved(saved, self.pairs, everything))
+            elif comparison.combine:
+                self._add(learn_combination(self.pairs, self.methods, self.fold, everything))
+        except NoFitError as reason:
+            self.why_not_combined = str(reason)
         self.in_subset: BoolArray = np.ones(len(self.pairs), dtype=bool)
         for condition in comparison.where:
             self.in_subset &= condition.holds(self.pairs)
@@ -186,10 +192,7 @@ class Cohort:
     def _is_held_back(self) -> bool:
         return bool((self._reasons == NOT_SHARED).any())
 
-    def _add(self, combined: Combined | str) -> None:
-        if isinstance(combined, str):
-            self.why_not_combined = combined
-            return
+    def _add(self, combined: Combined) -> None:
         self.combined = combined
         estimates = {**self.pairs.estimates, COMBINED: combined.values}
         self.pairs = replace(self.pairs, estimates=estimates)

@@ -11,7 +11,7 @@ from analysis.beats.abnormality import Flag
 from analysis.beats.table import Beats
 from analysis.core.arrays import FloatArray, equal_spans
 from analysis.estimators.registry import registry
-from analysis.protocol.window_estimator import Fit
+from analysis.protocol.window_estimator import Fit, Refusal
 
 Pairing = Literal["thesis", "trial"]
 PAIRINGS: dict[Pairing, str] = {
@@ -46,7 +46,7 @@ class ReferenceWindow:
     refusals: Mapping[str, str] = field(default_factory=dict)
     """By window method, why it gave nothing."""
 
-    def with_fits(self, fits: Mapping[str, Fit | str]) -> "ReferenceWindow":
+    def with_fits(self, fits: Mapping[str, Fit | Refusal]) -> "ReferenceWindow":
         """With what each window method made of its own window before the same moment."""
         given = {method: fit.values for method, fit in fits.items() if isinstance(fit, Fit)}
         flows = {method: float(values["co"]) for method, values in given.items() if "co" in values}
@@ -55,7 +55,9 @@ class ReferenceWindow:
             estimates={**self.estimates, **flows},
             unusable="" if flows else self.unusable,  # the right heart needs no arterial beats
             quantities={m: {id: float(v) for id, v in q.items()} for m, q in given.items()},
-            refusals={method: why for method, why in fits.items() if isinstance(why, str)},
+            refusals={
+                method: fit.reason for method, fit in fits.items() if isinstance(fit, Refusal)
+            },
         )
 
     def keeping(self, methods: Collection[str]) -> "ReferenceWindow":

@@ -1,16 +1,15 @@
-"""Wedge pressure and stroke volume, each paired with what the methods make of it."""
+"""Secondary references, such as wedge pressure, paired with what the methods make of them."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
-from analysis.core.reference_kinds import STROKE_VOLUME, WEDGE, SecondaryReference
-from analysis.estimators.registry import CONTROL, registry, window_methods
+from analysis.core.reference_kinds import FromOutput, MethodQuantity, SecondaryReference
+from analysis.estimators.registry import CONTROL, name_of, registry, window_methods
 from analysis.evaluation.cohort import Cohort, Comparison
 from analysis.evaluation.pairs import Pair, Pairs, unused_reason
 from analysis.evaluation.reference_window import ReferenceWindow
-
-LAP = "lap"
+from analysis.protocol.window_estimator import WindowEstimator
 
 
 class SecondaryPair(NamedTuple):
@@ -28,34 +27,39 @@ class MethodComparison:
     """Of the columns to show, the control's last."""
 
 
-def wedge_contests(pairs: Sequence[SecondaryPair]) -> Iterator[MethodComparison]:
-    """Each method of left atrial pressure has its own control, and is not calibrated.
+def methods_giving(quantity: MethodQuantity) -> list[WindowEstimator]:
+    return [method for method in window_methods(registry()) if quantity.id in method.quantity_ids]
 
-    These methods screen their own channel, so the arterial pressure's quality plays no part.
+
+def compare_quantity(
+    quantity: MethodQuantity, pairs: Sequence[SecondaryPair]
+) -> Iterator[MethodComparison]:
+    """Yield a comparison for each method that gives the quantity, with its control if it has one.
+
+    These methods screen their own channels, so the arterial pressure's quality plays no part.
     """
-    own = [pair for pair in pairs if pair.point.kind == WEDGE.id]
-    for method in window_methods(registry()):
-        if not any(method.id in {*p.window.quantities, *p.window.refusals} for p in own):
+    for method in methods_giving(quantity):
+        if not any(method.id in {*p.window.quantities, *p.window.refusals} for p in pairs):
             continue
-        for control in (q for q in method.quantities if q.control_for == LAP):
-            columns = {method.id: LAP, control.id: control.id}
-            rows = (_row(pair, _of_method(pair.window, method.id, columns)) for pair in own)
-            cohort = Cohort(Pairs.of(rows, columns), Comparison(calibration="none"))
-            yield MethodComparison(
-                cohort, {method.id: method.name, control.id: f"{control.name} (control)"}
-            )
+        columns, names = {method.id: quantity.id}, {method.id: method.name}
+        for control in method.quantities:
+            if control.control_for == quantity.id:
+                columns[control.id] = control.id
+                names[control.id] = f"{control.name} (control)"
+        rows = (_row(pair, _of_method(pair.window, method.id, columns)) for pair in pairs)
+        cohort = Cohort(Pairs.of(rows, columns), Comparison(calibration="none"))
+        yield MethodComparison(cohort, names)
 
 
-def stroke_volume_contest(
-    pairs: Iterable[SecondaryPair], comparison: Comparison
+def compare_from_output(
+    derived: FromOutput, name: str, pairs: Iterable[SecondaryPair], comparison: Comparison
 ) -> MethodComparison:
-    """Each method's output over the heart rate, in mL, against assuming that it never changes."""
-    own = (pair for pair in pairs if pair.point.kind == STROKE_VOLUME.id)
-    everything = Pairs.of(_row(pair, _per_beat(pair.window)) for pair in own)
+    """Compare what follows from each method's output with assuming that it never changes."""
+    everything = Pairs.of(_row(pair, _from_output(pair.window, derived)) for pair in pairs)
     methods = tuple(method for method in comparison.methods if method in everything.estimates)
     cohort = Cohort(everything, replace(comparison, methods=methods, where=()))
-    names = {m: registry()[m].name if m in registry() else m for m in cohort.methods}
-    return MethodComparison(cohort, names | {CONTROL: "Constant stroke volume (control)"})
+    names = {method: name_of(method) for method in cohort.methods}
+    return MethodComparison(cohort, names | {CONTROL: f"Constant {name.lower()} (control)"})
 
 
 def _row(pair: SecondaryPair, window: ReferenceWindow) -> Pair:
@@ -76,7 +80,10 @@ def _of_method(window: ReferenceWindow, method: str, columns: Mapping[str, str])
     )
 
 
-def _per_beat(window: ReferenceWindow) -> ReferenceWindow:
-    rate = window.context.get("heart_rate")
-    volumes = {method: 1000 * co / rate for method, co in window.estimates.items()} if rate else {}
-    return ReferenceWindow(csai=window.csai, estimates=volumes, unusable=window.unusable)
+def _from_output(window: ReferenceWindow, derived: FromOutput) -> ReferenceWindow:
+    estimates = {}
+    if context := window.context.get(derived.context):
+        estimates = {
+            method: derived.formula(co, context) for method, co in window.estimates.items()
+        }
+    return ReferenceWindow(csai=window.csai, estimates=estimates, unusable=window.unusable)

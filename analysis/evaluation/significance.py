@@ -1,10 +1,12 @@
-"""The papers' tests between methods. Each gives None when there is not enough data."""
+"""The papers' tests between methods. Each gives None when there is not enough data.
+
+`scipy.stats` is slow to import and only a cohort's report needs it, so each test imports it.
+"""
 
 from collections.abc import Mapping
 from typing import TypeVar
 
 import numpy as np
-from scipy import special
 
 from analysis.core.arrays import BoolArray, FloatArray, IntArray
 
@@ -25,7 +27,7 @@ def holm(p_values: Mapping[_Key, float | None]) -> dict[_Key, float | None]:
 
 def kolmogorov_smirnov(a: FloatArray, b: FloatArray) -> float | None:
     """Whether two methods' errors share a distribution. It takes the pairs to be independent."""
-    from scipy import stats  # slow to import, and only the cohort's tests need it
+    from scipy import stats
 
     if min(len(a), len(b)) < 2:
         return None
@@ -35,22 +37,24 @@ def kolmogorov_smirnov(a: FloatArray, b: FloatArray) -> float | None:
 
 
 def paired_rms_test(a: FloatArray, b: FloatArray, patient: IntArray) -> float | None:
-    """Student's paired t-test on each patient's root-mean-square error (Sun et al. 2009)."""
+    """Return the p of a paired t-test on each patient's root-mean-square error (Sun 2009)."""
+    from scipy import stats
+
     sizes = np.bincount(patient)
     if len(sizes) < 2:
         return None
-    difference = np.sqrt(np.bincount(patient, a**2) / sizes) - np.sqrt(
-        np.bincount(patient, b**2) / sizes
-    )
-    if (sd := difference.std(ddof=1)) < 1e-9:
+    rms_a = np.sqrt(np.bincount(patient, a**2) / sizes)
+    rms_b = np.sqrt(np.bincount(patient, b**2) / sizes)
+    if (rms_a - rms_b).std(ddof=1) < 1e-9:
         return None
-    t = difference.mean() / (sd / np.sqrt(len(sizes)))
-    return float(2 * special.stdtr(len(sizes) - 1, -abs(t)))
+    return float(stats.ttest_rel(rms_a, rms_b).pvalue)
 
 
 def mcnemar(a_right: BoolArray, b_right: BoolArray) -> float | None:
-    """The exact test, on the patients for whom only one of the two methods is right."""
+    """Return the p of the exact test, on the patients for whom only one method is right."""
+    from scipy import stats
+
     only_a, only_b = int((a_right & ~b_right).sum()), int((b_right & ~a_right).sum())
     if only_a + only_b == 0:
         return 1.0 if len(a_right) > 1 else None
-    return min(1.0, float(2 * special.bdtr(min(only_a, only_b), only_a + only_b, 0.5)))
+    return float(stats.binomtest(only_a, only_a + only_b).pvalue)

@@ -9,7 +9,7 @@ from analysis.core.errors import AmbiguityError, InputError
 from analysis.core.signal import Progress
 from analysis.core.wording import counted, listed, quoted
 from analysis.io.files import Bundle, File, without_copy_mark
-from analysis.io.format_detection import DetectedFile, detect_files, open_record, waveform_of
+from analysis.io.format_detection import DetectedFile, detect_files, waveform_of
 from analysis.io.matching import match_labels, named_for, names_patient, patient_of
 from analysis.io.plan import (
     Entry,
@@ -28,6 +28,7 @@ from analysis.io.tables.table import InputTable
 from analysis.io.tables.times import Timeline
 from analysis.io.waveforms.channel_map import map_channels
 from analysis.io.waveforms.raw_record import RawRecord
+from analysis.io.waveforms.readers import open_record
 from analysis.io.waveforms.survey import survey
 
 

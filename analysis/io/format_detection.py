@@ -1,23 +1,21 @@
-"""What each file in a bundle is, and opening the ones that are records."""
+"""What each file in a bundle is: a record, a kind of table, or a part of another file."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Literal
 
 from analysis.core.errors import InputError
 from analysis.io.choices import Choices
 from analysis.io.files import Bundle, File, without_copy_mark
 from analysis.io.tables import numbers
+from analysis.io.tables.cells import TABLE_SUFFIXES
 from analysis.io.tables.secondary_references import kinds_in
 from analysis.io.tables.table import InputTable
 from analysis.io.vocabulary import role_of
-from analysis.io.waveforms.edf import open_edf
-from analysis.io.waveforms.matlab_export import read_info
-from analysis.io.waveforms.raw_record import RawRecord
-from analysis.io.waveforms.vital import open_vital
-from analysis.io.waveforms.waveform_text import looks_like_waveform, open_waveform_text
+from analysis.io.waveforms.readers import SAMPLE_SUFFIXES, missing_header, reader_for
+from analysis.io.waveforms.waveform_text import looks_like_waveform
 from analysis.io.waveforms.wfdb_header import Header, read_header
-from analysis.io.waveforms.wfdb_record import open_wfdb, signal_file
+from analysis.io.waveforms.wfdb_record import signal_file
 
 FileKind = Literal["record", "numerics", "reference", "pairs", "attributes", "series", "ignore"]
 FILE_KINDS: dict[FileKind, str] = {
@@ -30,7 +28,6 @@ FILE_KINDS: dict[FileKind, str] = {
     "ignore": "Leave out",
 }
 WFDB_SUFFIXES = (".hea", ".dat", ".info", ".mat")
-TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".tab", ".xlsx", ".xlsm", ".xls", ".ods")
 
 _NUMERICS_HZ = 2  # numerics come once a second or once a minute
 
@@ -55,13 +52,11 @@ def detect_files(
         try:
             if file.suffix == ".hea":
                 headers.append(read_header(file))
-            elif file.suffix in (".edf", ".vital") or (
-                file.suffix == ".info" and not bundle.beside(file, f"{file.stem}.hea")
-            ):
-                items.append(DetectedFile(file, "record"))
             elif file.suffix in TABLE_SUFFIXES:
                 table = InputTable(file, (choices or {}).get(file.name) or Choices())
                 items.append(DetectedFile(file, table_kind(table, bundle)))
+            elif reader_for(file) and not _repeats_a_header(file, bundle):
+                items.append(DetectedFile(file, "record"))
         except InputError as problem:
             items.append(
                 DetectedFile(file, "record" if file.suffix == ".hea" else "reference", problem)
@@ -78,32 +73,13 @@ def detect_files(
         (item.file.folder, _plain_stem(item.file)) for item in items if item.kind == "record"
     }
     items += [
-        DetectedFile(file, "record", _lacks_description(file))
+        DetectedFile(file, "record", missing_header(file))
         for file in bundle.files
-        if file.suffix in (".dat", ".mat") and (file.folder, _plain_stem(file)) not in with_header
+        if file.suffix in SAMPLE_SUFFIXES and (file.folder, _plain_stem(file)) not in with_header
     ]
     return sorted(
         (item for item in items if item.file not in parts), key=lambda item: item.file.name
     )
-
-
-def open_record(file: File, bundle: Bundle, choices: Choices) -> RawRecord:
-    """The record that this file is, or is part of."""
-    if file.suffix in (".dat", ".mat"):
-        with_header = (bundle.beside(file, file.stem + suffix) for suffix in (".hea", ".info"))
-        if (description := next(filter(None, with_header), None)) is None:
-            raise _lacks_description(file)
-        file = description
-    if file.suffix == ".edf":
-        return open_edf(file, choices.limits)
-    if file.suffix == ".vital":
-        return open_vital(file, choices.limits)
-    if file.suffix == ".info":
-        raw = open_wfdb(read_info(file, bundle), bundle, choices.limits)
-        return replace(raw, name=raw.name.removesuffix("m") or raw.name)
-    if file.suffix == ".hea":
-        return open_wfdb(read_header(file), bundle, choices.limits)
-    return open_waveform_text(InputTable(file, choices), bundle.scratch)
 
 
 def waveform_of(numerics: File, bundle: Bundle) -> File | None:
@@ -136,13 +112,9 @@ def table_kind(table: InputTable, bundle: Bundle) -> FileKind:
     has_numbers = any(numbers.is_number(cell) for row in table.sample for cell in row.cells)
     if looks_like_waveform(table) and has_numbers:
         return "series" if timed and _is_slow(table) else "record"
-    return (
-        "series"
-        if timed
-        else "reference"
-        if has_numbers and table.file.suffix != ".txt"
-        else "ignore"
-    )
+    if timed:
+        return "series"
+    return "reference" if has_numbers and table.file.suffix != ".txt" else "ignore"
 
 
 def _is_slow(table: InputTable) -> bool:
@@ -160,6 +132,6 @@ def _plain_stem(file: File) -> str:
     return without_copy_mark(file.stem).casefold()
 
 
-def _lacks_description(file: File) -> InputError:
-    wanted = f"{file.stem}.hea" if file.suffix == ".dat" else f"{file.stem}.info or {file.stem}.hea"
-    return InputError(f"{file.name} holds samples, which {wanted} describes. Add it and try again.")
+def _repeats_a_header(file: File, bundle: Bundle) -> bool:
+    """Tell whether this is a PhysioBank export's .info, whose .hea describes the same record."""
+    return file.suffix == ".info" and bundle.beside(file, f"{file.stem}.hea") is not None

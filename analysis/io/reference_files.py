@@ -6,13 +6,14 @@ from analysis.core.errors import AmbiguityError
 from analysis.core.wording import listed, quoted
 from analysis.io.choices import Choices
 from analysis.io.files import Bundle, File
-from analysis.io.format_detection import WFDB_SUFFIXES, open_record, waveform_of
+from analysis.io.format_detection import WFDB_SUFFIXES, waveform_of
 from analysis.io.matching import match_labels
 from analysis.io.numerics import read_numerics
 from analysis.io.tables.references import References, ReferenceTable
 from analysis.io.tables.table import InputTable
 from analysis.io.tables.times import Timeline
 from analysis.io.waveforms.raw_record import RawRecord
+from analysis.io.waveforms.readers import open_record
 
 
 def timeline_of(raw: RawRecord) -> Timeline:
@@ -40,10 +41,12 @@ def read_references(
     if matched or labels == [""]:
         found = [references.read(label, timeline) for label in matched or labels]
         points = sorted((point for part in found for point in part.points), key=lambda p: p.time_s)
-        others = sorted(
+        secondary = sorted(
             (point for part in found for point in part.secondary), key=lambda p: p.time_s
         )
-        return References(points, [warning for part in found for warning in part.warnings], others)
+        return References(
+            points, [warning for part in found for warning in part.warnings], secondary
+        )
     raise AmbiguityError(
         f"{file.name} has rows for {listed(map(quoted, labels))}, but none for {quoted(patient)}. "
         "Say which patient this record is.",

@@ -9,12 +9,13 @@ from analysis.core.errors import AmbiguityError, InputError
 from analysis.core.wording import listed
 from analysis.io.choices import Choices
 from analysis.io.files import Bundle, File, files_under
-from analysis.io.format_detection import WFDB_SUFFIXES, detect_files, open_record
+from analysis.io.format_detection import WFDB_SUFFIXES, detect_files
 from analysis.io.matching import patient_of
 from analysis.io.reference_files import embedded_references, read_references
 from analysis.io.tables.references import References
 from analysis.io.waveforms.channel_map import ChannelMap, map_channels
 from analysis.io.waveforms.raw_record import RawRecord
+from analysis.io.waveforms.readers import open_record
 
 
 @dataclass(frozen=True)

@@ -35,7 +35,6 @@ class Method:
     youngest_years: float = 0
     parameters: tuple[str, ...] = ()
     """The fields of `Settings`, and any optional one of `Subject`, that change its values."""
-    outputs: tuple[str, ...] = ("co",)
     checked_on: str = ""
     """Whether simulation, bench or patients stand behind this implementation, in a sentence."""
     absolute: bool = False

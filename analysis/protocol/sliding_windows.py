@@ -18,6 +18,7 @@ from analysis.core.wording import counted
 from analysis.protocol.window_estimator import (
     Fit,
     NoValueError,
+    Refusal,
     Samples,
     WindowEstimator,
     WindowSignals,
@@ -96,8 +97,8 @@ def fit_windows(
     reason = np.full(len(ends_s), "", dtype=object)
     warned: Counter[str] = Counter()
     for i, fit in enumerate(fits_at(method, recording, beats, subject, ends_s.tolist())):
-        if isinstance(fit, str):
-            reason[i] = fit
+        if isinstance(fit, Refusal):
+            reason[i] = fit.reason
         else:
             warned.update(fit.warnings)
             for id, value in fit.values.items():
@@ -124,27 +125,32 @@ def fits_at(
     beats: Beats,
     subject: Subject,
     ends_s: Sequence[float],
-) -> Iterator[Fit | str]:
-    """For each of these ends, in rising order, the window's fit or the reason that it has none."""
+) -> Iterator[Fit | Refusal]:
+    """Yield the fit of the window that ends at each time, or its refusal. The times must rise."""
     signals = _signals(recording)
     cutters = {role: _Cutter(signals[role]) for role in roles_read(method, signals)}
     beat_ends_s = beats.end_s
-    for end_s in ends_s:
+
+    def window_before(end_s: float) -> WindowSignals:
         start_s = end_s - method.window_s
         if start_s < 0 or end_s > recording.abp.duration_s + 1e-6:
-            yield OUTSIDE
-            continue
+            raise NoValueError(OUTSIDE)
         cut = {role: cutter.between(start_s, end_s) for role, cutter in cutters.items()}
-        if gaps := [role for role in cut if cut[role] is None and role not in method.optional]:
-            yield f"the {ROLES[gaps[0]]} has a gap"
-            continue
+        for role, samples in cut.items():
+            if samples is None and role not in method.optional:
+                raise NoValueError(f"the {ROLES[role]} has a gap")
         first = int(np.searchsorted(beats.onset_s, start_s))
-        window = WindowSignals(
+        return WindowSignals(
             channels={role: samples for role, samples in cut.items() if samples},
             beats=beats[first : int(np.searchsorted(beat_ends_s, end_s))],
             distance_m=subject.distance_m,
         )
-        yield _fitted(method, window)
+
+    for end_s in ends_s:
+        try:
+            yield _sound_fit(method, window_before(end_s))
+        except NoValueError as error:
+            yield Refusal(str(error))
 
 
 def fits_before(
@@ -153,9 +159,9 @@ def fits_before(
     beats: Beats,
     subject: Subject,
     times_s: Iterable[float],
-) -> dict[float, dict[str, Fit | str]]:
+) -> dict[float, dict[str, Fit | Refusal]]:
     """By time and then by method, for pairing: each window ends at a reference's time."""
-    found: dict[float, dict[str, Fit | str]] = {time_s: {} for time_s in sorted(times_s)}
+    found: dict[float, dict[str, Fit | Refusal]] = {time_s: {} for time_s in sorted(times_s)}
     for method in methods:
         fits = fits_at(method, recording, beats, subject, list(found))
         for at_time, fit in zip(found.values(), fits, strict=True):
@@ -164,16 +170,16 @@ def fits_before(
     return found
 
 
-def _fitted(method: WindowEstimator, window: WindowSignals) -> Fit | str:
+def _sound_fit(method: WindowEstimator, window: WindowSignals) -> Fit:
+    """Fit one window, and raise `NoValueError` if the result cannot be a real one."""
     try:
         with np.errstate(all="ignore"):
             fit = method.fit(window)
-    except NoValueError as reason:
-        return str(reason)
     except np.linalg.LinAlgError:
-        return UNSTABLE
-    is_sound = all(map(math.isfinite, fit.values.values())) and fit.values.get("co", 1) > 0
-    return fit if is_sound else UNSTABLE
+        raise NoValueError(UNSTABLE) from None
+    if not all(map(math.isfinite, fit.values.values())) or fit.values.get("co", 1) <= 0:
+        raise NoValueError(UNSTABLE)
+    return fit
 
 
 def _signals(recording: Recording) -> dict[str, Signal]:

@@ -71,6 +71,13 @@ class Fit:
     warnings: tuple[str, ...] = ()
 
 
+@dataclass(frozen=True)
+class Refusal:
+    """The result of a window that gave no value. It is kept and counted like any other result."""
+
+    reason: str
+
+
 class Quantity(NamedTuple):
     id: str
     name: str

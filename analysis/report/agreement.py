@@ -6,28 +6,32 @@ from itertools import combinations
 import numpy as np
 
 from analysis.charts.cohort import bland_altman
+from analysis.core.arrays import FloatArray
 from analysis.core.clock import elapsed
 from analysis.estimators.registry import CONTROL, name_of
 from analysis.evaluation.agreement import (
-    ACCEPTABLE_PERCENTAGE_ERROR,
     correlation,
     proportional_bias,
 )
 from analysis.evaluation.conditions import quantity
+from analysis.evaluation.pairs import has_values
 from analysis.evaluation.population import co_variability, k_variability
 from analysis.evaluation.significance import holm, kolmogorov_smirnov, paired_rms_test
+from analysis.report.agreement_statistics import AGREEMENT_STATISTICS, CohortResult, MethodResult
 from analysis.report.blocks import Block, Cell, Chart, Column, Table
-from analysis.report.context import (
-    PATIENTS,
-    N,
-    ReportContext,
+from analysis.report.context import ReportContext, sampled
+from analysis.report.statistics import (
+    IntervalStatistic,
+    Statistic,
+    Statistics,
     ends,
-    interval_columns,
+    method_grid,
     method_table,
-    sampled,
 )
 
 _LARGEST_ERRORS = 10
+_PValues = dict[frozenset[str], float | None]
+"""By the two methods that were tested against each other."""
 
 
 def agreement_blocks(context: ReportContext) -> Iterator[Block]:
@@ -61,45 +65,21 @@ def bland_altman_chart(context: ReportContext, marked: str | None = None) -> Cha
 
 
 def _limits(context: ReportContext) -> Table:
-    def criterion(percent: float | None) -> Cell:
-        return (
-            None if percent is None else "yes" if percent <= ACCEPTABLE_PERCENTAGE_ERROR else "no"
-        )
-
-    return method_table(
-        "agreement",
-        "Limits of agreement",
-        [
-            Column("Bias (L/min)", "+.2f"),
-            Column("SD (L/min)", ".3f"),
-            *interval_columns("95% limits, repeated measures (L/min)", "+.2f"),
-            *interval_columns("2.5th to 97.5th percentile (L/min)", "+.2f"),
-            Column("Percentage error", ".1f"),
-            Column(f"Within {ACCEPTABLE_PERCENTAGE_ERROR}%"),
-            Column("RMSNE (%)", ".1f"),
-            Column("Precision (%)", ".1f"),
-            N,
-            PATIENTS,
-        ],
-        {
-            method: [
-                *(a.bias, a.sd, a.loa_low, a.loa_high, a.p2_5, a.p97_5),
-                *(
-                    a.percentage_error,
-                    criterion(a.percentage_error),
-                    a.rmsne,
-                    a.precision,
-                    a.n,
-                    a.patients,
-                ),
-            ]
-            for method, a in context.agreements.items()
-        },
+    among = CohortResult(context.cohort, context.calibration)
+    results = {method: MethodResult(method, among) for method in context.methods}
+    statistics: Statistics[MethodResult] = [
+        *(statistic for statistic in AGREEMENT_STATISTICS if statistic.heading),
+        Statistic(heading="n", format=",d", value=lambda r: r.agreement.n),
+        Statistic(heading="Patients", format=",d", value=lambda r: r.agreement.patients),
+    ]
+    note = (
         "Percentage error is 1.96 SD over the mean reference. RMSNE is the root mean square of "
         "each error over its reference. Precision is half the percentile range over the mean "
         "reference."
-        + "".join(f" Note: {note}." for note in [context.agreements[context.method].note] if note),
     )
+    if caution := results[context.method].agreement.note:
+        note += f" Note: {caution}."
+    return method_table("agreement", "Limits of agreement", results, statistics, note)
 
 
 def _dependence(context: ReportContext) -> Table:
@@ -111,25 +91,33 @@ def _dependence(context: ReportContext) -> Table:
         "resistance": "resistance",
         "heart_rate": "heart rate",
     }
-    known = {name: int((~np.isnan(quantity(pairs, name))).sum()) for name in names}
-    shown = [name for name in names if known[name]]
-    rows = {}
-    for method in context.methods:
-        slope, bounds = proportional_bias(
-            scored.estimates[method], pairs.reference, pairs.group, seed
+    slopes = {
+        method: proportional_bias(scored.estimates[method], pairs.reference, pairs.group, seed)
+        for method in context.methods
+    }
+
+    def correlation_with(words: str, values: FloatArray) -> Statistic[str]:
+        return Statistic(
+            heading=f"r with {words}, n = {np.count_nonzero(~np.isnan(values)):,}",
+            format="+.2f",
+            value=lambda method: correlation(scored.error(method), values),
         )
-        correlations = [correlation(scored.error(method), quantity(pairs, name)) for name in shown]
-        rows[method] = [slope, *ends(bounds), len(pairs), *correlations]
+
+    statistics: Statistics[str] = [
+        Statistic(heading="Slope", format="+.3f", value=lambda m: slopes[m][0]),
+        IntervalStatistic(
+            heading="Slope, 95% CI", format="+.3f", value=lambda m: ends(slopes[m][1])
+        ),
+        Statistic(heading="n", format=",d", value=lambda _: len(pairs)),
+    ]
+    for name, words in names.items():
+        if has_values(values := quantity(pairs, name)):
+            statistics.append(correlation_with(words, values))
     return method_table(
         "proportional-bias",
         "Proportional bias, and what the error goes with",
-        [
-            Column("Slope", "+.3f"),
-            *interval_columns("Slope, 95% CI", "+.3f"),
-            N,
-            *(Column(f"r with {names[name]}, n = {known[name]:,}", "+.2f") for name in shown),
-        ],
-        rows,
+        {method: method for method in context.methods},
+        statistics,
         "The slope is of the error on the mean of estimate and reference. A confidence interval "
         "(CI) that leaves out zero means the bias changes with the output. r is Pearson's "
         "correlation with the error.",
@@ -139,26 +127,27 @@ def _dependence(context: ReportContext) -> Table:
 def _variability(context: ReportContext) -> Table:
     cohort = context.cohort
     pairs = cohort.pairs[np.isin(cohort.pairs.patient, np.unique(cohort.scored.pairs.patient))]
+    methods = [m for m in context.methods if m != CONTROL and m in cohort.everything.estimates]
+    statistics: Statistics[str] = [
+        Statistic(
+            heading="k, best fit", format=".2f", value=lambda m: k_variability(pairs, m, "best_fit")
+        ),
+        Statistic(
+            heading="k, first measurement",
+            format=".2f",
+            value=lambda m: k_variability(pairs, m, "first"),
+        ),
+        Statistic(heading="Patients", format=",d", value=lambda _: pairs.patients),
+        Statistic(
+            heading="Beat to beat", format=".3f", value=lambda m: co_variability(pairs, m)[0]
+        ),
+        Statistic(heading="Windows", format=",d", value=lambda m: co_variability(pairs, m)[1]),
+    ]
     return method_table(
         "variability",
         "Variability of k and of the estimate",
-        [
-            Column("k, best fit", ".2f"),
-            Column("k, first measurement", ".2f"),
-            PATIENTS,
-            Column("Beat to beat", ".3f"),
-            Column("Windows", ",d"),
-        ],
-        {
-            method: [
-                k_variability(pairs, method, "best_fit"),
-                k_variability(pairs, method, "first"),
-                pairs.patients,
-                *co_variability(pairs, method),
-            ]
-            for method in context.methods
-            if method != CONTROL and method in cohort.everything.estimates
-        },
+        {method: method for method in methods},
+        statistics,
         "Each is an SD over a mean: of the calibration factor k between patients, and of the "
         "estimate between beats. The first means nothing for estimates already scaled to each "
         "patient. The second needs the waveform.",
@@ -168,45 +157,55 @@ def _variability(context: ReportContext) -> Table:
 def _tests(context: ReportContext) -> Iterator[Table]:
     scored, methods = context.cohort.scored, context.methods
     errors = {method: np.sort(scored.error(method)) for method in methods}
-    raw = {
-        frozenset(two): kolmogorov_smirnov(*map(errors.__getitem__, two))
-        for two in combinations(methods, 2)
+    pairwise = {
+        frozenset((a, b)): kolmogorov_smirnov(errors[a], errors[b])
+        for a, b in combinations(methods, 2)
     }
     for control in ("map", CONTROL):
-        others = [method for method in methods if method != control]
-        if control not in methods or not others:
-            continue
-        shape = holm({method: raw[frozenset((method, control))] for method in others})
-        size = holm(
-            {
-                m: paired_rms_test(scored.error(m), scored.error(control), scored.pairs.group)
-                for m in others
-            }
-        )
-        yield method_table(
-            f"against-{control}",
-            f"Each method against {name_of(control).lower()}",
-            [Column("Kolmogorov-Smirnov p", "p"), N, Column("Paired t-test p", "p"), PATIENTS],
-            {m: [shape[m], len(scored.pairs), size[m], scored.pairs.patients] for m in others},
-            "Kolmogorov-Smirnov compares the distributions of error, and takes pairs to be "
-            "independent. The t-test compares each patient's root-mean-square error. Both are "
-            "two-sided, so a small p can mean better or worse, and have Holm's correction.",
-        )
+        if control in methods and len(methods) > 1:
+            yield _against(context, control, pairwise)
     if len(methods) > 2:
-        corrected = holm(raw)
-        yield method_table(
-            "pairwise",
-            "Every method against every other: Kolmogorov-Smirnov p",
-            [Column(name_of(method), "p") for method in methods[:-1]],
-            {
-                a: [
-                    corrected[frozenset((a, b))] if j <= i else ""
-                    for j, b in enumerate(methods[:-1])
-                ]
-                for i, a in enumerate(methods[1:])
-            },
-            f"{context.size}, with Holm's correction over all {len(raw)} tests.",
-        )
+        yield _every_pair(context, pairwise)
+
+
+def _against(context: ReportContext, control: str, pairwise: _PValues) -> Table:
+    scored, pairs = context.cohort.scored, context.cohort.scored.pairs
+    others = [method for method in context.methods if method != control]
+    shape = holm({m: pairwise[frozenset((m, control))] for m in others})
+    size = holm(
+        {m: paired_rms_test(scored.error(m), scored.error(control), pairs.group) for m in others}
+    )
+    statistics: Statistics[str] = [
+        Statistic(heading="Kolmogorov-Smirnov p", format="p", value=lambda m: shape[m]),
+        Statistic(heading="n", format=",d", value=lambda _: len(pairs)),
+        Statistic(heading="Paired t-test p", format="p", value=lambda m: size[m]),
+        Statistic(heading="Patients", format=",d", value=lambda _: pairs.patients),
+    ]
+    return method_table(
+        f"against-{control}",
+        f"Each method against {name_of(control).lower()}",
+        {method: method for method in others},
+        statistics,
+        "Kolmogorov-Smirnov compares the distributions of error, and takes pairs to be "
+        "independent. The t-test compares each patient's root-mean-square error. Both are "
+        "two-sided, so a small p can mean better or worse, and have Holm's correction.",
+    )
+
+
+def _every_pair(context: ReportContext, pairwise: _PValues) -> Table:
+    """Return the lower triangle of the tests between all methods."""
+    methods, corrected = context.methods, holm(pairwise)
+    rows: dict[str, list[Cell]] = {}
+    for place, method in enumerate(methods[1:], 1):
+        rows[method] = [corrected[frozenset((method, earlier))] for earlier in methods[:place]]
+        rows[method] += [""] * (len(methods) - 1 - place)
+    return method_grid(
+        "pairwise",
+        "Every method against every other: Kolmogorov-Smirnov p",
+        [Column(name_of(method), "p") for method in methods[:-1]],
+        rows,
+        f"{context.size}, with Holm's correction over all {len(pairwise)} tests.",
+    )
 
 
 def _largest_errors(context: ReportContext) -> Table:

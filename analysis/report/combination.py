@@ -11,8 +11,15 @@ from analysis.evaluation.combination.cross_validation import Combined
 from analysis.evaluation.conditions import QUANTITIES
 from analysis.evaluation.ranking import SMALLEST_GAIN, Gain, gain, ranking
 from analysis.evaluation.reference_window import CONTEXT
-from analysis.report.blocks import Block, Cell, Chart, Column, Table, Text
-from analysis.report.context import PATIENTS, N, ReportContext, ends, interval_columns
+from analysis.report.blocks import Block, Chart, Table, Text
+from analysis.report.context import ReportContext
+from analysis.report.statistics import (
+    IntervalStatistic,
+    Statistic,
+    Statistics,
+    ends,
+    statistics_table,
+)
 
 _TITLE = "The combined estimator"
 
@@ -86,27 +93,25 @@ def _origin(combined: Combined) -> str:
 
 def _against_the_best(context: ReportContext, found: Gain) -> Table:
     pairs = context.cohort.scored.pairs
-    ratio = found.sd / found.rival_sd if found.rival_sd else None
-    p = found.interval.p if found.interval else None
-    return Table(
+    statistics: Statistics[Gain] = [
+        Statistic(heading="Method", value=lambda g: name_of(g.rival)),
+        Statistic(heading="Its SD (L/min)", format=".3f", value=lambda g: g.rival_sd),
+        Statistic(heading="Combined SD (L/min)", format=".3f", value=lambda g: g.sd),
+        Statistic(
+            heading="SD ratio",
+            format=".2f",
+            value=lambda g: g.sd / g.rival_sd if g.rival_sd else None,
+        ),
+        IntervalStatistic(heading="Ratio, 95% CI", format=".2f", value=lambda g: ends(g.interval)),
+        Statistic(heading="p", format="p", value=lambda g: g.interval.p if g.interval else None),
+        Statistic(heading="n", format=",d", value=lambda _: len(pairs)),
+        Statistic(heading="Patients", format=",d", value=lambda _: pairs.patients),
+    ]
+    return statistics_table(
         "combination",
         "Against the best single method",
-        [
-            Column("Method"),
-            Column("Its SD (L/min)", ".3f"),
-            Column("Combined SD (L/min)", ".3f"),
-            Column("SD ratio", ".2f"),
-            *interval_columns("Ratio, 95% CI", ".2f"),
-            Column("p", "p"),
-            N,
-            PATIENTS,
-        ],
-        [
-            [
-                *(name_of(found.rival), found.rival_sd, found.sd, ratio),
-                *(*ends(found.interval), p, len(pairs), pairs.patients),
-            ]
-        ],
+        [found],
+        statistics,
         "The confidence interval (CI) and p come from resampling patients. A gain counts when p "
         f"is under 0.05 and the SD falls by at least {SMALLEST_GAIN:.0%}. The best method, which "
         "may be the control, is picked on these same pairs, and that favours it.",
@@ -115,18 +120,26 @@ def _against_the_best(context: ReportContext, found: Gain) -> Table:
 
 def _weights(combined: Combined) -> Table:
     weights = combined.combination.weights
-    columns = [Column("Input"), Column("Weight", "+.2f")]
-    rows: list[list[Cell]] = [[_input_name(id), weight] for id, weight in weights.items()]
+    statistics: Statistics[str] = [
+        Statistic(heading="Input", value=_input_name),
+        Statistic(heading="Weight", format="+.2f", value=lambda id: weights[id]),
+    ]
     note = (
         "A weight is a power: at 0.5, a 10% rise in the input raises the estimate by about 5%. "
         "Inputs that move together share their weight, so a small one need not mean a poor method."
     )
     if combined.learner:
-        columns += interval_columns("Range over the folds", "+.2f")
-        for row, in_folds in zip(rows, combined.learner.by_fold().T.tolist(), strict=True):
-            row += [min(in_folds), max(in_folds)]
+        in_folds = dict(zip(weights, combined.learner.by_fold().T.tolist(), strict=True))
+        statistics.append(
+            IntervalStatistic(
+                heading="Range over the folds",
+                format="+.2f",
+                value=lambda id: (min(in_folds[id]), max(in_folds[id])),
+            )
+        )
         note += " These were learned on all patients, and are the ones that are saved."
-    return Table("weights", f"Weights of the {name_of(COMBINED).lower()}", columns, rows, note)
+    title = f"Weights of the {name_of(COMBINED).lower()}"
+    return statistics_table("weights", title, weights, statistics, note)
 
 
 def _input_name(id: str) -> str:

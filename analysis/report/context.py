@@ -10,14 +10,12 @@ from analysis.core.wording import counted
 from analysis.estimators.registry import (
     CONTROL,
     DEFAULT_METHOD,
-    colour_of,
     name_of,
 )
 from analysis.evaluation.agreement import Agreement, agreement
 from analysis.evaluation.cohort import NOT_SHARED, Cohort
 from analysis.evaluation.conditions import Condition
-from analysis.evaluation.resampling import Interval
-from analysis.report.blocks import Cell, Column, Table, Text
+from analysis.report.blocks import Text
 
 NOT_ENOUGH = "Not enough data"
 
@@ -108,34 +106,5 @@ class ReportContext:
         return Text(f"{NOT_ENOUGH}: {why}.", "warning")
 
 
-def method_table(
-    id: str,
-    title: str,
-    columns: Sequence[Column],
-    rows: Mapping[str, Sequence[Cell]],
-    note: str = "",
-) -> Table:
-    return Table(
-        id,
-        title,
-        [Column("Method"), *columns],
-        [[name_of(method), *cells] for method, cells in rows.items()],
-        note,
-        colours=[colour_of(method) for method in rows],
-    )
-
-
-def interval_columns(heading: str, format: str) -> list[Column]:
-    return [Column(heading, format, interval=True), Column(heading, format)]
-
-
-def ends(interval: Interval | None) -> list[Cell]:
-    return [interval.low, interval.high] if interval else [None, None]
-
-
 def sampled(points: int) -> str:
     return f" {MOST_POINTS:,} evenly chosen points are drawn." if points > MOST_POINTS else ""
-
-
-N = Column("n", ",d")
-PATIENTS = Column("Patients", ",d")

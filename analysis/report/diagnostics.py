@@ -7,14 +7,14 @@ from analysis.charts.diagnostics import panel_figure
 from analysis.core.clock import elapsed
 from analysis.core.wording import counted
 from analysis.protocol.sliding_windows import WindowResults
-from analysis.protocol.window_estimator import Fit, WindowEstimator
+from analysis.protocol.window_estimator import Fit, Refusal, WindowEstimator
 from analysis.report.blocks import Block, Chart, Column, Table, Text
 
 
-def diagnostic_blocks(method: WindowEstimator, end_s: float, fit: Fit | str) -> Iterator[Block]:
+def diagnostic_blocks(method: WindowEstimator, end_s: float, fit: Fit | Refusal) -> Iterator[Block]:
     span = f"{elapsed(end_s - method.window_s)} to {elapsed(end_s)}"
-    if isinstance(fit, str):
-        yield Text(f"The window from {span} gives no value: {fit}.", "warning")
+    if isinstance(fit, Refusal):
+        yield Text(f"The window from {span} gives no value: {fit.reason}.", "warning")
         return
     for warning in fit.warnings:
         yield Text(f"{warning[0].upper()}{warning[1:].removesuffix('.')}.", "warning")

@@ -1,8 +1,9 @@
 """The results of a round of grading, as the blocks of a report."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import combinations
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,14 +11,28 @@ from analysis.beats.abnormality import Thresholds, reasons
 from analysis.core.arrays import IntArray
 from analysis.core.clock import elapsed
 from analysis.core.wording import counted
-from analysis.grading.grades import Grade, accuracy, cohen_kappa, consensus, fleiss_kappa
+from analysis.grading.grades import (
+    Accuracy,
+    Grade,
+    ValueWithInterval,
+    accuracy,
+    cohen_kappa,
+    consensus,
+    fleiss_kappa,
+)
 from analysis.grading.segments import Reading
 from analysis.grading.thresholds import Sweep
 from analysis.report.blocks import Block, Cell, Column, Table, Text
+from analysis.report.statistics import (
+    IntervalStatistic,
+    Row,
+    Statistic,
+    Statistics,
+    statistics_table,
+)
 from analysis.report.threshold_effects import threshold_blocks
 
 _INDEXES = {"sai": "Published index", "adaptive": "Adaptive index"}
-_MEASURES = ("Sensitivity", "Specificity", "PPV", "NPV")
 _PULSELESS = "mostly without beats"
 
 
@@ -120,30 +135,50 @@ def _summary(segments: Sequence[Graded]) -> Iterator[Text]:
         )
 
 
-def _with_intervals(headings: Iterable[str]) -> Iterator[Column]:
-    for heading in headings:
-        yield Column(heading, ".2f")
-        yield from (Column(f"{heading}, 95% CI", ".2f", interval=True), Column("", ".2f"))
+def _with_interval(heading: str, find: Callable[[Row], ValueWithInterval]) -> Statistics[Row]:
+    return [
+        Statistic(heading=heading, format=".2f", value=lambda row: find(row).value),
+        IntervalStatistic(
+            heading=f"{heading}, 95% CI",
+            format=".2f",
+            value=lambda row: (find(row).low, find(row).high),
+        ),
+    ]
+
+
+class _AccuracyRow(NamedTuple):
+    grader: str | None
+    """None stands for the consensus."""
+    quality_index: str
+    strict: bool
+    accuracy: Accuracy
+
+
+_ACCURACY: Statistics[_AccuracyRow] = [
+    Statistic(heading="Grades", value=lambda r: r.grader or "The consensus"),
+    Statistic(heading="Index", value=lambda r: _INDEXES[r.quality_index]),
+    Statistic(heading="Rule", value=lambda r: "Strict" if r.strict else "Lenient"),
+    Statistic(heading="n", format=",d", value=lambda r: r.accuracy.n),
+    *_with_interval("Sensitivity", lambda r: r.accuracy.sensitivity),
+    *_with_interval("Specificity", lambda r: r.accuracy.specificity),
+    *_with_interval("PPV", lambda r: r.accuracy.ppv),
+    *_with_interval("NPV", lambda r: r.accuracy.npv),
+]
 
 
 def _accuracy_table(segments: Sequence[Graded], graders: Sequence[str]) -> Table:
-    rows: list[list[Cell]] = []
+    rows = []
     for grader in [None, *graders] if len(graders) > 1 else graders:
         grades = _grades(segments, grader)
         for index in _indexes(segments):
             for strict in (True, False):
-                n, *estimates = accuracy(_flagged(segments, index), grades, strict=strict)
-                names = [
-                    grader or "The consensus",
-                    _INDEXES[index],
-                    "Strict" if strict else "Lenient",
-                ]
-                rows.append([*names, n, *(part for estimate in estimates for part in estimate)])
-    return Table(
+                found = accuracy(_flagged(segments, index), grades, strict=strict)
+                rows.append(_AccuracyRow(grader, index, strict, found))
+    return statistics_table(
         "accuracy",
         "The indexes against the grades",
-        [*map(Column, ("Grades", "Index", "Rule")), Column("n", ",d"), *_with_intervals(_MEASURES)],
         rows,
+        _ACCURACY,
         "Strict leaves out the two middle grades, and lenient counts each with the side that it "
         "leans to. PPV is the share of flagged segments that were graded abnormal, and NPV the "
         "share of unflagged ones that were graded clean. The intervals (CI) are Wilson's. They "
@@ -170,15 +205,44 @@ def _distribution(segments: Sequence[Graded]) -> Table:
     )
 
 
+class _TwoGraders(NamedTuple):
+    """The grades of the segments that both have graded."""
+
+    names: str
+    first: IntArray
+    second: IntArray
+
+    @property
+    def sides(self) -> tuple[IntArray, IntArray]:
+        """Return each grader's grades as 1 for abnormal and 0 for clean."""
+        first, second = self.first >= Grade.IRREGULAR, self.second >= Grade.IRREGULAR
+        return first.astype(np.int64), second.astype(np.int64)
+
+    def same_side_percent(self) -> float | None:
+        return 100 * float(np.mean(np.equal(*self.sides))) if len(self.first) else None
+
+    def kappa(self) -> ValueWithInterval:
+        return cohen_kappa(*self.sides, levels=2)
+
+    def weighted_kappa(self) -> ValueWithInterval:
+        return cohen_kappa(self.first - 1, self.second - 1, levels=4)
+
+
+_BETWEEN_GRADERS: Statistics[_TwoGraders] = [
+    Statistic(heading="Graders", value=lambda two: two.names),
+    Statistic(heading="n", format=",d", value=lambda two: len(two.first)),
+    Statistic(heading="Same side (%)", format=".1f", value=_TwoGraders.same_side_percent),
+    *_with_interval("Kappa", _TwoGraders.kappa),
+    *_with_interval("Weighted kappa", _TwoGraders.weighted_kappa),
+]
+
+
 def _agreement(segments: Sequence[Graded], graders: Sequence[str]) -> Table:
     given = np.column_stack([_grades(segments, grader) for grader in graders])
-    rows: list[list[Cell]] = []
+    rows = []
     for i, j in combinations(range(len(graders)), 2):
-        both = given[given[:, [i, j]].all(axis=1)][:, [i, j]].T
-        sides = (both >= Grade.IRREGULAR).astype(np.int64)
-        same = 100 * float(np.mean(sides[0] == sides[1])) if both.size else None
-        kappas = (*cohen_kappa(sides[0], sides[1], 2), *cohen_kappa(both[0] - 1, both[1] - 1, 4))
-        rows.append([f"{graders[i]} and {graders[j]}", both.shape[1], same, *kappas])
+        by_both = given[(given[:, i] > 0) & (given[:, j] > 0)]
+        rows.append(_TwoGraders(f"{graders[i]} and {graders[j]}", by_both[:, i], by_both[:, j]))
     note = (
         "Cohen's kappa is agreement beyond chance, on clean against abnormal. The weighted kappa "
         "is on all four grades, with linear weights. The intervals are large-sample ones, and too "
@@ -187,9 +251,7 @@ def _agreement(segments: Sequence[Graded], graders: Sequence[str]) -> Table:
     shared = given[given.all(axis=1)] >= Grade.IRREGULAR
     if len(graders) > 2 and (overall := fleiss_kappa(shared)) is not None:
         note += f" Fleiss's kappa is {overall:z.2f} on the {len(shared):,} that everyone graded."
-    columns = [Column("Graders"), Column("n", ",d"), Column("Same side (%)", ".1f")]
-    columns += _with_intervals(("Kappa", "Weighted kappa"))
-    return Table("graders", "Agreement between graders", columns, rows, note)
+    return statistics_table("graders", "Agreement between graders", rows, _BETWEEN_GRADERS, note)
 
 
 def _disagreements(segments: Sequence[Graded], limits: Thresholds) -> Table:

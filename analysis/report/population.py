@@ -7,9 +7,27 @@ import numpy as np
 from analysis.charts.cohort import histogram
 from analysis.evaluation.agreement import sd_of
 from analysis.evaluation.pairs import EXCLUDED
-from analysis.evaluation.population import characteristics
-from analysis.report.blocks import Block, Chart, Column, Table, Text
-from analysis.report.context import NOT_ENOUGH, N, ReportContext
+from analysis.evaluation.population import Characteristic, characteristics
+from analysis.report.blocks import Block, Chart, Text
+from analysis.report.context import NOT_ENOUGH, ReportContext
+from analysis.report.statistics import (
+    Statistic,
+    Statistics,
+    statistics_table,
+)
+
+_STATISTICS: Statistics[Characteristic] = [
+    Statistic(heading="Characteristic", value=lambda c: c.name),
+    Statistic(heading="Unit", value=lambda c: c.unit),
+    Statistic(
+        heading="Mean",
+        format=".2f",
+        value=lambda c: float(c.values.mean()) if len(c.values) else None,
+    ),
+    Statistic(heading="SD", format=".2f", value=lambda c: sd_of(c.values)),
+    Statistic(heading="n", format=",d", value=lambda c: len(c.values)),
+    Statistic(heading="Of", value=lambda c: c.of),
+]
 
 
 def population_blocks(context: ReportContext) -> Iterator[Block]:
@@ -23,28 +41,11 @@ def population_blocks(context: ReportContext) -> Iterator[Block]:
         yield Text(f"{NOT_ENOUGH}: there are no reference measurements to describe.", "warning")
         return
     found = characteristics(everything[counted])
-    yield Table(
+    yield statistics_table(
         "population",
         "Population",
-        [
-            Column("Characteristic"),
-            Column("Unit"),
-            Column("Mean", ".2f"),
-            Column("SD", ".2f"),
-            N,
-            Column("Of"),
-        ],
-        [
-            [
-                c.name,
-                c.unit,
-                float(c.values.mean()) if len(c.values) else None,
-                sd_of(c.values),
-                len(c.values),
-                c.of,
-            ]
-            for c in found
-        ],
+        found,
+        _STATISTICS,
         "Every measurement that was not excluded, whatever its signal quality. A range is a "
         "patient's highest value minus their lowest. Resistance is mean pressure over "
         "reference output.",

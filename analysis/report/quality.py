@@ -10,7 +10,8 @@ from analysis.estimators.registry import CONTROL, name_of
 from analysis.evaluation.agreement import sd_of
 from analysis.evaluation.pairs import EXCLUDED, Pairs, has_values
 from analysis.report.blocks import Block, Cell, Chart, Column, Flow, Table, Text
-from analysis.report.context import NOT_ENOUGH, PATIENTS, ReportContext
+from analysis.report.context import NOT_ENOUGH, ReportContext
+from analysis.report.statistics import Statistic, Statistics, statistics_table
 
 _LIMITS = (0.01, 0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 1.0)
 _MOST_REASONS = 20
@@ -38,27 +39,16 @@ def quality_blocks(context: ReportContext) -> Iterator[Block]:
         "cSAI is the share of flagged beats in the minute before a measurement. A pair counts "
         "when its cSAI is under the limit. The dashed line is the limit in use.",
     )
-    yield Table(
-        "quality",
-        "Error at each limit",
-        [
-            Column("cSAI under", ".2f"),
-            Column("Pairs kept (%)", ".1f"),
-            Column("n scored", ",d"),
-            PATIENTS,
-            *(Column(f"SD, {name_of(method)} (L/min)", ".3f") for method in methods),
-        ],
-        [
-            [
-                limit,
-                kept[i],
-                len(other.pairs),
-                other.pairs.patients,
-                *(sd[m][i] for m in methods),
-            ]
-            for i, (limit, other) in enumerate(zip(_LIMITS, scored, strict=True))
-        ],
-    )
+    statistics: Statistics[int] = [
+        Statistic(heading="cSAI under", format=".2f", value=lambda i: _LIMITS[i]),
+        Statistic(heading="Pairs kept (%)", format=".1f", value=lambda i: kept[i]),
+        Statistic(heading="n scored", format=",d", value=lambda i: len(scored[i].pairs)),
+        Statistic(heading="Patients", format=",d", value=lambda i: scored[i].pairs.patients),
+    ]
+    for method in methods:
+        heading = f"SD, {name_of(method)} (L/min)"
+        statistics.append(Statistic(heading=heading, format=".3f", value=sd[method].__getitem__))
+    yield statistics_table("quality", "Error at each limit", range(len(_LIMITS)), statistics)
 
 
 def _exclusions(pairs: Pairs) -> Iterator[Table]:
@@ -73,7 +63,7 @@ def _exclusions(pairs: Pairs) -> Iterator[Table]:
         yield Table(
             "exclusions",
             "Why points were excluded",
-            [Column("Reason"), Column("Points", ",d"), PATIENTS],
+            [Column("Reason"), Column("Points", ",d"), Column("Patients", ",d")],
             [[why, len(own), len(set(own))] for why, own in ranked],
             "By a person, in a review or on the case page, or on import for an unusable value.",
         )

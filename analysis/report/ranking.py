@@ -11,13 +11,14 @@ from analysis.evaluation.ranking import Standing, gain, ranking
 from analysis.evaluation.resampling import DEPENDABLE_PATIENTS, FEWEST_PATIENTS
 from analysis.report.blocks import Block, Cell, Chart, Column, Text
 from analysis.report.combination import combination_verdict, no_combination
-from analysis.report.context import (
-    NOT_ENOUGH,
-    PATIENTS,
-    N,
-    ReportContext,
+from analysis.report.context import NOT_ENOUGH, ReportContext
+from analysis.report.statistics import (
+    Ends,
+    IntervalStatistic,
+    Statistic,
+    Statistics,
     ends,
-    interval_columns,
+    method_grid,
     method_table,
 )
 from analysis.report.tracking import tracking_blocks
@@ -71,19 +72,8 @@ def ranking_blocks(context: ReportContext) -> Iterator[Block]:
     yield method_table(
         "ranking",
         "Ranking",
-        [
-            Column("SD (L/min)", ".3f"),
-            *interval_columns("SD, 95% CI", ".2f"),
-            Column("Bias (L/min)", "+.2f"),
-            *interval_columns("Bias, 95% CI", "+.2f"),
-            Column("SD ratio", ".2f"),
-            Column("p", "p"),
-            Column("Against no change"),
-            N,
-            PATIENTS,
-            Column("n alone", ",d"),
-        ],
-        {standing.method: _row(standing, rule.id) for standing in ranked},
+        {standing.method: standing for standing in ranked},
+        _statistics(rule.id),
         "Error is estimate minus reference. SD is its standard deviation, and bias its mean. "
         "Confidence intervals (CI) and p come from resampling patients, and p has Holm's "
         'correction. The SD ratio is to that of no change. "n alone" counts the pairs a '
@@ -122,21 +112,32 @@ def verdict(ranked: Sequence[Standing], context: ReportContext) -> str:
     return f"{listed(better, most=20)} {verb} better than assuming no change. {detail}"
 
 
-def _row(standing: Standing, calibration: str) -> list[Cell]:
-    found = standing.agreement
-    fixed = standing.sd_interval and not standing.bias_interval  # at zero, by the calibration
-    against: list[Cell] = [standing.ratio, standing.p, standing.verdict or None]
-    if standing.method == CONTROL or calibration == "none":
-        against = ["", "", "control" if standing.method == CONTROL else ""]
+def _statistics(calibration: str) -> Statistics[Standing]:
+    def is_tested(standing: Standing) -> bool:
+        return standing.method != CONTROL and calibration != "none"
+
+    def outcome(standing: Standing) -> Cell:
+        if is_tested(standing):
+            return standing.verdict or None
+        return "control" if standing.method == CONTROL else ""
+
+    def bias_ends(standing: Standing) -> Ends:
+        fixed_by_calibration = standing.sd_interval and not standing.bias_interval
+        return ("", "") if fixed_by_calibration else ends(standing.bias_interval)
+
     return [
-        found.sd,
-        *ends(standing.sd_interval),
-        found.bias,
-        *(["", ""] if fixed else ends(standing.bias_interval)),
-        *against,
-        found.n,
-        found.patients,
-        standing.available,
+        Statistic(heading="SD (L/min)", format=".3f", value=lambda s: s.agreement.sd),
+        IntervalStatistic(heading="SD, 95% CI", format=".2f", value=lambda s: ends(s.sd_interval)),
+        Statistic(heading="Bias (L/min)", format="+.2f", value=lambda s: s.agreement.bias),
+        IntervalStatistic(heading="Bias, 95% CI", format="+.2f", value=bias_ends),
+        Statistic(
+            heading="SD ratio", format=".2f", value=lambda s: s.ratio if is_tested(s) else ""
+        ),
+        Statistic(heading="p", format="p", value=lambda s: s.p if is_tested(s) else ""),
+        Statistic(heading="Against no change", value=outcome),
+        Statistic(heading="n", format=",d", value=lambda s: s.agreement.n),
+        Statistic(heading="Patients", format=",d", value=lambda s: s.agreement.patients),
+        Statistic(heading="n alone", format=",d", value=lambda s: s.available),
     ]
 
 
@@ -145,7 +146,7 @@ def _by_calibration(context: ReportContext) -> Block:
     later = [TRACKING] if context.in_flux and context.calibration != TRACKING else []
     rules = [rule for rule in CALIBRATIONS.values() if rule.id not in ("none", *later)]
     scored = [context.cohort.under(rule.id) for rule in rules]
-    return method_table(
+    return method_grid(
         "calibrations",
         "SD of the error under each calibration (L/min)",
         [

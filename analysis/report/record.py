@@ -88,15 +88,17 @@ class RecordReport:
         files |= {
             f"methods/{id}.csv": columns_csv(w.columns()) for id, w in analysis.windows.items()
         }
-        others = list(self._other_sections())
-        files |= {f"{other.id}/{t.id}.csv": table_csv(t) for other in others for t in other.tables}
+        secondary = list(self._secondary_sections())
+        files |= {
+            f"{other.id}/{t.id}.csv": table_csv(t) for other in secondary for t in other.tables
+        }
         return files | {
             "findings.csv": long_csv(episode_columns(analysis.episodes)),
             "variability.csv": self._variability_csv(),
             "pairs.csv": columns_csv(pair_columns(self.pairs)),
             "agreement.csv": agreement_csv(cohort),
             "predictions.csv": predictions_csv(cohort),
-            "report.html": self._html(cohort, others),
+            "report.html": self._html(cohort, secondary),
         }
 
     @cached_property
@@ -154,18 +156,18 @@ class RecordReport:
     def _variability_csv(self) -> Iterator[bytes]:
         yield from long_csv(variability_columns(self._breaths))
 
-    def _html(self, cohort: Cohort, others: Sequence[Section]) -> Iterator[bytes]:
-        name, sections = self.recording.name, list(self._sections(cohort, others))
+    def _html(self, cohort: Cohort, secondary: Sequence[Section]) -> Iterator[bytes]:
+        name, sections = self.recording.name, list(self._sections(cohort, secondary))
         yield report_html(name, sections, simulated=self.recording.simulated).encode()
 
-    def _sections(self, cohort: Cohort, others: Sequence[Section]) -> Iterator[Section]:
+    def _sections(self, cohort: Cohort, secondary: Sequence[Section]) -> Iterator[Section]:
         yield case_section(
             self.analysis,
             self._trend,
             self.pairs,
             self._drawn,
             breaths=self._breaths,
-            others=self.references.secondary,
+            secondary=self.references.secondary,
             duration_s=self.recording.abp.duration_s,
             thresholds=self.settings.thresholds,
             warnings=[*self.analysis.warnings, *self.references.warnings],
@@ -176,7 +178,7 @@ class RecordReport:
         context = ReportContext(cohort=cohort, provenance=provenance)
         if not context.shortage:
             yield from (section(context, id) for id in ("ranking", "agreement", "trending"))
-        yield from (*others, section(context, "methods"))
+        yield from (*secondary, section(context, "methods"))
 
     def _diagnostic_sections(self) -> Iterator[Section]:
         for method in window_methods(self.analysis.windows):
@@ -186,7 +188,7 @@ class RecordReport:
             blocks = [*diagnostic_blocks(method, end_s, fit), outcomes_table(method, windows)]
             yield Section(f"working-{method.id}", method.name, blocks)
 
-    def _other_sections(self) -> Iterator[Section]:
+    def _secondary_sections(self) -> Iterator[Section]:
         pairs = [
             SecondaryPair(self.patient, p, self._windows[p.time_s])
             for p in self.references.secondary

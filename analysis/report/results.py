@@ -4,25 +4,11 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from analysis.evaluation.calibration import CALIBRATIONS, TRACKING
+from analysis.evaluation.calibration import CALIBRATIONS
 from analysis.evaluation.cohort import Cohort
-from analysis.evaluation.ranking import ranking
 from analysis.io.export import csv_bytes
-from analysis.report.context import ends
-
-_APART = "scored on its own few pairs, so not comparable with the other rows"
-_STATISTICS = (
-    "n",
-    "patients",
-    "bias",
-    "sd",
-    "loa_low",
-    "loa_high",
-    "p2_5",
-    "p97_5",
-    "percentage_error",
-)
-
+from analysis.report.agreement_statistics import AGREEMENT_STATISTICS, CohortResult, MethodResult
+from analysis.report.statistics import cells_of
 
 Rows = tuple[list[str], Iterator[Sequence[object]]]
 """The columns' names, and the rows. NaN and None both mean no value."""
@@ -37,48 +23,23 @@ def predictions_csv(cohort: Cohort) -> bytes:
 
 
 def agreement_rows(cohort: Cohort) -> Rows:
-    """Every method under every calibration. With no reference at all, there are no rows."""
+    """Return a row for every method under every calibration, or none if there is no reference."""
+    named = [statistic for statistic in AGREEMENT_STATISTICS if statistic.names]
+    names = [name for statistic in named for name in statistic.names]
+    return names, (cells_of(result, named) for result in _method_results(cohort))
 
-    def rows() -> Iterator[list[object]]:
-        apart = {method: cohort.alone(method) for method in cohort.sparse}
-        for calibration in CALIBRATIONS if len(cohort.everything) else ():
-            standings = {standing.method: standing for standing in ranking(cohort, calibration)}
-            for method, own in apart.items():
-                standings[method] = next(s for s in ranking(own, calibration) if s.method == method)
-            for method in cohort.requested:
-                standing, own = standings[method], apart.get(method, cohort)
-                found = standing.agreement
-                notes = [_APART if method in apart else "", found.note]
-                if calibration == "none" and not cohort.may_be_absolute(method):
-                    notes = ["the method is not in L/min without calibration"]
-                banded = calibration == TRACKING and found.n
-                yield [
-                    method,
-                    calibration,
-                    *(getattr(found, name) for name in _STATISTICS),
-                    standing.available,
-                    *ends(standing.bias_interval),
-                    *ends(standing.sd_interval),
-                    standing.p,
-                    found.rmsne,
-                    found.precision,
-                    "; ".join(filter(None, notes)),
-                    100 * own.under(calibration).coverage(method) if banded else None,
-                ]
 
-    added = (
-        "n_available",
-        "bias_low",
-        "bias_high",
-        "sd_low",
-        "sd_high",
-        "p_vs_constant",
-        "rmsne",
-        "precision",
-        "note",
-        "coverage",
-    )
-    return ["method", "calibration", *_STATISTICS, *added], rows()
+def _method_results(cohort: Cohort) -> Iterator[MethodResult]:
+    if not len(cohort.everything):
+        return
+    alone = {method: cohort.alone(method) for method in cohort.sparse}
+    for calibration in CALIBRATIONS:
+        together = CohortResult(cohort, calibration)
+        for method in cohort.requested:
+            if method in alone:
+                yield MethodResult(method, CohortResult(alone[method], calibration), apart=True)
+            else:
+                yield MethodResult(method, together)
 
 
 def prediction_rows(cohort: Cohort) -> Rows:

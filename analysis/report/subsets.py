@@ -1,19 +1,37 @@
 """In whom, and in what state, does a method err?"""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 from analysis.charts.cohort import group_chart
+from analysis.core.arrays import BoolArray
 from analysis.core.errors import InputError
 from analysis.core.wording import listed
 from analysis.estimators.registry import CONTROL, name_of
-from analysis.evaluation.agreement import agreement, sd_interval, sd_of
+from analysis.evaluation.agreement import Agreement, agreement, sd_interval, sd_of
 from analysis.evaluation.conditions import QUANTITIES, attribute, attribute_names, quantity
 from analysis.evaluation.resampling import DEPENDABLE_PATIENTS, FEWEST_PATIENTS
 from analysis.evaluation.subsets import Groups, by_attribute, tertiles
-from analysis.report.blocks import Block, Cell, Chart, Column, Table, Text
-from analysis.report.context import PATIENTS, N, ReportContext, ends, interval_columns, method_table
+from analysis.report.blocks import Block, Cell, Chart, Column, Text
+from analysis.report.context import ReportContext
+from analysis.report.statistics import (
+    Ends,
+    IntervalStatistic,
+    Statistic,
+    Statistics,
+    ends,
+    method_grid,
+    statistics_table,
+)
 
 _MOST_ATTRIBUTES = 20
+
+
+class _Group(NamedTuple):
+    variable: str
+    label: str
+    rows: BoolArray
+    agreement: Agreement
 
 
 def subset_blocks(context: ReportContext) -> Iterator[Block]:
@@ -48,35 +66,37 @@ def _groups(
 ) -> Iterator[Block]:
     scored, method, seed = context.cohort.scored, context.method, context.cohort.comparison.seed
     pairs, error = scored.pairs, scored.error(method)
-    rows: list[list[Cell]] = []
-    for number, (variable, groups) in enumerate(splits.items(), 1):
-        found = [
-            (
-                label,
-                agreement(scored.estimates[method][own], pairs.reference[own], pairs.group[own]),
-            )
-            for label, own in groups.items()
-        ]
-        for (label, a), own in zip(found, groups.values(), strict=True):
-            control = "" if context.calibration == "none" else sd_of(scored.error(CONTROL)[own])
-            bounds = ends(sd_interval(error[own], pairs.group[own], seed))
-            rows.append([variable, label, a.bias, a.sd, *bounds, control, a.n, a.patients])
-        if any(a.sd is not None for _, a in found):
+
+    def agreement_in(rows: BoolArray) -> Agreement:
+        return agreement(scored.estimates[method][rows], pairs.reference[rows], pairs.group[rows])
+
+    def sd_ends(group: _Group) -> Ends:
+        return ends(sd_interval(error[group.rows], pairs.group[group.rows], seed))
+
+    def control_sd(group: _Group) -> Cell:
+        return "" if context.calibration == "none" else sd_of(scored.error(CONTROL)[group.rows])
+
+    groups: list[_Group] = []
+    for number, (variable, split) in enumerate(splits.items(), 1):
+        found = [(label, agreement_in(rows)) for label, rows in split.items()]
+        groups += [_Group(variable, label, split[label], own) for label, own in found]
+        if any(own.sd is not None for _, own in found):
             yield Chart(f"{id}-{number}", variable, group_chart(found, method), width="half")
-    yield Table(
+    statistics: Statistics[_Group] = [
+        Statistic(heading="Variable", value=lambda g: g.variable),
+        Statistic(heading="Group", value=lambda g: g.label),
+        Statistic(heading="Bias (L/min)", format="+.2f", value=lambda g: g.agreement.bias),
+        Statistic(heading="SD (L/min)", format=".3f", value=lambda g: g.agreement.sd),
+        IntervalStatistic(heading="SD, 95% CI", format=".2f", value=sd_ends),
+        Statistic(heading="SD of no change", format=".3f", value=control_sd),
+        Statistic(heading="n", format=",d", value=lambda g: g.agreement.n),
+        Statistic(heading="Patients", format=",d", value=lambda g: g.agreement.patients),
+    ]
+    yield statistics_table(
         id,
         f"Error of {name_of(method)} {title}",
-        [
-            Column("Variable"),
-            Column("Group"),
-            Column("Bias (L/min)", "+.2f"),
-            Column("SD (L/min)", ".3f"),
-            *interval_columns("SD, 95% CI", ".2f"),
-            Column("SD of no change", ".3f"),
-            N,
-            PATIENTS,
-        ],
-        rows,
+        groups,
+        statistics,
         f"A confidence interval (CI) needs {FEWEST_PATIENTS} patients, and is rough with under "
         f"{DEPENDABLE_PATIENTS}. {note}",
     )
@@ -94,7 +114,7 @@ def _saved_filters(context: ReportContext) -> Iterator[Block]:
             ).scored
         except InputError as error:
             yield Text(f"{name}: {error}", "warning")
-    yield method_table(
+    yield method_grid(
         "saved-filters",
         "Saved filters side by side: SD of the error (L/min)",
         [

@@ -8,8 +8,9 @@ from analysis.estimators.registry import CONTROL, name_of
 from analysis.evaluation.cohort import FOLDS, Cohort
 from analysis.evaluation.tracking import UNTIMED_GAP_H, Parameters
 from analysis.evaluation.tracking_fit import FEWEST_PAIRS, FEWEST_PATIENTS
-from analysis.report.blocks import Block, Cell, Column, Table, Text
-from analysis.report.context import ReportContext, method_table
+from analysis.report.blocks import Block, Cell, Table, Text
+from analysis.report.context import ReportContext
+from analysis.report.statistics import Statistic, Statistics, method_table
 
 
 def tracking_blocks(context: ReportContext, methods: list[str]) -> Iterator[Block]:
@@ -43,26 +44,36 @@ def parameter_sentences(cohort: Cohort) -> Iterator[str]:
 
 
 def _added(context: ReportContext, methods: list[str]) -> Table:
-    scored, control_sd = context.cohort.scored, context.agreements[CONTROL].sd
+    scored, sd = context.cohort.scored, {m: a.sd for m, a in context.agreements.items()}
 
-    def row(method: str) -> list[Cell]:
-        sd, band = context.agreements[method].sd, scored.bands[method]
-        saved = control_sd - sd if sd is not None and control_sd is not None else None
-        width = 100 * float(np.median((band.high - band.low) / 2 / band.estimate))
-        beside: list[Cell] = ["", ""] if method == CONTROL else [control_sd, saved]
-        return [sd, *beside, 100 * scored.coverage(method), width]
+    def lower_by(method: str) -> Cell:
+        own, control = sd[method], sd[CONTROL]
+        if method == CONTROL:
+            return ""
+        return None if own is None or control is None else control - own
 
+    def half_width_percent(method: str) -> Cell:
+        band = scored.bands[method]
+        return 100 * float(np.median((band.high - band.low) / 2 / band.estimate))
+
+    statistics: Statistics[str] = [
+        Statistic(heading="SD (L/min)", format=".3f", value=lambda m: sd[m]),
+        Statistic(
+            heading="SD without it",
+            format=".3f",
+            value=lambda m: "" if m == CONTROL else sd[CONTROL],
+        ),
+        Statistic(heading="Lower by", format="+.3f", value=lower_by),
+        Statistic(
+            heading="In the 95% band (%)", format=".1f", value=lambda m: 100 * scored.coverage(m)
+        ),
+        Statistic(heading="Median band (±%)", format=".0f", value=half_width_percent),
+    ]
     return method_table(
         "tracking",
         "What the waveform adds",
-        [
-            Column("SD (L/min)", ".3f"),
-            Column("SD without it", ".3f"),
-            Column("Lower by", "+.3f"),
-            Column("In the 95% band (%)", ".1f"),
-            Column("Median band (±%)", ".0f"),
-        ],
-        {method: row(method) for method in methods},
+        {method: method for method in methods},
+        statistics,
         f'"Without it" is {name_of(CONTROL)} under tracking: all that the earlier measurements '
         "tell by themselves. The band is where a reference should fall, so it includes the "
         "reference's own noise.",
@@ -70,22 +81,27 @@ def _added(context: ReportContext, methods: list[str]) -> Table:
 
 
 def _parameters(cohort: Cohort, methods: list[str]) -> Table:
-    def row(method: str) -> list[Cell]:
-        folds = [parameters.dynamics for parameters in _in_use(cohort, method)]
-        noise, swing, swing_h, drift, trust, _ = np.median(folds, axis=0).tolist()
-        return ["" if method == CONTROL else trust, 100 * noise, 100 * swing, swing_h, 100 * drift]
+    def median(method: str, parameter: str) -> float:
+        return float(np.median([getattr(fold, parameter) for fold in _in_use(cohort, method)]))
 
+    statistics: Statistics[str] = [
+        Statistic(
+            heading="Trust",
+            format=".2f",
+            value=lambda m: "" if m == CONTROL else median(m, "trust"),
+        ),
+        Statistic(heading="Noise (%)", format=".1f", value=lambda m: 100 * median(m, "noise")),
+        Statistic(heading="Swing (%)", format=".1f", value=lambda m: 100 * median(m, "swing")),
+        Statistic(heading="Swing fades in (h)", format=".1f", value=lambda m: median(m, "swing_h")),
+        Statistic(
+            heading="Drift in a day (%)", format=".1f", value=lambda m: 100 * median(m, "drift")
+        ),
+    ]
     return method_table(
         "tracking-parameters",
         "Tracking parameters",
-        [
-            Column("Trust", ".2f"),
-            Column("Noise (%)", ".1f"),
-            Column("Swing (%)", ".1f"),
-            Column("Swing fades in (h)", ".1f"),
-            Column("Drift in a day (%)", ".1f"),
-        ],
-        {method: row(method) for method in methods},
+        {method: method for method in methods},
+        statistics,
         "Medians over the folds. Trust is the share of the method's change that is believed at "
         "first; it then adapts to the patient. Noise is of one pair. Swing and drift are changes "
         "in output that the method misses: one passes, and the other stays.",

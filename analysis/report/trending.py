@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from analysis.charts.cohort import change_chart, polar_chart
-from analysis.core.arrays import BoolArray
+from analysis.core.arrays import BoolArray, FloatArray
 from analysis.core.wording import counted
 from analysis.estimators.registry import name_of
 from analysis.evaluation.agreement import Z_95, sd_of
@@ -18,14 +18,14 @@ from analysis.evaluation.concordance import (
     successive_changes,
 )
 from analysis.evaluation.significance import holm, mcnemar
-from analysis.report.blocks import Block, Cell, Chart, Column, Table, Text
-from analysis.report.context import (
-    NOT_ENOUGH,
-    N,
-    ReportContext,
-    interval_columns,
+from analysis.report.blocks import Block, Cell, Chart, Table, Text
+from analysis.report.context import NOT_ENOUGH, ReportContext, sampled
+from analysis.report.statistics import (
+    Ends,
+    IntervalStatistic,
+    Statistic,
+    Statistics,
     method_table,
-    sampled,
 )
 
 
@@ -65,15 +65,8 @@ def trending_blocks(context: ReportContext) -> Iterator[Block]:
     yield method_table(
         "successive-changes",
         "Successive changes",
-        [
-            Column("Concordance (%)", ".1f"),
-            Column("n outside the square", ",d"),
-            Column("Angular bias (°)", "+.1f"),
-            *interval_columns("Radial limits (°)", "+.0f"),
-            Column(f"Within ±{POLAR_LIMIT_DEGREES:g}° (%)", ".1f"),
-            Column("n in the polar plot", ",d"),
-        ],
-        {method: _successive_row(changes) for method, changes in successive.items()},
+        successive,
+        _SUCCESSIVE,
         "Concordance is the share of changes in the same direction. An estimate that does not "
         "move has missed the change. Radial limits are the angular bias ± 1.96 SD.",
     )
@@ -98,35 +91,55 @@ def _share(hits: BoolArray, whole: float = 1) -> Cell:
     return whole * float(hits.mean()) if len(hits) else None
 
 
-def _successive_row(changes: RelativeChanges) -> list[Cell]:
-    agreeing = changes.same_direction[changes.outside_zone]
-    angle = changes.angle[changes.radius >= POLAR_ZONE]
-    bias, sd = float(angle.mean()) if len(angle) else None, sd_of(angle)
-    limits = [None, None] if bias is None or sd is None else [bias - Z_95 * sd, bias + Z_95 * sd]
-    within = _share(np.abs(angle) <= POLAR_LIMIT_DEGREES, 100)
-    return [_share(agreeing, 100), len(agreeing), bias, *limits, within, len(angle)]
+def _agreeing(changes: RelativeChanges) -> BoolArray:
+    """Return, for each change outside the central square, whether its direction was right."""
+    return changes.same_direction[changes.outside_zone]
+
+
+def _angles(changes: RelativeChanges) -> FloatArray:
+    """Return the angles of the changes that are large enough for the polar plot."""
+    return changes.angle[changes.radius >= POLAR_ZONE]
+
+
+def _angular_bias(changes: RelativeChanges) -> float | None:
+    angles = _angles(changes)
+    return float(angles.mean()) if len(angles) else None
+
+
+def _radial_limits(changes: RelativeChanges) -> Ends:
+    bias, sd = _angular_bias(changes), sd_of(_angles(changes))
+    if bias is None or sd is None:
+        return None, None
+    return bias - Z_95 * sd, bias + Z_95 * sd
+
+
+_SUCCESSIVE: Statistics[RelativeChanges] = [
+    Statistic(heading="Concordance (%)", format=".1f", value=lambda c: _share(_agreeing(c), 100)),
+    Statistic(heading="n outside the square", format=",d", value=lambda c: len(_agreeing(c))),
+    Statistic(heading="Angular bias (°)", format="+.1f", value=_angular_bias),
+    IntervalStatistic(heading="Radial limits (°)", format="+.0f", value=_radial_limits),
+    Statistic(
+        heading=f"Within ±{POLAR_LIMIT_DEGREES:g}° (%)",
+        format=".1f",
+        value=lambda c: _share(np.abs(_angles(c)) <= POLAR_LIMIT_DEGREES, 100),
+    ),
+    Statistic(heading="n in the polar plot", format=",d", value=lambda c: len(_angles(c))),
+]
 
 
 def _largest(largest: dict[str, RelativeChanges]) -> Table:
-    rows: dict[str, list[Cell]] = {}
-    for method, changes in largest.items():
-        rises, falls = (changes.same_direction[side * changes.reference > 0] for side in (1, -1))
-        error = changes.estimate - changes.reference
-        rows[method] = [
-            sd_of(error),
-            len(error),
-            _share(rises),
-            len(rises),
-            _share(falls),
-            len(falls),
-        ]
-    columns = [
-        Column("SD of the error (points)", ".0f"),
-        N,
-        Column("P(+|+)", ".2f"),
-        Column("Rises", ",d"),
-        Column("P(−|−)", ".2f"),
-        Column("Falls", ",d"),
+    errors = {m: c.estimate - c.reference for m, c in largest.items()}
+    rises = {m: c.same_direction[c.reference > 0] for m, c in largest.items()}
+    falls = {m: c.same_direction[c.reference < 0] for m, c in largest.items()}
+    statistics: Statistics[str] = [
+        Statistic(
+            heading="SD of the error (points)", format=".0f", value=lambda m: sd_of(errors[m])
+        ),
+        Statistic(heading="n", format=",d", value=lambda m: len(errors[m])),
+        Statistic(heading="P(+|+)", format=".2f", value=lambda m: _share(rises[m])),
+        Statistic(heading="Rises", format=",d", value=lambda m: len(rises[m])),
+        Statistic(heading="P(−|−)", format=".2f", value=lambda m: _share(falls[m])),
+        Statistic(heading="Falls", format=",d", value=lambda m: len(falls[m])),
     ]
     note = (
         "P(+|+) is the share of rises in the reference that the method also saw as rises, "
@@ -135,7 +148,9 @@ def _largest(largest: dict[str, RelativeChanges]) -> Table:
     if "map" in largest:
         control = largest["map"].same_direction
         p = holm({m: mcnemar(c.same_direction, control) for m, c in largest.items() if m != "map"})
-        columns.append(Column("McNemar p against mean pressure", "p"))
-        rows = {method: [*cells, p.get(method, "")] for method, cells in rows.items()}
+        heading = "McNemar p against mean pressure"
+        statistics.append(Statistic(heading=heading, format="p", value=lambda m: p.get(m, "")))
         note += " McNemar's exact test is on direction, with Holm's correction."
-    return method_table("largest-change", "Largest changes", columns, rows, note)
+    return method_table(
+        "largest-change", "Largest changes", {m: m for m in largest}, statistics, note
+    )

@@ -17,6 +17,7 @@ from analysis.io.single_record import local_file, record_files
 from pulsebench.arguments import table_answers, waveform_answers, way_to_settle
 from pulsebench.commands.console import progress_bar, warn
 from pulsebench.commands.site import open_site
+from webapp.records.shapes import FilePreview, PatientPreview
 
 SOME_LEFT_OUT = 1
 
@@ -107,7 +108,7 @@ def _answers(
     return answers
 
 
-def _matches(patients: list[dict[str, Any]]) -> Iterator[str]:
+def _matches(patients: list[PatientPreview]) -> Iterator[str]:
     for patient in patients:
         parts = [
             listed(patient["records"]),
@@ -121,7 +122,7 @@ def _matches(patients: list[dict[str, Any]]) -> Iterator[str]:
         )
 
 
-def _problem(entry: dict[str, Any]) -> str:
+def _problem(entry: FilePreview) -> str:
     question, waveform = entry["question"], entry["kind"] == "record"
     if not question:
         return entry["problem"]

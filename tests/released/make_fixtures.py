@@ -80,7 +80,7 @@ def _fill_installation(work):
     plotly = write(work / "plotly/plotly.min.js", "// Left out of this fixture.").parent
     with patch("analysis.report.render.plotly_folder", lambda: plotly):
         arguments = fill_study(ada, work)
-    ada.get("alerts", ada.study.pk)
+    ada.get("alerts", ada.study.pk)  # which asks for their count
     waiting = ada.send(*(work / "inputs" / name for name in ("bed2.hea", "bed2.dat", "co.csv")))
 
     ada.user.is_superuser = True

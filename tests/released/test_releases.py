@@ -36,6 +36,13 @@ def unpacked(path, folder):
     return folder
 
 
+def count_alerts(person, data):
+    """An archive holds no counts of alerts, so the first visit has a job make them."""
+    person.get("/studies/1/alerts/")
+    with working(data):
+        person.wait_for("/studies/1/")
+
+
 def without_import_marks(observed):
     """An imported study's authors get a mark after their names, which is new at each import."""
     return json.loads(re.sub(r" \(imported \w+\)", "", json.dumps(observed)))
@@ -72,7 +79,9 @@ def test_its_study_archive_is_imported_whole(release, expected, tmp_path):
     run("import-study", release / "study.zip", data=tmp_path / "data")
 
     with serving(tmp_path / "data", "--no-worker") as server:
-        found = answers(signed_in_owner(server), expected["imported"])
+        ada = signed_in_owner(server)
+        count_alerts(ada, tmp_path / "data")
+        found = answers(ada, expected["imported"])
 
     before, after = without_import_marks(expected["imported"]), without_import_marks(found)
     assert list(losses(before, after)) == []

@@ -1,28 +1,20 @@
-"""A stored stay as the input of a monitor, and each patient's alerts counted once."""
+"""A stored stay as the input of a bedside monitor."""
 
-import time
-from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 
 import numpy as np
 
-from analysis.alerts.confirmation import Tally, tally
 from analysis.alerts.measurements import Bolus, boluses_of
 from analysis.alerts.monitor import Monitor, Readings, whole_stay
 from analysis.alerts.readings import Strokes
 from analysis.alerts.rules import Rules
 from analysis.core.clock import Span
-from analysis.core.version import VERSION
 from analysis.io import stored
 from webapp import storage
-from webapp.alerts.models import StoredTally
-from webapp.common.digests import digest_of
 from webapp.runs.models import Run
 from webapp.stays.pairing import cached_pairs
 from webapp.stays.stay import Part, Stay
-from webapp.studies.models import Study
 
-WORK_A_REQUEST_S = 0.5
 _FED_S = 3600
 
 
@@ -75,32 +67,3 @@ def monitor_input(stay: Stay, rules: Rules) -> MonitorInput:
         excluded=[(span.start_s, span.end_s) for span in stay.excluded_spans],
         end_s=parts[-1][0].end_s,
     )
-
-
-def tallies(study: Study, stays: Sequence[Stay], rules: Rules) -> dict[int, Tally]:
-    """By patient. Those not yet counted are, for half a second: ask again for any still missing."""
-    rows = StoredTally.objects.filter(patient__study=study)
-    known = {(pk, key): Tally(*t) for pk, key, t in rows.values_list("patient", "key", "tally")}
-    found: dict[int, Tally] = {}
-    new: list[StoredTally] = []
-    stop_at = time.monotonic() + WORK_A_REQUEST_S
-    for stay in stays:
-        pk, key = stay.patient.pk, _key(stay, rules)
-        if (pk, key) in known:
-            found[pk] = known[pk, key]
-        elif not new or time.monotonic() < stop_at:
-            given = monitor_input(stay, rules)
-            found[pk] = tally(given.at_once(), given.boluses, rules)
-            new.append(StoredTally(patient=stay.patient, key=key, tally=found[pk]))
-    StoredTally.objects.bulk_create(
-        new, update_conflicts=True, unique_fields=["patient"], update_fields=["key", "tally"]
-    )
-    return found
-
-
-def _key(stay: Stay, rules: Rules) -> str:
-    parts = [
-        (run.folder, part.record.offset_s, part.start_s, part.end_s)
-        for part, run in parts_with(stay, rules.method)
-    ]
-    return digest_of([VERSION, asdict(rules), parts, stay.points, stay.excluded_spans])

@@ -1,57 +1,68 @@
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 
 from django.contrib import messages
 from django.db import transaction
-from django.http import Http404, HttpRequest, HttpResponse
+from django.http import Http404, HttpResponse
 from django.http.response import HttpResponseBase
 from django.shortcuts import redirect, render
 from django.urls import reverse
 
+from analysis.alerts.confirmation import Tally
 from analysis.alerts.rules import CAUSAL_CALIBRATIONS, Rules
-from analysis.core.errors import InputError
 from analysis.core.wording import counted, listed
 from analysis.estimators.registry import name_of
 from analysis.report.blocks import Block, Section, Text
 from analysis.report.render import blocks_html, table_csv
-from webapp.accounts.routes import signed_in
-from webapp.alerts.monitor_input import monitor_input, parts_with, tallies
+from webapp.accounts.routes import RoutedRequest, signed_in
+from webapp.alerts.monitor_input import monitor_input, parts_with
 from webapp.alerts.replay import replay_data
 from webapp.alerts.rules import RulesForm, rules_of, set_rules
 from webapp.alerts.summary import summary
+from webapp.alerts.tallies import drop_count, request_count, stored_tallies, tally_of
 from webapp.common.downloads import download
-from webapp.stays.stay import stay_of, stays_of
+from webapp.stays.stay import Stay, stay_of, stays_of
 from webapp.studies.access import fetch
 from webapp.studies.conflicts import locked
 from webapp.studies.models import Patient, Study
 
 
-def alerts_page(request: HttpRequest, study_id: int) -> HttpResponse:
+def alerts_page(request: RoutedRequest, study_id: int) -> HttpResponse:
     study = fetch(request, Study, study_id)
     if request.method == "POST":
         with transaction.atomic():
             form = RulesForm(request.POST, initial=asdict(rules_of(locked(study))))
             if form.is_valid():
                 set_rules(signed_in(request), study, Rules(**form.cleaned_data))
+                drop_count(study)
                 messages.info(request, "The alert rules are saved.")
                 return redirect("alerts", study.pk)
     rules = rules_of(study)
-    blocks, progress = _results(study, rules)
+    stays, without_method = _split_by_method(study, rules)
+    tallies = stored_tallies(study, stays, rules)
+    job = request_count(study) if len(tallies) < len(stays) else None
+    blocks = [] if job else _blocks(stays, without_method, tallies, rules)
     csv_url = reverse("alerts-csv", args=[study.pk])
     context = {
         "study": study,
         "tab": "alerts",
         "form": form if request.method == "POST" else RulesForm(initial=asdict(rules)),
         "blocks": blocks_html(blocks, lambda table: f"{csv_url}?table={table}"),
-        "progress": progress,
+        "job": job,
     }
     return render(request, "alerts/alerts.html", context)
 
 
-def alerts_csv(request: HttpRequest, study_id: int) -> HttpResponseBase:
+def alerts_csv(request: RoutedRequest, study_id: int) -> HttpResponseBase:
+    """Send one table. Scripts do not wait for jobs, so a missing tally is counted here."""
     study = fetch(request, Study, study_id)
-    blocks, progress = _results(study, rules_of(study))
-    if progress:
-        raise InputError("The alerts are still being counted. Open the study's Alerts page first.")
+    rules = rules_of(study)
+    stays, without_method = _split_by_method(study, rules)
+    tallies = stored_tallies(study, stays, rules)
+    for stay in stays:
+        if stay.patient.pk not in tallies:
+            tallies[stay.patient.pk] = tally_of(stay, rules)
+    blocks = _blocks(stays, without_method, tallies, rules)
     for found in Section("", "", blocks).tables:
         if found.id == request.GET.get("table", "alerts"):
             return download(
@@ -60,7 +71,7 @@ def alerts_csv(request: HttpRequest, study_id: int) -> HttpResponseBase:
     raise Http404
 
 
-def replay_page(request: HttpRequest, patient_id: int) -> HttpResponse:
+def replay_page(request: RoutedRequest, patient_id: int) -> HttpResponse:
     patient = fetch(request, Patient, patient_id)
     stay, rules = stay_of(patient), rules_of(patient.study)
     parts = parts_with(stay, rules.method)
@@ -75,26 +86,34 @@ def replay_page(request: HttpRequest, patient_id: int) -> HttpResponse:
     return render(request, "alerts/replay.html", context)
 
 
-def _results(study: Study, rules: Rules) -> tuple[list[Block], tuple[int, int] | None]:
-    """The tables, or else how many of how many patients have been counted so far."""
-    everyone = stays_of(study.patients.all())
-    stays = [stay for stay in everyone if parts_with(stay, rules.method)]
+def _split_by_method(study: Study, rules: Rules) -> tuple[list[Stay], list[Stay]]:
+    """Return the stays that were analysed with the rules' method, and then the others."""
+    analysed, others = [], []
+    for stay in stays_of(study.patients.all()):
+        if parts_with(stay, rules.method):
+            analysed.append(stay)
+        else:
+            others.append(stay)
+    return analysed, others
+
+
+def _blocks(
+    stays: Sequence[Stay],
+    without_method: Sequence[Stay],
+    tallies: Mapping[int, Tally],
+    rules: Rules,
+) -> list[Block]:
     needs = f"a waveform analysed with {name_of(rules.method)}"
     if not stays:
-        return [
-            Text(f"No patient has {needs}. Add one, or choose another method.", "warning")
-        ], None
-    found = tallies(study, stays, rules)
-    if len(found) < len(stays):
-        return [], (len(found), len(stays))
+        return [Text(f"No patient has {needs}. Add one, or choose another method.", "warning")]
     blocks = summary(
-        {stay.patient.label: found[stay.patient.pk] for stay in stays},
+        {stay.patient.label: tallies[stay.patient.pk] for stay in stays},
         [reverse("replay", args=[stay.patient.pk]) for stay in stays],
         rules,
     )
-    if lacking := [stay.patient.label for stay in everyone if stay.patient.pk not in found]:
+    if labels := [stay.patient.label for stay in without_method]:
         words = (
-            f"Left out for want of {needs}: {counted(len(lacking), 'patient')}, {listed(lacking)}."
+            f"Left out for want of {needs}: {counted(len(labels), 'patient')}, {listed(labels)}."
         )
         blocks.insert(1, Text(words, "warning"))
-    return blocks, None
+    return blocks

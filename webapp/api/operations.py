@@ -19,10 +19,10 @@ from pydantic.json_schema import models_json_schema
 from analysis.core.errors import InputError
 from webapp.accounts.models import User
 from webapp.accounts.roles import Role
-from webapp.accounts.routes import Rule
+from webapp.accounts.routes import Rule, declare_rules, require_role
 from webapp.api.errors import ApiError, ErrorResponse
 from webapp.api.schemas import Failure
-from webapp.api.tokens import holder_of
+from webapp.api.tokens import find_token, record_use
 from webapp.jobs.models import Job
 from webapp.records.models import OtherReference, ReferencePoint, Upload
 from webapp.reviews.models import Exclusion, Review
@@ -72,14 +72,15 @@ class PersonalToken(HttpBearer):
         self.rule = rule
 
     def authenticate(self, request: HttpRequest, token: str) -> User | None:
-        if user := holder_of(token):
-            request.user = user
-            if isinstance(self.rule, Role):
-                assert request.resolver_match
-                name, pk = next(iter(request.resolver_match.kwargs.items()))
-                vars(request)["role_needed"] = self.rule
-                fetch(request, _SUBJECTS[name], pk)
-        return user
+        if (found := find_token(token)) is None:
+            return None
+        record_use(found)
+        request.user = found.user
+        if isinstance(self.rule, Role):
+            assert request.resolver_match
+            name, pk = next(iter(request.resolver_match.kwargs.items()))
+            fetch(require_role(request, self.rule), _SUBJECTS[name], pk)
+        return found.user
 
 
 def operation(
@@ -123,7 +124,7 @@ def routes() -> list[URLPattern]:
     for address, rules in _rules.items():
         first = next(p for p in _api.urls[0] if str(p.pattern) == address.lstrip("/"))
         assert isinstance(first, URLPattern)
-        vars(first.callback)["rules"] = rules
+        declare_rules(first.callback, rules)
         found.append(path(PREFIX + address, first.callback, name=first.name))
     return found
 

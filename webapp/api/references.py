@@ -1,12 +1,12 @@
 """Reference points: of cardiac output, and of other kinds."""
 
 from collections.abc import Sequence
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
-from django.http import HttpRequest
 from ninja import Field, Schema
 
-from webapp.accounts.routes import EDITOR, VIEWER, signed_in
+from analysis.core.reference_kinds import SECONDARY_KINDS
+from webapp.accounts.routes import EDITOR, VIEWER, RoutedRequest, signed_in
 from webapp.api.edits import added, edited
 from webapp.api.operations import operation
 from webapp.api.schemas import Edit, RequestBody, paged
@@ -19,7 +19,12 @@ from webapp.stays.stay import stay_of
 from webapp.studies.access import fetch
 from webapp.studies.models import Patient
 
-_Kind = Literal["wedge", "sv"]
+if TYPE_CHECKING:
+    _Kind = str
+else:
+    _Kind = Literal[tuple(SECONDARY_KINDS)]
+
+_UNITS = ", or ".join(f"{kind.name.lower()} in {kind.unit}" for kind in SECONDARY_KINDS.values())
 
 
 class _PointOut(Schema):
@@ -42,7 +47,7 @@ class ReferenceOut(_PointOut):
 
 class OtherReferenceOut(_PointOut):
     kind: _Kind
-    value: float = Field(description="Wedge pressure in mmHg, or stroke volume in mL.")
+    value: float = Field(description=f"By its kind: {_UNITS}.")
 
 
 class NewReference(RequestBody):
@@ -90,39 +95,39 @@ def _shown(point: Any) -> Any:
 
 @operation("GET", "/patients/{int:patient_id}/references", VIEWER, list[ReferenceOut])
 @paged
-def list_references(request: HttpRequest, patient_id: int) -> Sequence[ReferencePoint]:
+def list_references(request: RoutedRequest, patient_id: int) -> Sequence[ReferencePoint]:
     patient = fetch(request, Patient, patient_id)
     return _with_reasons(patient, list(patient.references.all()))
 
 
 @operation("POST", "/patients/{int:patient_id}/references", EDITOR, ReferenceOut, 201)
-def create_reference(request: HttpRequest, patient_id: int, body: NewReference) -> ReferencePoint:
+def create_reference(request: RoutedRequest, patient_id: int, body: NewReference) -> ReferencePoint:
     point = ReferencePoint(patient=fetch(request, Patient, patient_id))
     return _shown(added(request, save_point, point, body))
 
 
 @operation("PATCH", "/references/{int:point_id}", EDITOR, ReferenceOut)
-def edit_reference(request: HttpRequest, point_id: int, body: ReferenceEdit) -> ReferencePoint:
+def edit_reference(request: RoutedRequest, point_id: int, body: ReferenceEdit) -> ReferencePoint:
     form = ReferenceForm(instance=fetch(request, ReferencePoint, point_id))
     return _shown(edited(request, save_point, form, body))
 
 
 @operation("DELETE", "/references/{int:point_id}", EDITOR, None, 204)
-def delete_reference(request: HttpRequest, point_id: int) -> None:
+def delete_reference(request: RoutedRequest, point_id: int) -> None:
     """Moves it to the study's bin."""
     discard(signed_in(request), fetch(request, ReferencePoint, point_id))
 
 
 @operation("GET", "/patients/{int:patient_id}/other-references", VIEWER, list[OtherReferenceOut])
 @paged
-def list_other_references(request: HttpRequest, patient_id: int) -> Sequence[OtherReference]:
+def list_other_references(request: RoutedRequest, patient_id: int) -> Sequence[OtherReference]:
     patient = fetch(request, Patient, patient_id)
     return _with_reasons(patient, list(patient.other_references.all()))
 
 
 @operation("POST", "/patients/{int:patient_id}/other-references", EDITOR, OtherReferenceOut, 201)
 def create_other_reference(
-    request: HttpRequest, patient_id: int, body: NewOtherReference
+    request: RoutedRequest, patient_id: int, body: NewOtherReference
 ) -> OtherReference:
     point = OtherReference(patient=fetch(request, Patient, patient_id))
     return _shown(added(request, save_point, point, body))
@@ -130,13 +135,13 @@ def create_other_reference(
 
 @operation("PATCH", "/other-references/{int:other_id}", EDITOR, OtherReferenceOut)
 def edit_other_reference(
-    request: HttpRequest, other_id: int, body: OtherReferenceEdit
+    request: RoutedRequest, other_id: int, body: OtherReferenceEdit
 ) -> OtherReference:
     form = OtherReferenceForm(instance=fetch(request, OtherReference, other_id))
     return _shown(edited(request, save_point, form, body))
 
 
 @operation("DELETE", "/other-references/{int:other_id}", EDITOR, None, 204)
-def delete_other_reference(request: HttpRequest, other_id: int) -> None:
+def delete_other_reference(request: RoutedRequest, other_id: int) -> None:
     """Moves it to the study's bin."""
     discard(signed_in(request), fetch(request, OtherReference, other_id))

@@ -6,7 +6,7 @@ from typing import Any, Literal
 
 import numpy as np
 from django.db.models import Q
-from django.http import HttpRequest, HttpResponseBase, JsonResponse
+from django.http import HttpResponseBase, JsonResponse
 from ninja import Field, Query, Schema
 
 from analysis.beats.table import Beats
@@ -16,7 +16,7 @@ from analysis.io.export import beat_columns, csv_bytes, long_csv
 from analysis.io.tables.pair_table import pair_columns
 from analysis.report.context import ReportContext
 from analysis.report.results import agreement_rows, prediction_rows
-from webapp.accounts.routes import VIEWER
+from webapp.accounts.routes import VIEWER, RoutedRequest
 from webapp.api.errors import ApiError
 from webapp.api.operations import operation
 from webapp.api.schemas import ComparisonOptions, Paging, PairingOptions
@@ -62,7 +62,7 @@ class BeatQuery(TableQuery):
 
 
 @operation("GET", "/studies/{int:study_id}/pairs", VIEWER, TableOut)
-def get_pairs(request: HttpRequest, study_id: int, query: Query[PairQuery]) -> HttpResponseBase:
+def get_pairs(request: RoutedRequest, study_id: int, query: Query[PairQuery]) -> HttpResponseBase:
     """A row for each reference point, used or not, with each method's uncalibrated value."""
     study = fetch(request, Study, study_id)
     columns = pair_columns(_report_context(request, study, query).cohort.everything)
@@ -71,7 +71,7 @@ def get_pairs(request: HttpRequest, study_id: int, query: Query[PairQuery]) -> H
 
 @operation("GET", "/studies/{int:study_id}/agreement", VIEWER, TableOut)
 def get_agreement(
-    request: HttpRequest, study_id: int, query: Query[CohortQuery]
+    request: RoutedRequest, study_id: int, query: Query[CohortQuery]
 ) -> HttpResponseBase:
     """Each method under each calibration. Error is estimate minus reference, in L/min."""
     study = fetch(request, Study, study_id)
@@ -81,7 +81,7 @@ def get_agreement(
 
 @operation("GET", "/studies/{int:study_id}/predictions", VIEWER, TableOut)
 def get_predictions(
-    request: HttpRequest, study_id: int, query: Query[CohortQuery]
+    request: RoutedRequest, study_id: int, query: Query[CohortQuery]
 ) -> HttpResponseBase:
     """Each scored pair's calibrated estimate, in L/min."""
     study = fetch(request, Study, study_id)
@@ -90,7 +90,7 @@ def get_predictions(
 
 
 @operation("GET", "/patients/{int:patient_id}/beats", VIEWER, TableOut)
-def get_beats(request: HttpRequest, patient_id: int, query: Query[BeatQuery]) -> HttpResponseBase:
+def get_beats(request: RoutedRequest, patient_id: int, query: Query[BeatQuery]) -> HttpResponseBase:
     """Each beat, flagged or not, with each method's uncalibrated value."""
     patient = fetch(request, Patient, patient_id)
     _check(request, patient, query)
@@ -104,7 +104,9 @@ def get_beats(request: HttpRequest, patient_id: int, query: Query[BeatQuery]) ->
 
 
 @operation("GET", "/patients/{int:patient_id}/trends", VIEWER, TableOut)
-def get_trends(request: HttpRequest, patient_id: int, query: Query[TrendQuery]) -> HttpResponseBase:
+def get_trends(
+    request: RoutedRequest, patient_id: int, query: Query[TrendQuery]
+) -> HttpResponseBase:
     """Running means, uncalibrated and, in columns that end in _l_min, calibrated."""
     patient = fetch(request, Patient, patient_id)
     _check(request, patient, query)
@@ -118,7 +120,7 @@ def get_trends(request: HttpRequest, patient_id: int, query: Query[TrendQuery]) 
 
 @operation("GET", "/patients/{int:patient_id}/windows/{slug:method_id}", VIEWER, TableOut)
 def get_windows(
-    request: HttpRequest, patient_id: int, method_id: str, query: Query[TableQuery]
+    request: RoutedRequest, patient_id: int, method_id: str, query: Query[TableQuery]
 ) -> HttpResponseBase:
     """The results of a method that works on windows, by each window's end."""
     patient = fetch(request, Patient, patient_id)
@@ -130,7 +132,7 @@ def get_windows(
     return _table(patient, method_id, query, list(columns), _rows(columns))
 
 
-def _check(request: HttpRequest, subject: Study | Patient, query: TableQuery) -> None:
+def _check(request: RoutedRequest, subject: Study | Patient, query: TableQuery) -> None:
     """A script cannot see that a setting was ignored, or that a table is not whole yet."""
     if unknown := request.GET.keys() - type(query).model_fields.keys():
         raise ApiError(422, fields=dict.fromkeys(sorted(unknown), "There is no such parameter."))
@@ -149,7 +151,7 @@ def _check(request: HttpRequest, subject: Study | Patient, query: TableQuery) ->
         )
 
 
-def _report_context(request: HttpRequest, study: Study, query: PairQuery) -> ReportContext:
+def _report_context(request: RoutedRequest, study: Study, query: PairQuery) -> ReportContext:
     _check(request, study, query)
     return report_context(study, AnalysisParameters.from_query(query.as_query()))
 

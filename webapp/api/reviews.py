@@ -5,11 +5,11 @@ from typing import Annotated, Any, Literal
 
 from django.db import transaction
 from django.db.models import QuerySet
-from django.http import HttpRequest, QueryDict
+from django.http import QueryDict
 from ninja import Field, Schema
 from pydantic import BeforeValidator
 
-from webapp.accounts.routes import REVIEWER, VIEWER, signed_in
+from webapp.accounts.routes import REVIEWER, VIEWER, RoutedRequest, signed_in
 from webapp.api.errors import ApiError
 from webapp.api.operations import operation
 from webapp.api.schemas import ComparisonOptions, RequestBody, StorableText, paged
@@ -143,7 +143,7 @@ def _among(rows: QuerySet[Any], field: str, value: object, column: str = "pk") -
 @operation("GET", "/studies/{int:study_id}/reviews", VIEWER, list[ReviewSummary])
 @paged
 def list_reviews(
-    request: HttpRequest, study_id: int, status: _Status | None = None
+    request: RoutedRequest, study_id: int, status: _Status | None = None
 ) -> QuerySet[Review]:
     reviews = Review.objects.filter(patient__study=fetch(request, Study, study_id))
     wanted = reviews.filter(status=status) if status else reviews
@@ -151,7 +151,7 @@ def list_reviews(
 
 
 @operation("POST", "/patients/{int:patient_id}/reviews", REVIEWER, ReviewOut, 201)
-def create_review(request: HttpRequest, patient_id: int, body: NewReview) -> Review:
+def create_review(request: RoutedRequest, patient_id: int, body: NewReview) -> Review:
     patient, query = fetch(request, Patient, patient_id), body.view.as_query()
     for edge in ("start", "end"):
         query.setlist(edge, query.pop(f"{edge}_s", []))
@@ -159,12 +159,12 @@ def create_review(request: HttpRequest, patient_id: int, body: NewReview) -> Rev
 
 
 @operation("GET", "/reviews/{int:review_id}", VIEWER, ReviewOut)
-def get_review(request: HttpRequest, review_id: int) -> Review:
+def get_review(request: RoutedRequest, review_id: int) -> Review:
     return fetch(request, Review, review_id)
 
 
 @operation("PATCH", "/reviews/{int:review_id}", REVIEWER, ReviewOut)
-def edit_review(request: HttpRequest, review_id: int, body: ReviewEdit) -> Review:
+def edit_review(request: RoutedRequest, review_id: int, body: ReviewEdit) -> Review:
     """Only the fields that are sent change."""
     review, user = fetch(request, Review, review_id), signed_in(request)
     with transaction.atomic():
@@ -177,7 +177,7 @@ def edit_review(request: HttpRequest, review_id: int, body: ReviewEdit) -> Revie
 
 
 @operation("POST", "/reviews/{int:review_id}/decision", REVIEWER, ReviewOut)
-def decide_review(request: HttpRequest, review_id: int, body: NewDecision) -> Review:
+def decide_review(request: RoutedRequest, review_id: int, body: NewDecision) -> Review:
     """Records what was agreed. Data are left out only by an exclusion."""
     review = fetch(request, Review, review_id)
     workflow.decide(signed_in(request), review, body.decision, body.rationale)
@@ -186,12 +186,12 @@ def decide_review(request: HttpRequest, review_id: int, body: NewDecision) -> Re
 
 @operation("GET", "/reviews/{int:review_id}/comments", VIEWER, list[CommentOut])
 @paged
-def list_comments(request: HttpRequest, review_id: int) -> QuerySet[Comment]:
+def list_comments(request: RoutedRequest, review_id: int) -> QuerySet[Comment]:
     return fetch(request, Review, review_id).comments.select_related("author", "point")
 
 
 @operation("POST", "/reviews/{int:review_id}/comments", REVIEWER, CommentOut, 201)
-def create_comment(request: HttpRequest, review_id: int, body: NewComment) -> Comment:
+def create_comment(request: RoutedRequest, review_id: int, body: NewComment) -> Comment:
     review = fetch(request, Review, review_id)
     return comments.add_comment(
         signed_in(request),
@@ -206,13 +206,13 @@ def create_comment(request: HttpRequest, review_id: int, body: NewComment) -> Co
 
 @operation("GET", "/patients/{int:patient_id}/exclusions", VIEWER, list[ExclusionOut])
 @paged
-def list_exclusions(request: HttpRequest, patient_id: int) -> QuerySet[Exclusion]:
+def list_exclusions(request: RoutedRequest, patient_id: int) -> QuerySet[Exclusion]:
     """Those that have been undone too."""
     return fetch(request, Patient, patient_id).exclusions.select_related("author", "undone_by")
 
 
 @operation("POST", "/patients/{int:patient_id}/exclusions", REVIEWER, ExclusionOut, 201)
-def create_exclusion(request: HttpRequest, patient_id: int, body: NewExclusion) -> Exclusion:
+def create_exclusion(request: RoutedRequest, patient_id: int, body: NewExclusion) -> Exclusion:
     patient, user = fetch(request, Patient, patient_id), signed_in(request)
     review = _among(patient.reviews.all(), "review_id", body.review_id)
     point = _among(patient.references.all(), "reference_id", body.reference_id)
@@ -225,7 +225,7 @@ def create_exclusion(request: HttpRequest, patient_id: int, body: NewExclusion) 
 
 
 @operation("POST", "/exclusions/{int:exclusion_id}/undo", REVIEWER, ExclusionOut)
-def undo_exclusion(request: HttpRequest, exclusion_id: int) -> Exclusion:
+def undo_exclusion(request: RoutedRequest, exclusion_id: int) -> Exclusion:
     exclusion = fetch(request, Exclusion, exclusion_id)
     exclusions.undo_exclusion(signed_in(request), exclusion)
     return exclusion

@@ -5,14 +5,13 @@ from datetime import datetime
 from typing import Any, Literal
 
 from django.db.models import BooleanField, ExpressionWrapper, Q, QuerySet
-from django.http import HttpRequest
 from ninja import Field, Schema
 
 from analysis.core.wording import listed
 from analysis.estimators.registry import registry, select
 from analysis.pipeline import Settings
 from analysis.protocol.estimator import Method
-from webapp.accounts.routes import EDITOR, SIGNED_IN, VIEWER, signed_in
+from webapp.accounts.routes import EDITOR, SIGNED_IN, VIEWER, RoutedRequest, signed_in
 from webapp.api.errors import ApiError
 from webapp.api.operations import operation
 from webapp.api.schemas import RequestBody, paged
@@ -75,13 +74,13 @@ class RunsStarted(Schema):
 
 @operation("GET", "/methods", SIGNED_IN, list[MethodOut])
 @paged
-def list_methods(request: HttpRequest) -> list[Method]:
+def list_methods(request: RoutedRequest) -> list[Method]:
     return list(registry().values())
 
 
 @operation("GET", "/studies/{int:study_id}/runs", VIEWER, list[RunOut])
 @paged
-def list_runs(request: HttpRequest, study_id: int) -> QuerySet[Run]:
+def list_runs(request: RoutedRequest, study_id: int) -> QuerySet[Run]:
     records = Record.objects.filter(patient__study=fetch(request, Study, study_id))
     is_current = Q(pk__in=[run.pk for run in scheduling.current_runs(records).values()])
     runs = Run.objects.filter(record__in=records).select_related("record", "job").order_by("pk")
@@ -89,7 +88,7 @@ def list_runs(request: HttpRequest, study_id: int) -> QuerySet[Run]:
 
 
 @operation("POST", "/studies/{int:study_id}/runs", EDITOR, RunsStarted, 202)
-def start_runs(request: HttpRequest, study_id: int, body: NewRuns) -> dict[str, object]:
+def start_runs(request: RoutedRequest, study_id: int, body: NewRuns) -> dict[str, object]:
     """Sets the study's options and runs every record with them. Later uploads get them too."""
     study = fetch(request, Study, study_id)
     methods, settings = scheduling.options_of(study)
@@ -111,7 +110,7 @@ def start_runs(request: HttpRequest, study_id: int, body: NewRuns) -> dict[str, 
 
 @operation("GET", "/studies/{int:study_id}/jobs", VIEWER, list[JobOut])
 @paged
-def list_jobs(request: HttpRequest, study_id: int, active: bool | None = None) -> QuerySet[Job]:
+def list_jobs(request: RoutedRequest, study_id: int, active: bool | None = None) -> QuerySet[Job]:
     """An active job is queued or running. With none of those, the study's work has ended."""
     jobs = fetch(request, Study, study_id).jobs.order_by("pk")
     if active is None:
@@ -120,18 +119,18 @@ def list_jobs(request: HttpRequest, study_id: int, active: bool | None = None) -
 
 
 @operation("GET", "/jobs/{int:job_id}", VIEWER, JobOut)
-def get_job(request: HttpRequest, job_id: int) -> Job:
+def get_job(request: RoutedRequest, job_id: int) -> Job:
     return fetch(request, Job, job_id)
 
 
 @operation("POST", "/jobs/{int:job_id}/cancel", EDITOR, JobOut)
-def cancel_job(request: HttpRequest, job_id: int) -> Job:
+def cancel_job(request: RoutedRequest, job_id: int) -> Job:
     queue.cancel(Job.objects.filter(pk=fetch(request, Job, job_id).pk))
     return fetch(request, Job, job_id)
 
 
 @operation("POST", "/jobs/{int:job_id}/retry", EDITOR, JobOut)
-def retry_job(request: HttpRequest, job_id: int) -> Job:
+def retry_job(request: RoutedRequest, job_id: int) -> Job:
     """Queues a failed or cancelled job again."""
     queue.retry(fetch(request, Job, job_id))
     return fetch(request, Job, job_id)

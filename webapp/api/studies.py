@@ -4,10 +4,9 @@ from datetime import datetime
 from typing import Literal
 
 from django.db.models import Exists, OuterRef, Prefetch, QuerySet
-from django.http import HttpRequest
 from ninja import Field, Schema
 
-from webapp.accounts.routes import EDITOR, OWNER, SIGNED_IN, VIEWER, signed_in
+from webapp.accounts.routes import EDITOR, OWNER, SIGNED_IN, VIEWER, RoutedRequest, signed_in
 from webapp.api.edits import added, edited
 from webapp.api.operations import operation
 from webapp.api.schemas import Edit, RequestBody, StorableText, paged
@@ -84,35 +83,35 @@ class PatientEdit(_PatientDetails, Edit):
     label: str | None = None
 
 
-def _studies(request: HttpRequest) -> QuerySet[Study]:
+def _studies(request: RoutedRequest) -> QuerySet[Study]:
     simulated = Patient.objects.filter(study=OuterRef("pk"), simulated=True)
     return visible(request, Study).annotate(has_simulated=Exists(simulated)).order_by("pk")
 
 
 @operation("GET", "/studies", SIGNED_IN, list[StudyOut])
 @paged
-def list_studies(request: HttpRequest) -> QuerySet[Study]:
+def list_studies(request: RoutedRequest) -> QuerySet[Study]:
     return _studies(request)
 
 
 @operation("POST", "/studies", SIGNED_IN, StudyOut, 201)
-def create_study(request: HttpRequest, body: NewStudy) -> Study:
+def create_study(request: RoutedRequest, body: NewStudy) -> Study:
     return _studies(request).get(pk=added(request, save_study, Study(), body).pk)
 
 
 @operation("GET", "/studies/{int:study_id}", VIEWER, StudyOut)
-def get_study(request: HttpRequest, study_id: int) -> Study:
+def get_study(request: RoutedRequest, study_id: int) -> Study:
     return _studies(request).get(pk=study_id)
 
 
 @operation("PATCH", "/studies/{int:study_id}", OWNER, StudyOut)
-def edit_study(request: HttpRequest, study_id: int, body: StudyEdit) -> Study:
+def edit_study(request: RoutedRequest, study_id: int, body: StudyEdit) -> Study:
     edited(request, save_study, StudyForm(instance=fetch(request, Study, study_id)), body)
     return _studies(request).get(pk=study_id)
 
 
 @operation("DELETE", "/studies/{int:study_id}", OWNER, None, 204)
-def delete_study(request: HttpRequest, study_id: int) -> None:
+def delete_study(request: RoutedRequest, study_id: int) -> None:
     """Moves it to the bin."""
     discard(signed_in(request), fetch(request, Study, study_id))
 
@@ -120,7 +119,7 @@ def delete_study(request: HttpRequest, study_id: int) -> None:
 @operation("GET", "/studies/{int:study_id}/patients", VIEWER, list[PatientOut])
 @paged
 def list_patients(
-    request: HttpRequest, study_id: int, label: StorableText | None = None
+    request: RoutedRequest, study_id: int, label: StorableText | None = None
 ) -> QuerySet[Patient]:
     patients = fetch(request, Study, study_id).patients.order_by("pk")
     wanted = patients if label is None else patients.filter(label=label)
@@ -128,23 +127,23 @@ def list_patients(
 
 
 @operation("POST", "/studies/{int:study_id}/patients", EDITOR, PatientOut, 201)
-def create_patient(request: HttpRequest, study_id: int, body: NewPatient) -> Patient:
+def create_patient(request: RoutedRequest, study_id: int, body: NewPatient) -> Patient:
     """An upload creates the patients that it needs by itself."""
     return added(request, save_patient, Patient(study=fetch(request, Study, study_id)), body)
 
 
 @operation("GET", "/patients/{int:patient_id}", VIEWER, PatientOut)
-def get_patient(request: HttpRequest, patient_id: int) -> Patient:
+def get_patient(request: RoutedRequest, patient_id: int) -> Patient:
     return fetch(request, Patient, patient_id)
 
 
 @operation("PATCH", "/patients/{int:patient_id}", EDITOR, PatientOut)
-def edit_patient(request: HttpRequest, patient_id: int, body: PatientEdit) -> Patient:
+def edit_patient(request: RoutedRequest, patient_id: int, body: PatientEdit) -> Patient:
     form = PatientForm(instance=fetch(request, Patient, patient_id))
     return edited(request, save_patient, form, body)
 
 
 @operation("DELETE", "/patients/{int:patient_id}", EDITOR, None, 204)
-def delete_patient(request: HttpRequest, patient_id: int) -> None:
+def delete_patient(request: RoutedRequest, patient_id: int) -> None:
     """Moves the patient to the study's bin."""
     discard(signed_in(request), fetch(request, Patient, patient_id))

@@ -26,13 +26,17 @@ def issue_token(user: User, name: str) -> str:
     return secret
 
 
-def holder_of(secret: str) -> User | None:
+def find_token(secret: str) -> Token | None:
+    """Return the token with this secret, unless its user has been deactivated."""
     found = Token.objects.filter(digest=digest_of(secret), user__is_active=True)
-    if not (token := found.select_related("user").first()):
-        return None
-    if token.used_on != (today := timezone.localdate()):  # so that reading seldom has to write
+    return found.select_related("user").first()
+
+
+def record_use(token: Token) -> None:
+    """Note that the token was used today. Only the day is kept, so that reading seldom writes."""
+    today = timezone.localdate()
+    if token.used_on != today:
         Token.objects.filter(pk=token.pk).update(used_on=today)
-    return token.user
 
 
 @never_cache

@@ -6,13 +6,12 @@ from typing import Any, Literal
 from django.conf import settings
 from django.db import transaction
 from django.db.models import QuerySet
-from django.http import HttpRequest
 from django.shortcuts import get_object_or_404
 from ninja import Field, Query, Schema
 
 from analysis.core.errors import InputError
 from analysis.core.wording import listed
-from webapp.accounts.routes import EDITOR, signed_in
+from webapp.accounts.routes import EDITOR, RoutedRequest, signed_in
 from webapp.api.edits import problems_of
 from webapp.api.errors import ApiError
 from webapp.api.operations import operation
@@ -22,6 +21,7 @@ from webapp.imports import confirmation
 from webapp.imports.answer_form import AnswerForm
 from webapp.records import uploads
 from webapp.records.models import Upload, UploadFile
+from webapp.records.shapes import FilePreview
 from webapp.studies.access import fetch
 from webapp.studies.conflicts import locked
 from webapp.studies.models import Study
@@ -82,10 +82,10 @@ class UploadOut(UploadSummary):
 
     @staticmethod
     def resolve_preview(upload: Upload) -> dict[str, Any] | None:
-        if upload.state != Upload.State.PREVIEW or not upload.preview:
+        preview = upload.last_preview
+        if upload.state != Upload.State.PREVIEW or not preview:
             return None
-        files = [_file_read(upload, entry) for entry in upload.preview["entries"]]
-        return upload.preview | {"files": files}
+        return {**preview, "files": [_file_read(upload, entry) for entry in preview["entries"]]}
 
 
 class NewFile(RequestBody):
@@ -106,30 +106,30 @@ class Answers(RequestBody):
     )
 
 
-def _file_read(upload: Upload, entry: dict[str, Any]) -> dict[str, Any]:
+def _file_read(upload: Upload, entry: FilePreview) -> dict[str, Any]:
     answers = upload.answers.get(entry["name"], {})
     form = AnswerForm(entry, answers)
     choices = {
         name: {value: str(meaning) for value, meaning in getattr(field, "choices", ()) if value}
         for name, field in form.fields.items()
     }
-    return entry | {"question": form.asked, "choices": choices, "answers": answers}
+    return {**entry, "question": form.asked, "choices": choices, "answers": answers}
 
 
-def _entries(upload: Upload) -> dict[str, dict[str, Any]]:
-    if upload.state != Upload.State.PREVIEW or not upload.preview:
+def _entries(upload: Upload) -> dict[str, FilePreview]:
+    if upload.state != Upload.State.PREVIEW or not upload.last_preview:
         raise ApiError(409, f"The upload's state is {upload.state}, and this needs preview.")
-    return {entry["name"]: entry for entry in upload.preview["entries"]}
+    return {entry["name"]: entry for entry in upload.last_preview["entries"]}
 
 
 @operation("GET", "/studies/{int:study_id}/uploads", EDITOR, list[UploadSummary])
 @paged
-def list_uploads(request: HttpRequest, study_id: int) -> QuerySet[Upload]:
+def list_uploads(request: RoutedRequest, study_id: int) -> QuerySet[Upload]:
     return fetch(request, Study, study_id).uploads.select_related("job").defer("preview")
 
 
 @operation("POST", "/studies/{int:study_id}/uploads", EDITOR, UploadOut, 201)
-def create_upload(request: HttpRequest, study_id: int, body: NewUpload) -> Upload:
+def create_upload(request: RoutedRequest, study_id: int, body: NewUpload) -> Upload:
     """Send the files that the answer lists. It leaves out clutter, such as .DS_Store."""
     study, user = fetch(request, Study, study_id), signed_in(request)
     files = [uploads.Announced(file.name, file.size) for file in body.files]
@@ -140,12 +140,12 @@ def create_upload(request: HttpRequest, study_id: int, body: NewUpload) -> Uploa
 
 
 @operation("GET", "/uploads/{int:upload_id}", EDITOR, UploadOut)
-def get_upload(request: HttpRequest, upload_id: int) -> Upload:
+def get_upload(request: RoutedRequest, upload_id: int) -> Upload:
     return fetch(request, Upload, upload_id, "job")
 
 
 @operation("DELETE", "/uploads/{int:upload_id}", EDITOR, None, 204)
-def discard_upload(request: HttpRequest, upload_id: int) -> None:
+def discard_upload(request: RoutedRequest, upload_id: int) -> None:
     with transaction.atomic():
         upload = locked(fetch(request, Upload, upload_id))
         if upload.state == Upload.State.IMPORTED:
@@ -155,7 +155,7 @@ def discard_upload(request: HttpRequest, upload_id: int) -> None:
 
 @operation("PUT", "/uploads/{int:upload_id}/files/{int:file_id}", EDITOR, FileOut, takes=_BYTES)
 def send_piece(
-    request: HttpRequest, upload_id: int, file_id: int, offset: Query[int] = 0
+    request: RoutedRequest, upload_id: int, file_id: int, offset: Query[int] = 0
 ) -> UploadFile:
     """The body is the file's bytes from `offset` on. Sending a piece again does no harm."""
     file = get_object_or_404(fetch(request, Upload, upload_id).files, pk=file_id)
@@ -165,7 +165,7 @@ def send_piece(
 
 
 @operation("POST", "/uploads/{int:upload_id}/read", EDITOR, UploadOut, 202)
-def read_upload(request: HttpRequest, upload_id: int) -> Upload:
+def read_upload(request: RoutedRequest, upload_id: int) -> Upload:
     """Once every file has been sent. When its job is done, the upload has a preview."""
     upload = fetch(request, Upload, upload_id)
     uploads.start_reading(upload)
@@ -173,7 +173,7 @@ def read_upload(request: HttpRequest, upload_id: int) -> Upload:
 
 
 @operation("POST", "/uploads/{int:upload_id}/answers", EDITOR, UploadOut, 202)
-def answer_upload(request: HttpRequest, upload_id: int, body: Answers) -> Upload:
+def answer_upload(request: RoutedRequest, upload_id: int, body: Answers) -> Upload:
     """Settles a question or corrects the preview, and reads the files again."""
     with transaction.atomic():
         upload = locked(fetch(request, Upload, upload_id))
@@ -194,7 +194,7 @@ def answer_upload(request: HttpRequest, upload_id: int, body: Answers) -> Upload
 
 
 @operation("POST", "/uploads/{int:upload_id}/confirm", EDITOR, UploadOut, 202)
-def confirm_upload(request: HttpRequest, upload_id: int, skip_problems: bool = False) -> Upload:
+def confirm_upload(request: RoutedRequest, upload_id: int, skip_problems: bool = False) -> Upload:
     """Imports and analyses what the preview shows.
 
     If the study has changed meanwhile, the upload comes back to a new preview instead.

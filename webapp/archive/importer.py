@@ -31,6 +31,7 @@ from webapp.studies.models import Patient, Study
 from webapp.studies.removal import remove_study
 from webapp.studies.rows import columns_of, rows_in
 
+_CASE_LINK = re.compile(r'"/cases/(?P<id>[0-9]+)/')  # as frozen analyses store it
 _MALFORMED = (
     *(ValueError, TypeError, LookupError, AttributeError, ArithmeticError, RecursionError),
     *(ValidationError, IntegrityError, DataError, SuspiciousOperation),
@@ -115,12 +116,11 @@ def _relink(sections: Path, patient_ids: dict[int, int]) -> None:
     """A frozen analysis links its points to cases by id, which here could be someone else's."""
     if sections.stat().st_size > MOST_JSON_BYTES:
         raise ValueError(sections)
-    before, after = reverse("case", args=[0]).split("0")
-    relinked = re.sub(
-        f'"{before}([0-9]+){after}',
-        lambda link: f'"{before}{patient_ids.get(int(link[1]), 0)}{after}',
-        sections.read_text(encoding="utf-8"),
-    )
+
+    def new_link(link: re.Match[str]) -> str:
+        return '"' + reverse("case", args=[patient_ids.get(int(link["id"]), 0)])
+
+    relinked = _CASE_LINK.sub(new_link, sections.read_text(encoding="utf-8"))
     sections.write_text(relinked, encoding="utf-8")
 
 

@@ -16,6 +16,7 @@ from webapp.archive.layout import FILES, archived_models, rows_name
 from webapp.archive.verification import MOST_JSON_BYTES, Archive, damaged, too_new
 from webapp.jobs.models import Job
 from webapp.records.models import Upload
+from webapp.records.shapes import ImportOutcome
 from webapp.studies import placeholder_users
 from webapp.studies.models import Change, Study
 from webapp.studies.rows import BATCH, Fields, columns_of, insert, keys_of, row_from
@@ -83,7 +84,7 @@ class _Loader:
         if model is Job and fields["state"] in Job.ACTIVE:
             fields |= {"state": Job.State.CANCELLED, "claim": None}
         elif model is Upload:  # a preview can name a stored file, which a job would then read
-            outcome: Fields = {"only_patient": None, "left_out": []}
+            outcome = ImportOutcome(only_patient=None, left_out=[])
             fields |= {"state": Upload.State.IMPORTED, "job_id": None, "preview": outcome}
         elif model is Change and fields["author"]:
             fields["author"] = placeholder_users.name_for(self._study, fields["author"])

@@ -20,6 +20,7 @@ from webapp.common.digests import digest_of
 from webapp.jobs.execution import Attempt
 from webapp.records import uploads
 from webapp.records.models import Upload, UploadFile
+from webapp.records.shapes import ArchiveOutcome
 from webapp.studies.conflicts import locked
 from webapp.studies.models import Study
 from webapp.studies.removal import remove_study
@@ -61,7 +62,7 @@ def import_archive(attempt: Attempt) -> None:
     def publishing(study: Study) -> Iterator[None]:
         with attempt.publishing():
             yield
-            Upload.objects.filter(pk=upload.pk).update(preview={"study": study.pk})
+            Upload.objects.filter(pk=upload.pk).update(preview=ArchiveOutcome(study=study.pk))
             storage.delete_on_commit(upload.folder)
 
     with storage.scratch() as work:

@@ -1,26 +1,28 @@
 import itertools
+from typing import cast
 
 from django.conf import settings
 from django.contrib import messages
-from django.http import HttpRequest, HttpResponse, HttpResponseBase, JsonResponse
+from django.http import HttpResponse, HttpResponseBase, JsonResponse
 from django.shortcuts import get_object_or_404, redirect, render
 from django.urls import reverse
 from django_htmx.http import HttpResponseClientRefresh
 
 from analysis.io.limits import Limits
-from webapp.accounts.routes import signed_in
+from webapp.accounts.routes import RoutedRequest, signed_in
 from webapp.archive.exporter import export_study
 from webapp.archive.upload import announce_archive, archive_uploads_of, start_import
 from webapp.common.downloads import download
 from webapp.imports.views import announced_files, store_piece
 from webapp.jobs.models import Job
 from webapp.records.models import Upload
+from webapp.records.shapes import ArchiveOutcome
 from webapp.studies.access import fetch
 from webapp.studies.models import Study
 from webapp.studies.removal import remove_study
 
 
-def export(request: HttpRequest, study_id: int) -> HttpResponseBase:
+def export(request: RoutedRequest, study_id: int) -> HttpResponseBase:
     study = fetch(request, Study, study_id)
     pieces = export_study(signed_in(request), study)
     first = next(pieces)  # while a refusal can still be shown as a page
@@ -28,7 +30,7 @@ def export(request: HttpRequest, study_id: int) -> HttpResponseBase:
     return download(content, study.name, "pulsebench.zip", simulated=study.simulated)
 
 
-def import_page(request: HttpRequest) -> HttpResponse:
+def import_page(request: RoutedRequest) -> HttpResponse:
     """Posting announces the file, and is answered as `records.views.announce` is."""
     if request.method == "GET":
         context = {
@@ -44,7 +46,7 @@ def import_page(request: HttpRequest) -> HttpResponse:
     )
 
 
-def archive_upload(request: HttpRequest, archive_id: int) -> HttpResponse:
+def archive_upload(request: RoutedRequest, archive_id: int) -> HttpResponse:
     """Put each piece, post when all are there, and get the progress."""
     upload = _fetch_upload(request, archive_id)
     if request.method == "PUT":
@@ -63,14 +65,14 @@ def archive_upload(request: HttpRequest, archive_id: int) -> HttpResponse:
         messages.error(request, upload.job.error)
         return redirect("import-study")
     messages.info(request, "The study has been imported. You are its only member.")
-    return redirect("study", (upload.preview or {})["study"])
+    return redirect("study", cast(ArchiveOutcome, upload.preview)["study"])
 
 
-def cancel_archive_upload(request: HttpRequest, archive_id: int) -> HttpResponse:
+def cancel_archive_upload(request: RoutedRequest, archive_id: int) -> HttpResponse:
     remove_study(_fetch_upload(request, archive_id).study)
     return redirect("studies")
 
 
-def _fetch_upload(request: HttpRequest, archive_id: int) -> Upload:
+def _fetch_upload(request: RoutedRequest, archive_id: int) -> Upload:
     archive_uploads = archive_uploads_of(signed_in(request))
     return get_object_or_404(archive_uploads.select_related("job", "study"), pk=archive_id)

@@ -1,7 +1,7 @@
 """The page on which a window method shows how it came to one window's values."""
 
 import numpy as np
-from django.http import Http404, HttpRequest, HttpResponse, HttpResponseBase
+from django.http import Http404, HttpResponse, HttpResponseBase
 from django.shortcuts import render
 
 from analysis.estimators.registry import window_methods
@@ -10,6 +10,7 @@ from analysis.protocol.sliding_windows import WindowResults
 from analysis.protocol.window_estimator import WindowEstimator
 from analysis.report.diagnostics import diagnostic_blocks, outcomes_table
 from analysis.report.render import blocks_html
+from webapp.accounts.routes import RoutedRequest
 from webapp.cases import timeline
 from webapp.cohorts.parameters import AnalysisParameters
 from webapp.common.downloads import download
@@ -19,7 +20,7 @@ from webapp.studies.access import fetch
 from webapp.studies.models import Patient
 
 
-def diagnostics_page(request: HttpRequest, patient_id: int, method_id: str) -> HttpResponse:
+def diagnostics_page(request: RoutedRequest, patient_id: int, method_id: str) -> HttpResponse:
     stay, parameters = (
         stay_of(fetch(request, Patient, patient_id)),
         AnalysisParameters.from_query(request.GET),
@@ -50,7 +51,7 @@ def diagnostics_page(request: HttpRequest, patient_id: int, method_id: str) -> H
     return render(request, "cases/diagnostics.html", context)
 
 
-def windows_csv(request: HttpRequest, patient_id: int, method_id: str) -> HttpResponseBase:
+def windows_csv(request: RoutedRequest, patient_id: int, method_id: str) -> HttpResponseBase:
     patient = fetch(request, Patient, patient_id)
     method, windows = _results(stay_of(patient), method_id)
     content = columns_csv(windows.columns())

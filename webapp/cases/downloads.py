@@ -4,7 +4,7 @@ import json
 from collections.abc import Iterable, Iterator
 
 import numpy as np
-from django.http import HttpRequest, HttpResponseBase
+from django.http import HttpResponseBase
 
 from analysis.beats.table import Beats
 from analysis.estimators.registry import window_methods
@@ -18,6 +18,7 @@ from analysis.io.export import (
     variability_columns,
 )
 from analysis.io.tables.pair_table import pair_columns
+from webapp.accounts.routes import RoutedRequest
 from webapp.cases import timeline
 from webapp.cases.case import Case
 from webapp.cohorts.parameters import AnalysisParameters
@@ -27,7 +28,7 @@ from webapp.studies.access import fetch
 from webapp.studies.models import Patient
 
 
-def beats(request: HttpRequest, patient_id: int) -> HttpResponseBase:
+def beats(request: RoutedRequest, patient_id: int) -> HttpResponseBase:
     patient = fetch(request, Patient, patient_id)
     # Read before the response begins, so that a damaged file is an error and not a short table.
     parts = [
@@ -42,7 +43,7 @@ def beats(request: HttpRequest, patient_id: int) -> HttpResponseBase:
     return _file(content(), patient, "beats.csv")
 
 
-def trends(request: HttpRequest, patient_id: int) -> HttpResponseBase:
+def trends(request: RoutedRequest, patient_id: int) -> HttpResponseBase:
     patient = fetch(request, Patient, patient_id)
     return _file(
         long_csv(trend_columns(patient, AnalysisParameters.from_query(request.GET))),
@@ -74,24 +75,24 @@ def trend_columns(patient: Patient, parameters: AnalysisParameters) -> dict[str,
     return columns
 
 
-def findings(request: HttpRequest, patient_id: int) -> HttpResponseBase:
+def findings(request: RoutedRequest, patient_id: int) -> HttpResponseBase:
     patient = fetch(request, Patient, patient_id)
     seen, _ = timeline.joined_findings(stay_of(patient))
     return _file(long_csv(episode_columns(seen)), patient, "findings.csv")
 
 
-def variability(request: HttpRequest, patient_id: int) -> HttpResponseBase:
+def variability(request: RoutedRequest, patient_id: int) -> HttpResponseBase:
     patient = fetch(request, Patient, patient_id)
     _, breaths = timeline.joined_findings(stay_of(patient))
     return _file(long_csv(variability_columns(breaths)), patient, "variability.csv")
 
 
-def pairs(request: HttpRequest, patient_id: int) -> HttpResponseBase:
+def pairs(request: RoutedRequest, patient_id: int) -> HttpResponseBase:
     case = Case(fetch(request, Patient, patient_id), AnalysisParameters.from_query(request.GET))
     return _file(columns_csv(pair_columns(case.pairs)), case.patient, "pairs.csv")
 
 
-def runs(request: HttpRequest, patient_id: int) -> HttpResponseBase:
+def runs(request: RoutedRequest, patient_id: int) -> HttpResponseBase:
     patient = fetch(request, Patient, patient_id)
     provenance = [run.provenance() for _, run in stay_of(patient).analysed]
     return _file(json.dumps({"runs": provenance}, indent=2).encode(), patient, "runs.json")

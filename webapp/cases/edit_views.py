@@ -1,11 +1,11 @@
 """Changes made on a patient's page."""
 
 from django.contrib import messages
-from django.http import HttpRequest, HttpResponse
+from django.http import HttpResponse
 from django.shortcuts import redirect, render
 from django_htmx.http import trigger_client_event
 
-from webapp.accounts.routes import signed_in
+from webapp.accounts.routes import RoutedRequest, signed_in
 from webapp.bin.entries import discard
 from webapp.cases.case import Case
 from webapp.cases.edits import save_patient, save_point
@@ -17,7 +17,7 @@ from webapp.studies.access import fetch
 from webapp.studies.models import Patient
 
 
-def edit_patient(request: HttpRequest, patient_id: int) -> HttpResponse:
+def edit_patient(request: RoutedRequest, patient_id: int) -> HttpResponse:
     patient = fetch(request, Patient, patient_id)
     form = save_patient(signed_in(request), patient, request.POST)
     if form.errors:
@@ -25,46 +25,46 @@ def edit_patient(request: HttpRequest, patient_id: int) -> HttpResponse:
     return redirect(f"{patient.get_absolute_url()}?{request.GET.urlencode()}")
 
 
-def delete_patient(request: HttpRequest, patient_id: int) -> HttpResponse:
+def delete_patient(request: RoutedRequest, patient_id: int) -> HttpResponse:
     patient = fetch(request, Patient, patient_id)
     discard(signed_in(request), patient)
     messages.info(request, f"Patient {patient} is in the study's bin.")
     return redirect(patient.study)
 
 
-def delete_record(request: HttpRequest, record_id: int) -> HttpResponse:
+def delete_record(request: RoutedRequest, record_id: int) -> HttpResponse:
     record = fetch(request, Record, record_id)
     discard(signed_in(request), record)
     messages.info(request, f"Record {record} is in the study's bin.")
     return redirect(record.patient)
 
 
-def add_reference(request: HttpRequest, patient_id: int) -> HttpResponse:
+def add_reference(request: RoutedRequest, patient_id: int) -> HttpResponse:
     return _edited(request, ReferencePoint(patient=fetch(request, Patient, patient_id)), "new")
 
 
-def edit_reference(request: HttpRequest, point_id: int) -> HttpResponse:
+def edit_reference(request: RoutedRequest, point_id: int) -> HttpResponse:
     return _edited(request, fetch(request, ReferencePoint, point_id))
 
 
-def delete_reference(request: HttpRequest, point_id: int) -> HttpResponse:
+def delete_reference(request: RoutedRequest, point_id: int) -> HttpResponse:
     return _deleted(request, fetch(request, ReferencePoint, point_id))
 
 
-def add_other(request: HttpRequest, patient_id: int) -> HttpResponse:
+def add_other(request: RoutedRequest, patient_id: int) -> HttpResponse:
     return _edited(request, OtherReference(patient=fetch(request, Patient, patient_id)), "other")
 
 
-def edit_other(request: HttpRequest, other_id: int) -> HttpResponse:
+def edit_other(request: RoutedRequest, other_id: int) -> HttpResponse:
     return _edited(request, fetch(request, OtherReference, other_id))
 
 
-def delete_other(request: HttpRequest, other_id: int) -> HttpResponse:
+def delete_other(request: RoutedRequest, other_id: int) -> HttpResponse:
     return _deleted(request, fetch(request, OtherReference, other_id))
 
 
 def _edited(
-    request: HttpRequest, point: ReferencePoint | OtherReference, prefix: str | None = None
+    request: RoutedRequest, point: ReferencePoint | OtherReference, prefix: str | None = None
 ) -> HttpResponse:
     if request.method == "GET":
         kind = ReferenceForm if isinstance(point, ReferencePoint) else OtherReferenceForm
@@ -75,13 +75,13 @@ def _edited(
     return trigger_client_event(_references(request, point.patient), "references-changed")
 
 
-def _deleted(request: HttpRequest, point: ReferencePoint | OtherReference) -> HttpResponse:
+def _deleted(request: RoutedRequest, point: ReferencePoint | OtherReference) -> HttpResponse:
     discard(signed_in(request), point)
     return trigger_client_event(_references(request, point.patient), "references-changed")
 
 
 def _references(
-    request: HttpRequest, patient: Patient, form: ReferenceForm | OtherReferenceForm | None = None
+    request: RoutedRequest, patient: Patient, form: ReferenceForm | OtherReferenceForm | None = None
 ) -> HttpResponse:
     case = Case(patient, AnalysisParameters.from_query(request.GET))
     if isinstance(form, OtherReferenceForm):

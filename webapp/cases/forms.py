@@ -7,7 +7,7 @@ from analysis.core.clock import elapsed
 from analysis.core.reference_kinds import SECONDARY_KINDS
 from analysis.core.subject import LONGEST_PATH_M
 from analysis.io.tables.references import implausible
-from webapp.records.models import OtherReference, ReferencePoint
+from webapp.records.models import OtherReference, ReferencePoint, secondary_kind_choices
 from webapp.studies.conflicts import Versioned
 from webapp.studies.models import Patient
 
@@ -115,7 +115,7 @@ class OtherReferenceForm(_PointForm):
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
-        self.fields["kind"].choices = OtherReference.Kind.choices  # type: ignore[attr-defined]
+        self.fields["kind"].choices = secondary_kind_choices()  # type: ignore[attr-defined]
 
     def clean(self) -> None:
         if self.errors:

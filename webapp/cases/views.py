@@ -3,7 +3,7 @@ from typing import Any
 
 import numpy as np
 from django.db.models import Q
-from django.http import HttpRequest, HttpResponse, JsonResponse
+from django.http import HttpResponse, JsonResponse
 from django.shortcuts import render
 
 from analysis.estimators.registry import window_methods
@@ -11,6 +11,7 @@ from analysis.protocol.sliding_windows import is_about
 from analysis.report.agreement import bland_altman_chart
 from analysis.report.blocks import Block, Text
 from analysis.report.render import blocks_html
+from webapp.accounts.routes import RoutedRequest
 from webapp.cases.case import Case
 from webapp.cases.forms import OtherReferenceForm, PatientForm, ReferenceForm
 from webapp.cohorts.parameters import AnalysisParameters
@@ -23,12 +24,12 @@ _MOST_ROWS = 500
 _OWN_PAIRS = "These are all of its pairs. A ranking uses only those that its methods share."
 
 
-def case_page(request: HttpRequest, patient_id: int) -> HttpResponse:
+def case_page(request: RoutedRequest, patient_id: int) -> HttpResponse:
     return render_case(request, fetch(request, Patient, patient_id))
 
 
 def render_case(
-    request: HttpRequest, patient: Patient, form: PatientForm | None = None
+    request: RoutedRequest, patient: Patient, form: PatientForm | None = None
 ) -> HttpResponse:
     # Jobs are read before results. One that ends in between then still makes the page refresh.
     jobs = Job.objects.filter(Q(record__patient=patient) | Q(run__record__patient=patient))
@@ -58,18 +59,18 @@ def render_case(
     )
 
 
-def chart(request: HttpRequest, patient_id: int) -> HttpResponse:
+def chart(request: RoutedRequest, patient_id: int) -> HttpResponse:
     case = Case(fetch(request, Patient, patient_id), AnalysisParameters.from_query(request.GET))
     compact = {"separators": (",", ":"), "allow_nan": False}
     return JsonResponse(case.chart(request.GET.get("jump", "")), json_dumps_params=compact)
 
 
-def reference_list(request: HttpRequest, patient_id: int) -> HttpResponse:
+def reference_list(request: RoutedRequest, patient_id: int) -> HttpResponse:
     case = Case(fetch(request, Patient, patient_id), AnalysisParameters.from_query(request.GET))
     return render(request, "cases/references.html", references_context(case))
 
 
-def in_cohort(request: HttpRequest, patient_id: int) -> HttpResponse:
+def in_cohort(request: RoutedRequest, patient_id: int) -> HttpResponse:
     """The study's Bland-Altman plot for the case's first method, with the case marked."""
     patient, parameters = (
         fetch(request, Patient, patient_id),

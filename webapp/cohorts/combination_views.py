@@ -3,7 +3,7 @@ from dataclasses import replace
 
 from django import forms
 from django.contrib import messages
-from django.http import HttpRequest, HttpResponse, HttpResponseBase
+from django.http import HttpResponse, HttpResponseBase
 from django.shortcuts import redirect, render
 
 from analysis.core.errors import InputError
@@ -11,7 +11,7 @@ from analysis.core.wording import quoted
 from analysis.evaluation.combination.file import LARGEST_BYTES, read_combination
 from analysis.evaluation.combination.model import Combination
 from webapp.accounts.roles import Role
-from webapp.accounts.routes import signed_in
+from webapp.accounts.routes import RoutedRequest, signed_in
 from webapp.bin.entries import discard
 from webapp.cohorts.parameters import AnalysisParameters
 from webapp.cohorts.report_context import report_context
@@ -35,7 +35,7 @@ class _CopyForm(_NameForm):
     source = forms.IntegerField(label="Combined estimator")
 
 
-def combination_list(request: HttpRequest, study_id: int) -> HttpResponse:
+def combination_list(request: RoutedRequest, study_id: int) -> HttpResponse:
     study = fetch(request, Study, study_id)
     elsewhere = visible(request, SavedCombination).exclude(study=study).select_related("study")
     context = {
@@ -47,7 +47,7 @@ def combination_list(request: HttpRequest, study_id: int) -> HttpResponse:
     return render(request, "cohorts/combinations.html", context)
 
 
-def learn(request: HttpRequest, study_id: int) -> HttpResponse:
+def learn(request: RoutedRequest, study_id: int) -> HttpResponse:
     study = fetch(request, Study, study_id)
 
     def learned() -> Combination:
@@ -61,7 +61,7 @@ def learn(request: HttpRequest, study_id: int) -> HttpResponse:
     return _saving(request, study, learned)
 
 
-def upload(request: HttpRequest, study_id: int) -> HttpResponse:
+def upload(request: RoutedRequest, study_id: int) -> HttpResponse:
     study = fetch(request, Study, study_id)
 
     def uploaded() -> Combination:
@@ -71,7 +71,7 @@ def upload(request: HttpRequest, study_id: int) -> HttpResponse:
     return _saving(request, study, uploaded)
 
 
-def copy(request: HttpRequest, study_id: int) -> HttpResponse:
+def copy(request: RoutedRequest, study_id: int) -> HttpResponse:
     study = fetch(request, Study, study_id)
 
     def copied() -> Combination:
@@ -81,19 +81,19 @@ def copy(request: HttpRequest, study_id: int) -> HttpResponse:
     return _saving(request, study, copied)
 
 
-def combination_file(request: HttpRequest, combination_id: int) -> HttpResponseBase:
+def combination_file(request: RoutedRequest, combination_id: int) -> HttpResponseBase:
     saved = fetch(request, SavedCombination, combination_id)
     simulated = saved.combination.simulated
     return download(saved.content.encode(), saved.name, "combination.json", simulated=simulated)
 
 
-def delete(request: HttpRequest, combination_id: int) -> HttpResponse:
+def delete(request: RoutedRequest, combination_id: int) -> HttpResponse:
     saved = fetch(request, SavedCombination, combination_id)
     discard(signed_in(request), saved)
     return redirect("combinations", saved.study_id)
 
 
-def _saving(request: HttpRequest, study: Study, make: Callable[[], Combination]) -> HttpResponse:
+def _saving(request: RoutedRequest, study: Study, make: Callable[[], Combination]) -> HttpResponse:
     try:
         save(signed_in(request), study, valid(_NameForm(request.POST))["name"], make())
     except InputError as problem:

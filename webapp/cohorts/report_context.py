@@ -4,8 +4,7 @@ import json
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-
-from django.urls import reverse
+from functools import cache
 
 from analysis.evaluation.cohort import Cohort
 from analysis.evaluation.conditions import Condition
@@ -52,12 +51,15 @@ def report_context(
     query = parameters.shared_query()
     if report.method in report.cohort.everything.estimates:  # a case has no combination
         query["methods"] = report.method
-    tail, ids = query.urlencode(), {stay.patient.label: stay.patient.pk for stay in stays}
-    before, after = reverse("case", args=[0]).split("0")  # reversing once a point would be slow
+    encoded = query.urlencode()
+    patients = {stay.patient.label: stay.patient for stay in stays}
+
+    @cache  # reversing a route for each of thousands of points would be slow
+    def case_url(patient: str) -> str:
+        return patients[patient].get_absolute_url()
 
     def link(patient: str, time_s: float) -> str:
-        return f"{before}{ids[patient]}{after}?{tail}" + (
-            "" if math.isnan(time_s) else f"&at={time_s:.10g}"
-        )
+        moment = "" if math.isnan(time_s) else f"&at={time_s:.10g}"
+        return f"{case_url(patient)}?{encoded}{moment}"
 
     return replace(report, link=link)

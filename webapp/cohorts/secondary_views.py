@@ -1,13 +1,14 @@
-"""A study's agreement pages for wedge pressure and stroke volume."""
+"""A study's agreement pages for each kind of secondary reference."""
 
-from django.http import Http404, HttpRequest, HttpResponse, HttpResponseBase
+from django.http import Http404, HttpResponse, HttpResponseBase
 from django.shortcuts import render
 from django.urls import reverse
 
-from analysis.core.reference_kinds import SECONDARY_KINDS
+from analysis.core.reference_kinds import SECONDARY_KINDS, FromOutput
 from analysis.report.blocks import Section
 from analysis.report.render import blocks_html, table_csv
 from analysis.report.secondary_references import secondary_section
+from webapp.accounts.routes import RoutedRequest
 from webapp.cohorts.parameters import AnalysisParameters
 from webapp.common.downloads import download
 from webapp.stays.pairing import cached_secondary_pairs
@@ -16,7 +17,7 @@ from webapp.studies.access import fetch
 from webapp.studies.models import Study
 
 
-def agreement_page(request: HttpRequest, study_id: int, kind_id: str) -> HttpResponse:
+def agreement_page(request: RoutedRequest, study_id: int, kind_id: str) -> HttpResponse:
     study, parameters = fetch(request, Study, study_id), AnalysisParameters.from_query(request.GET)
     section, query = _section(study, kind_id, parameters), request.GET.urlencode()
 
@@ -28,13 +29,14 @@ def agreement_page(request: HttpRequest, study_id: int, kind_id: str) -> HttpRes
         "tab": "others",
         "kinds": SECONDARY_KINDS.values(),
         "section": section,
+        "is_calibrated": isinstance(SECONDARY_KINDS[kind_id].compared_with, FromOutput),
         "blocks": blocks_html(section.blocks, csv_url),
     }
     return render(request, "cohorts/secondary_references.html", context | parameters.controls())
 
 
 def agreement_table(
-    request: HttpRequest, study_id: int, kind_id: str, table_id: str
+    request: RoutedRequest, study_id: int, kind_id: str, table_id: str
 ) -> HttpResponseBase:
     study = fetch(request, Study, study_id)
     for table in _section(study, kind_id, AnalysisParameters.from_query(request.GET)).tables:

@@ -5,7 +5,7 @@ from typing import Any
 from django import forms
 from django.contrib import messages
 from django.db import transaction
-from django.http import Http404, HttpRequest, HttpResponse, HttpResponseBase, QueryDict
+from django.http import Http404, HttpResponse, HttpResponseBase, QueryDict
 from django.shortcuts import redirect, render
 from django.urls import reverse
 
@@ -22,7 +22,7 @@ from analysis.evaluation.pairs import has_values
 from analysis.report.blocks import Section
 from analysis.report.render import blocks_html, table_csv
 from analysis.report.sections import SECTIONS, section
-from webapp.accounts.routes import signed_in
+from webapp.accounts.routes import RoutedRequest, signed_in
 from webapp.bin.entries import discard
 from webapp.cohorts.exports import EXPORTS, Exports
 from webapp.cohorts.frozen_analyses import freeze, frozen_file, frozen_sections, has_changed
@@ -44,15 +44,14 @@ class NameForm(forms.Form):
     name = forms.CharField(max_length=100)
 
 
-def cohort_page(request: HttpRequest, study_id: int, section_id: str) -> HttpResponse:
+def cohort_page(request: RoutedRequest, study_id: int, section_id: str) -> HttpResponse:
     study = fetch(request, Study, study_id)
     _require(section_id in SECTIONS)
     if "value" in request.GET:
         return redirect(f"{request.path}?{_with_new_condition(request).urlencode()}")
-    parameters, working = (
-        AnalysisParameters.from_query(request.GET),
-        study.jobs.filter(state__in=Job.ACTIVE).exists(),
-    )
+    parameters = AnalysisParameters.from_query(request.GET)
+    # Counting alerts changes no pair, so it does not make these results provisional.
+    working = study.jobs.filter(state__in=Job.ACTIVE).exclude(task="count_alerts").exists()
     report = replace(report_context(study, parameters), in_flux=working)
     pairs, query = report.cohort.everything, request.GET.urlencode()
     context = {
@@ -84,7 +83,7 @@ def cohort_page(request: HttpRequest, study_id: int, section_id: str) -> HttpRes
 
 
 def cohort_table(
-    request: HttpRequest, study_id: int, section_id: str, table_id: str
+    request: RoutedRequest, study_id: int, section_id: str, table_id: str
 ) -> HttpResponseBase:
     study = fetch(request, Study, study_id)
     _require(section_id in SECTIONS)
@@ -94,7 +93,7 @@ def cohort_table(
     )
 
 
-def cohort_export(request: HttpRequest, study_id: int, name: str) -> HttpResponseBase:
+def cohort_export(request: RoutedRequest, study_id: int, name: str) -> HttpResponseBase:
     study = fetch(request, Study, study_id)
     _require(name in EXPORTS)
     exports = Exports(study, AnalysisParameters.from_query(request.GET), study.name)
@@ -102,7 +101,7 @@ def cohort_export(request: HttpRequest, study_id: int, name: str) -> HttpRespons
 
 
 @transaction.atomic
-def save_filter(request: HttpRequest, study_id: int) -> HttpResponse:
+def save_filter(request: RoutedRequest, study_id: int) -> HttpResponse:
     study = fetch(request, Study, study_id)
     name = valid(NameForm(request.POST))["name"]
     if not (
@@ -117,13 +116,13 @@ def save_filter(request: HttpRequest, study_id: int) -> HttpResponse:
     return redirect(f"{reverse('cohort', args=[study.pk, 'subsets'])}?{request.GET.urlencode()}")
 
 
-def delete_filter(request: HttpRequest, filter_id: int) -> HttpResponse:
+def delete_filter(request: RoutedRequest, filter_id: int) -> HttpResponse:
     saved = fetch(request, SavedFilter, filter_id)
     discard(signed_in(request), saved)
     return redirect("cohort", saved.study_id, "subsets")
 
 
-def frozen_list(request: HttpRequest, study_id: int) -> HttpResponse:
+def frozen_list(request: RoutedRequest, study_id: int) -> HttpResponse:
     study = fetch(request, Study, study_id)
     if request.method == "POST":
         return redirect(
@@ -133,7 +132,7 @@ def frozen_list(request: HttpRequest, study_id: int) -> HttpResponse:
     return render(request, "cohorts/frozen_list.html", context)
 
 
-def frozen_page(request: HttpRequest, frozen_id: int, section_id: str) -> HttpResponse:
+def frozen_page(request: RoutedRequest, frozen_id: int, section_id: str) -> HttpResponse:
     frozen = fetch(request, FrozenAnalysis, frozen_id)
     sections = frozen_sections(frozen)
     context = {
@@ -150,21 +149,21 @@ def frozen_page(request: HttpRequest, frozen_id: int, section_id: str) -> HttpRe
     return render(request, "cohorts/frozen.html", context | page | titles)
 
 
-def delete_frozen(request: HttpRequest, frozen_id: int) -> HttpResponse:
+def delete_frozen(request: RoutedRequest, frozen_id: int) -> HttpResponse:
     frozen = fetch(request, FrozenAnalysis, frozen_id)
     discard(signed_in(request), frozen)
     return redirect("frozen-list", frozen.study_id)
 
 
 def frozen_table(
-    request: HttpRequest, frozen_id: int, section_id: str, table_id: str
+    request: RoutedRequest, frozen_id: int, section_id: str, table_id: str
 ) -> HttpResponseBase:
     frozen = fetch(request, FrozenAnalysis, frozen_id)
     content = _table_csv(_section_named(frozen_sections(frozen), section_id), table_id)
     return download(content, frozen.name, f"{table_id}.csv", simulated=frozen.simulated)
 
 
-def frozen_export(request: HttpRequest, frozen_id: int, name: str) -> HttpResponseBase:
+def frozen_export(request: RoutedRequest, frozen_id: int, name: str) -> HttpResponseBase:
     frozen = fetch(request, FrozenAnalysis, frozen_id)
     _require(name in EXPORTS)
     return download(frozen_file(frozen, name), frozen.name, name, simulated=frozen.simulated)
@@ -202,7 +201,7 @@ def _with_conditions(query: QueryDict, conditions: list[str]) -> str:
     return changed.urlencode()
 
 
-def _with_new_condition(request: HttpRequest) -> QueryDict:
+def _with_new_condition(request: RoutedRequest) -> QueryDict:
     """The form's three boxes for a new condition, as one more `where`."""
     changed = request.GET.copy()
     name, operator, value = (changed.get(part, "") for part in ("name", "operator", "value"))

@@ -2,7 +2,7 @@ import secrets
 
 from django import forms
 from django.db.models import Count, Q
-from django.http import Http404, HttpRequest, HttpResponse, HttpResponseBase
+from django.http import Http404, HttpResponse, HttpResponseBase
 from django.shortcuts import get_object_or_404, redirect, render
 from django.urls import reverse
 
@@ -12,7 +12,7 @@ from analysis.grading.grades import Grade
 from analysis.report.blocks import Section
 from analysis.report.grading import grading_blocks, segment_table
 from analysis.report.render import blocks_html, table_csv
-from webapp.accounts.routes import signed_in
+from webapp.accounts.routes import RoutedRequest, signed_in
 from webapp.bin.entries import discard
 from webapp.common.downloads import download
 from webapp.common.forms import valid
@@ -35,7 +35,7 @@ class GradeForm(forms.Form):
     grade = forms.TypedChoiceField(choices=[(g.value, g.label) for g in Grade], coerce=int)
 
 
-def round_list(request: HttpRequest, study_id: int) -> HttpResponse:
+def round_list(request: RoutedRequest, study_id: int) -> HttpResponse:
     study, user = fetch(request, Study, study_id), signed_in(request)
     form = RoundForm(request.POST or None)
     if form.is_valid():
@@ -52,7 +52,7 @@ def round_list(request: HttpRequest, study_id: int) -> HttpResponse:
     return render(request, "grading/list.html", context)
 
 
-def round_page(request: HttpRequest, round_id: int) -> HttpResponse:
+def round_page(request: RoutedRequest, round_id: int) -> HttpResponse:
     round = fetch(request, Round, round_id, "study")
     context = _context(round) | {"count": round.segments.count()}
     if not round.closed_at:
@@ -67,7 +67,7 @@ def round_page(request: HttpRequest, round_id: int) -> HttpResponse:
     return render(request, "grading/results.html", context | {"blocks": html})
 
 
-def round_table(request: HttpRequest, round_id: int, table_id: str) -> HttpResponseBase:
+def round_table(request: RoutedRequest, round_id: int, table_id: str) -> HttpResponseBase:
     round = fetch(request, Round, round_id, "study")
     results, limits = rounds.results_of(round), Thresholds(**round.thresholds)
     blocks = [segment_table(results, limits), *grading_blocks(results, limits)]
@@ -78,7 +78,7 @@ def round_table(request: HttpRequest, round_id: int, table_id: str) -> HttpRespo
     raise Http404
 
 
-def segment_page(request: HttpRequest, round_id: int, number: int) -> HttpResponse:
+def segment_page(request: RoutedRequest, round_id: int, number: int) -> HttpResponse:
     round, user = fetch(request, Round, round_id, "study"), signed_in(request)
     segment = get_object_or_404(round.segments.defer("reading"), number=number)
     if request.method == "POST":
@@ -101,13 +101,13 @@ def segment_page(request: HttpRequest, round_id: int, number: int) -> HttpRespon
     return render(request, "grading/segment.html", _context(round) | context)
 
 
-def close_round(request: HttpRequest, round_id: int) -> HttpResponse:
+def close_round(request: RoutedRequest, round_id: int) -> HttpResponse:
     round = fetch(request, Round, round_id, "study")
     rounds.close_round(signed_in(request), round)
     return redirect(round)
 
 
-def delete_round(request: HttpRequest, round_id: int) -> HttpResponse:
+def delete_round(request: RoutedRequest, round_id: int) -> HttpResponse:
     round = fetch(request, Round, round_id)
     discard(signed_in(request), round)
     return redirect("grading", round.study_id)
@@ -117,6 +117,6 @@ def _context(round: Round) -> dict[str, object]:
     return {"study": round.study, "tab": "grading", "round": round}
 
 
-def _ungraded(request: HttpRequest, round: Round, after: int = 0) -> int | None:
+def _ungraded(request: RoutedRequest, round: Round, after: int = 0) -> int | None:
     segments = round.segments.filter(number__gt=after).exclude(marks__grader=signed_in(request))
     return segments.values_list("number", flat=True).first()

@@ -7,8 +7,10 @@ from django import forms
 
 from analysis.core.channels import MMHG_PER_UNIT, ROLES
 from analysis.io.choices import DATE_ORDERS, DECIMAL_MARKS, TIME_UNITS
-from analysis.io.format_detection import FILE_KINDS, TABLE_SUFFIXES
+from analysis.io.format_detection import FILE_KINDS
+from analysis.io.tables.cells import TABLE_SUFFIXES
 from analysis.io.waveforms.channel_map import NO_CHANNEL
+from webapp.records.shapes import FilePreview, Question, StoredAnswers
 
 _AS_FOUND = {"": "As found"}
 _NONE = {NO_CHANNEL: "None"}
@@ -18,9 +20,7 @@ _CENTURIES_S = 1e11
 class AnswerForm(forms.Form):
     """Offers only what applies to the kind of file, and whatever its reader has asked."""
 
-    def __init__(
-        self, entry: Mapping[str, Any], stored: Mapping[str, Any], data: Any = None
-    ) -> None:
+    def __init__(self, entry: FilePreview, stored: Mapping[str, Any], data: Any = None) -> None:
         super().__init__(data, initial=dict(stored), auto_id=f"file-{entry['number']}-%s")
         is_table, kind = entry["suffix"] in TABLE_SUFFIXES, entry["kind"]
         kinds = {
@@ -32,7 +32,8 @@ class AnswerForm(forms.Form):
         if kind in ("record", "reference", "series", "numerics"):
             self.fields["patient"] = forms.CharField(required=False, max_length=200)
         if kind == "record":
-            channels = [channel["name"] for channel in (entry["survey"] or {}).get("channels", [])]
+            survey = entry["survey"]
+            channels = [channel["name"] for channel in survey["channels"]] if survey else []
             for role, words in ROLES.items() if len(channels) > 1 else ():
                 self._choice(role, words.capitalize(), {name: name for name in channels} | _NONE)
             self._choice("unit", "Unit of the pressure", {unit: unit for unit in MMHG_PER_UNIT})
@@ -58,7 +59,7 @@ class AnswerForm(forms.Form):
                     name, ROLES.get(name, name.replace("_", " ")).capitalize(), {value: value}
                 )
 
-    def answers(self) -> dict[str, Any]:
+    def answers(self) -> StoredAnswers:
         return {name: value for name, value in self.cleaned_data.items() if value not in (None, "")}
 
     def _table_fields(self, kind: str, columns: Mapping[str, str]) -> None:
@@ -73,7 +74,7 @@ class AnswerForm(forms.Form):
             self._choice("co_column", "Cardiac output column", columns)
         self._choice("decimal", "Decimal mark", DECIMAL_MARKS)
 
-    def _ask(self, question: Mapping[str, Any] | None) -> str:
+    def _ask(self, question: Question | None) -> str:
         if not question:
             return ""
         name = "abp" if question["choice"] == "channel" else question["choice"]

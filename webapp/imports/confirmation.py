@@ -2,7 +2,6 @@
 
 import json
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 from django.core.files.storage import default_storage
@@ -11,31 +10,38 @@ from analysis.core.errors import InputError
 from analysis.io import stored
 from analysis.io.tables.series import TimeSeries
 from webapp import storage
-from webapp.imports.proposal import PLAN_FORMAT, basis_of
+from webapp.imports.plan import PLAN_FORMAT, PatientPlan, StoredPlan
+from webapp.imports.proposal import basis_of
 from webapp.jobs.execution import Attempt
 from webapp.jobs.queue import enqueue
 from webapp.records.models import OtherReference, Record, ReferencePoint, Series, Upload
+from webapp.records.shapes import ImportOutcome
 from webapp.records.uploads import change_state
 from webapp.runs.scheduling import rerun_patient
 from webapp.studies import history
-from webapp.studies.models import Study
+from webapp.studies.models import Patient, Study
+
+SeriesFolders = dict[tuple[str, str], str]
+"""The stored folder of each series, by patient and method."""
 
 _BATCH = 500
 
 
 def confirm_upload(upload: Upload) -> None:
-    if upload.state != Upload.State.PREVIEW or not upload.preview or not upload.preview["patients"]:
+    preview = upload.last_preview
+    if upload.state != Upload.State.PREVIEW or not preview or not preview["patients"]:
         raise InputError("There is nothing ready to import. Answer the questions first.")
     change_state(upload, Upload.State.IMPORTING, "import_upload", "Importing")
 
 
 def import_upload(attempt: Attempt) -> None:
     upload = attempt.job.upload
-    with default_storage.open((upload.preview or {})["plan"]) as content:
-        plan = json.load(content)
+    assert upload.last_preview is not None  # only a preview can be confirmed
+    with default_storage.open(upload.last_preview["plan"]) as content:
+        plan: StoredPlan = json.load(content)
     series = store_series(plan, attempt.new_folder)
     with attempt.publishing():
-        if is_current(plan, upload.study):
+        if lock_and_check_plan(plan, upload.study):
             store_plan(upload, plan, series)
         else:
             storage.delete_on_commit(*series.values())
@@ -44,16 +50,17 @@ def import_upload(attempt: Attempt) -> None:
             )
 
 
-def is_current(plan: dict[str, Any], study: Study) -> bool:
-    """Call this in the transaction that stores the plan. It holds other imports off until then."""
+def lock_and_check_plan(plan: StoredPlan, study: Study) -> bool:
+    """Lock the study, and tell whether it is still as it was when the plan was made.
+
+    Call this in the transaction that stores the plan. Other imports then wait until that ends.
+    """
     Study.objects.select_for_update().get(pk=study.pk)
     return plan["format"] == PLAN_FORMAT and plan["basis"] == basis_of(study)
 
 
-def store_series(
-    plan: dict[str, Any], new_folder: Callable[[str], str]
-) -> dict[tuple[str, str], str]:
-    """Returns each folder by patient and method."""
+def store_series(plan: StoredPlan, new_folder: Callable[[str], str]) -> SeriesFolders:
+    """Write the plan's series to storage, each in a new folder."""
     folders = {}
     for patient in plan["patients"]:
         for method, columns in patient["series"].items():
@@ -64,63 +71,73 @@ def store_series(
     return folders
 
 
-def store_plan(upload: Upload, plan: dict[str, Any], series: dict[tuple[str, str], str]) -> None:
-    study = upload.study
-    for planned in plan["patients"]:
-        patient, is_new = study.patients.get_or_create(label=planned["label"])
-        before, had = patient.subject, patient.all_attributes
-        known = patient.all_attributes | planned["attributes"]
-        patient.age = float(known.pop("age")) if "age" in known else None
-        patient.sex, patient.attributes = known.pop("sex", ""), known
-        patient.started_at = planned["started_at"]
-        patient.simulated |= planned["simulated"]
-        patient.save()
-        if not is_new and patient.subject != before:
-            rerun_patient(patient)
-        ReferencePoint.objects.bulk_create(
-            (
-                ReferencePoint(patient=patient, imported_time_s=p["time_s"], **p)
-                for p in planned["new_points"]
-            ),
-            batch_size=_BATCH,
-        )
-        OtherReference.objects.bulk_create(
-            (
-                OtherReference(patient=patient, imported_time_s=p["time_s"], **p)
-                for p in planned.get("new_others", [])  # which the first release's plans lack
-            ),
-            batch_size=_BATCH,
-        )
-        updated = [
-            ReferencePoint(pk=p["pk"], imported=p["imported"]) for p in planned["updated_points"]
-        ]
-        ReferencePoint.objects.bulk_update(updated, ["imported"], batch_size=_BATCH)
-        for method in planned["series"]:
-            replaced = patient.series.filter(method=method)
-            storage.delete_on_commit(*replaced.values_list("folder", flat=True))
-            replaced.delete()
-            Series.objects.create(
-                patient=patient, method=method, folder=series[patient.label, method]
-            )
-        for fields in planned["records"]:
-            job = enqueue(study, "ingest_record", f"Converting {fields['name']}", batch=upload.pk)
-            Record.objects.create(patient=patient, upload=upload, job=job, **fields)
-        action, gained = "imported" if is_new else "imported into", _gains(planned)
-        history.note(
-            upload.user, study, action, patient, before=had, after=patient.all_attributes | gained
-        )
+def store_plan(upload: Upload, plan: StoredPlan, series: SeriesFolders) -> None:
+    """Add all of a plan to the upload's study. Call this in a transaction."""
+    patients = [_store_patient(upload, planned, series) for planned in plan["patients"]]
+
     # A large cohort's preview is megabytes, and each record's job will load this row.
-    entries = (upload.preview or {}).get("entries", [])
-    upload.preview = {
-        "only_patient": patient.pk if len(plan["patients"]) == 1 else None,
-        "left_out": [entry["name"] for entry in entries if entry["problem"]],
-    }
+    entries = upload.last_preview["entries"] if upload.last_preview else []
+    upload.preview = ImportOutcome(
+        only_patient=patients[0].pk if len(patients) == 1 else None,
+        left_out=[entry["name"] for entry in entries if entry["problem"]],
+    )
     upload.state, upload.answers = Upload.State.IMPORTED, {}
     upload.save(update_fields=["state", "preview", "answers", "touched_at"])
     storage.delete_on_commit(f"{upload.folder}/plans", f"{upload.folder}/pieces")
 
 
-def _gains(planned: dict[str, Any]) -> dict[str, Any]:
+def _store_patient(upload: Upload, planned: PatientPlan, series: SeriesFolders) -> Patient:
+    study = upload.study
+    patient, is_new = study.patients.get_or_create(label=planned["label"])
+    old_subject, old_attributes = patient.subject, patient.all_attributes
+    _update_details(patient, planned)
+    if not is_new and patient.subject != old_subject:
+        rerun_patient(patient)
+    _store_points(patient, planned)
+    for method in planned["series"]:
+        replaced = patient.series.filter(method=method)
+        storage.delete_on_commit(*replaced.values_list("folder", flat=True))
+        replaced.delete()
+        Series.objects.create(patient=patient, method=method, folder=series[patient.label, method])
+    for fields in planned["records"]:
+        job = enqueue(study, "ingest_record", f"Converting {fields['name']}", batch=upload.pk)
+        Record.objects.create(patient=patient, upload=upload, job=job, **fields)
+
+    action = "imported" if is_new else "imported into"
+    after = patient.all_attributes | _gains(planned)
+    history.note(upload.user, study, action, patient, before=old_attributes, after=after)
+    return patient
+
+
+def _update_details(patient: Patient, planned: PatientPlan) -> None:
+    known = patient.all_attributes | planned["attributes"]
+    patient.age = float(known.pop("age")) if "age" in known else None
+    patient.sex = known.pop("sex", "")
+    patient.attributes = known
+    patient.started_at = planned["started_at"]
+    patient.simulated |= planned["simulated"]
+    patient.save()
+
+
+def _store_points(patient: Patient, planned: PatientPlan) -> None:
+    new = [
+        ReferencePoint(patient=patient, imported_time_s=fields["time_s"], **fields)
+        for fields in planned["new_points"]
+    ]
+    secondary = [
+        OtherReference(patient=patient, imported_time_s=fields["time_s"], **fields)
+        for fields in planned.get("new_others", [])
+    ]
+    updated = [
+        ReferencePoint(pk=update["pk"], imported=update["imported"])
+        for update in planned["updated_points"]
+    ]
+    ReferencePoint.objects.bulk_create(new, batch_size=_BATCH)
+    OtherReference.objects.bulk_create(secondary, batch_size=_BATCH)
+    ReferencePoint.objects.bulk_update(updated, ["imported"], batch_size=_BATCH)
+
+
+def _gains(planned: PatientPlan) -> dict[str, object]:
     gains = {
         "Records added": [record["name"] for record in planned["records"]],
         "Reference points added": len(planned["new_points"]) + len(planned.get("new_others", [])),

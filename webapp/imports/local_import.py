@@ -12,7 +12,7 @@ from analysis.io.files import File
 from webapp import storage
 from webapp.accounts.models import User
 from webapp.accounts.roles import Role
-from webapp.imports.confirmation import is_current, store_plan, store_series
+from webapp.imports.confirmation import lock_and_check_plan, store_plan, store_series
 from webapp.imports.proposal import Proposal
 from webapp.records.uploads import add_local_files, create_upload, discard_upload
 from webapp.studies.models import Study
@@ -58,7 +58,7 @@ def import_files(
         add_local_files(upload, files)
         series = store_series(proposal.plan, partial(storage.new_folder, target.folder))
         with transaction.atomic():
-            if not is_current(proposal.plan, target):
+            if not lock_and_check_plan(proposal.plan, target):
                 raise InputError(
                     f"{name} changed while the files were being read. Import them again."
                 )

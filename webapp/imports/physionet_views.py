@@ -1,10 +1,10 @@
 from django import forms
 from django.conf import settings
-from django.http import Http404, HttpRequest, HttpResponse
+from django.http import Http404, HttpResponse
 from django.shortcuts import redirect, render
 
 from analysis.core.errors import InputError
-from webapp.accounts.routes import signed_in
+from webapp.accounts.routes import RoutedRequest, signed_in
 from webapp.imports.physionet import start_import, start_scan
 from webapp.imports.physionet_client import checked_path
 from webapp.records.models import Scan
@@ -43,7 +43,7 @@ class PhysioNetForm(forms.Form):
         return names
 
 
-def physionet_page(request: HttpRequest, study_id: int) -> HttpResponse:
+def physionet_page(request: RoutedRequest, study_id: int) -> HttpResponse:
     study = fetch(request, Study, study_id)
     if not settings.PHYSIONET_URL:
         raise Http404
@@ -63,7 +63,7 @@ def physionet_page(request: HttpRequest, study_id: int) -> HttpResponse:
     return render(request, "imports/physionet.html", context)
 
 
-def scan_page(request: HttpRequest, scan_id: int) -> HttpResponse:
+def scan_page(request: RoutedRequest, scan_id: int) -> HttpResponse:
     scan = fetch(request, Scan, scan_id, "job")
     results = [
         result | {"fits": bool(result["arterial"] and result["output"])} for result in scan.results

@@ -12,6 +12,7 @@ from analysis.report.blocks import Chart
 from analysis.report.render import blocks_html
 from webapp.imports.answer_form import AnswerForm
 from webapp.records.models import Upload
+from webapp.records.shapes import FilePreview, PatientPreview
 
 _FILES_A_PAGE = 8
 _MOST_PATIENTS = 2000
@@ -19,7 +20,8 @@ _MOST_PATIENTS = 2000
 
 def preview_context(upload: Upload, page_number: str | None) -> dict[str, Any]:
     """Files that need the user come first."""
-    preview = upload.preview or {}
+    preview = upload.last_preview
+    assert preview is not None  # the upload is at its preview
     patients = {patient["label"]: patient for patient in preview["patients"]}
     entries = sorted(
         preview["entries"],
@@ -44,7 +46,9 @@ def preview_context(upload: Upload, page_number: str | None) -> dict[str, Any]:
     }
 
 
-def _file(upload: Upload, entry: dict[str, Any], patients: dict[str, Any]) -> dict[str, Any]:
+def _file(
+    upload: Upload, entry: FilePreview, patients: dict[str, PatientPreview]
+) -> dict[str, Any]:
     survey, charts = entry["survey"], []
     patient = patients.get(entry["patients"][0]) if len(entry["patients"]) == 1 else None
     if survey and survey["glimpse"]:
@@ -60,16 +64,20 @@ def _file(upload: Upload, entry: dict[str, Any], patients: dict[str, Any]) -> di
         spans = [
             (span["offset_s"], span["offset_s"] + span["duration_s"]) for span in patient["spans"]
         ]
-        figure = timeline_chart(
-            spans, patient["gaps_s"], [Reference(**r) for r in patient["references"]]
-        )
+        references = [
+            Reference(point["time_s"], point["co"], point["excluded"])
+            for point in patient["references"]
+            if point["time_s"] is not None and point["co"] is not None
+        ]
+        figure = timeline_chart(spans, patient["gaps_s"], references)
         title = "Reference points, with the waveform shaded"
         charts.append(Chart(f"timeline-{entry['number']}", title, figure, width="half"))
     form = AnswerForm(entry, upload.answers.get(entry["name"], {}))
-    return entry | {
+    return {
+        **entry,
         "kind_name": FILE_KINDS[entry["kind"]],
         "channels": [
-            c | {"role": ROLES.get(c["role"], "")} for c in (survey["channels"] if survey else [])
+            {**c, "role": ROLES.get(c["role"], "")} for c in (survey["channels"] if survey else [])
         ],
         "points": patient["references"]
         if patient and entry["kind"] in ("reference", "numerics")

@@ -2,8 +2,8 @@
 
 import json
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass
-from typing import Any
+from dataclasses import asdict, dataclass, replace
+from typing import Any, cast
 
 from django.core.files.base import ContentFile
 from django.core.files.storage import default_storage
@@ -16,16 +16,24 @@ from analysis.io.cohort_plan import plan_import
 from analysis.io.files import Bundle
 from analysis.io.plan import Entry, PlannedPatient, RecordPlacement
 from analysis.io.waveforms.raw_record import RawRecord
+from analysis.io.waveforms.survey import Survey
 from webapp import storage
 from webapp.common.digests import digest_of
+from webapp.imports.plan import PLAN_FORMAT, PatientPlan, RecordFields, StoredPlan
 from webapp.imports.reconciliation import PatientChanges, changes_for
 from webapp.jobs.execution import Attempt
 from webapp.records.answers import EVERY_FILE, answers_for, as_answers
 from webapp.records.models import Record, ReferencePoint, Upload, UploadFile
+from webapp.records.shapes import (
+    FilePreview,
+    PatientPreview,
+    Preview,
+    Question,
+    StoredPlacement,
+    StoredSurvey,
+)
 from webapp.records.uploads import join_pieces, open_bundle
 from webapp.studies.models import Patient, Study
-
-PLAN_FORMAT = 1
 
 _LONGEST_LABEL = 200
 _MOST_WARNINGS = 25
@@ -34,10 +42,8 @@ _MOST_POINTS_SHOWN = 200
 
 @dataclass(frozen=True)
 class Proposal:
-    """Both parts are plain data."""
-
-    preview: dict[str, Any]
-    plan: dict[str, Any]
+    preview: Preview
+    plan: StoredPlan
     """Everything that confirming will store, so that what was shown is what is stored."""
 
 
@@ -59,10 +65,9 @@ def read_upload(attempt: Attempt) -> None:
     )
     repeated = upload.files.filter(sha256__in=earlier.values("sha256"), size__gt=0)
     repeated = repeated.exclude(name__iendswith=".hea")  # two records can have equal headers
-    preview = proposal.preview | {
-        "plan": key,
-        "repeated": list(repeated.values_list("name", flat=True)),
-    }
+    preview = proposal.preview
+    preview["plan"] = key
+    preview["repeated"] = list(repeated.values_list("name", flat=True))
     with attempt.publishing():
         upload.state, upload.preview = Upload.State.PREVIEW, preview
         upload.save(update_fields=["state", "preview", "touched_at"])
@@ -98,17 +103,17 @@ def propose(
         progress=progress,
     )
 
-    def record(entry: Entry) -> dict[str, Any]:
+    def record(entry: Entry) -> RecordFields:
         assert entry.survey is not None
         own = checksums[entry.file.name]
+        survey = replace(entry.survey, warnings=entry.warnings, glimpse=[], glimpse_s=[])
         return {
             "name": entry.survey.name,
             "file": entry.file.name,
             "answers": answers_for(answers, entry.file.name),
             "checksums": own,
             "digest": digest_of(sorted(own.values())),
-            "survey": asdict(entry.survey)
-            | {"warnings": entry.warnings, "glimpse": [], "glimpse_s": []},
+            "survey": _stored_survey(survey),
             "offset_s": entry.offset_s,
             "duration_s": entry.survey.duration_s,
             "calibrated": entry.survey.calibrated,
@@ -123,12 +128,13 @@ def propose(
         changes = changes_for(patient, by_label.get(patient.label))
         notes += [f"Patient {patient.label}: {note}" for note in changes.notes]
         if patient.records or patient.series or changes:
-            patients.append(
-                _planned(patient, changes) | {"records": list(map(record, patient.records))}
+            records = [record(entry) for entry in patient.records]
+            patients.append(_patient_plan(patient, changes, records))
+            summaries.append(
+                _patient_preview(patient, changes, is_new=patient.label not in by_label)
             )
-            summaries.append(_summary(patient, changes, is_new=patient.label not in by_label))
-    preview = {
-        "entries": [_entry(number, entry) for number, entry in enumerate(plan.entries)],
+    preview: Preview = {
+        "entries": [_file_preview(number, entry) for number, entry in enumerate(plan.entries)],
         "patients": summaries,
         "notes": at_most(notes, _MOST_WARNINGS),
     }
@@ -160,7 +166,9 @@ def basis_of(study: Study | None) -> str:
     return digest_of([list(columns.order_by("pk")) for columns in rows])
 
 
-def _planned(patient: PlannedPatient, changes: PatientChanges) -> dict[str, Any]:
+def _patient_plan(
+    patient: PlannedPatient, changes: PatientChanges, records: list[RecordFields]
+) -> PatientPlan:
     for name in (patient.label, *patient.series):
         if len(name) > _LONGEST_LABEL:
             raise InputError(f"{quoted(name)} is too long for a name. Shorten it.")
@@ -175,12 +183,13 @@ def _planned(patient: PlannedPatient, changes: PatientChanges) -> dict[str, Any]
         "series": {
             name: [column.tolist() for column in series] for name, series in patient.series.items()
         },
+        "records": records,
     }
 
 
-def _entry(number: int, entry: Entry) -> dict[str, Any]:
+def _file_preview(number: int, entry: Entry) -> FilePreview:
     problem = entry.problem
-    question = None
+    question: Question | None = None
     if isinstance(problem, AmbiguityError):
         question = {"choice": problem.choice, "options": list(problem.options.items())}
     return {
@@ -194,11 +203,13 @@ def _entry(number: int, entry: Entry) -> dict[str, Any]:
         "columns": list(entry.columns),
         "read_as": entry.read_as,
         "patients": entry.patients,
-        "survey": entry.survey and asdict(entry.survey),
+        "survey": _stored_survey(entry.survey) if entry.survey else None,
     }
 
 
-def _summary(patient: PlannedPatient, changes: PatientChanges, *, is_new: bool) -> dict[str, Any]:
+def _patient_preview(
+    patient: PlannedPatient, changes: PatientChanges, *, is_new: bool
+) -> PatientPreview:
     gaps_s = [
         (entry.offset_s + start, entry.offset_s + end)
         for entry in patient.records
@@ -213,7 +224,7 @@ def _summary(patient: PlannedPatient, changes: PatientChanges, *, is_new: bool) 
         "is_new": is_new,
         "simulated": patient.simulated,
         "records": [entry.file.name for entry in patient.records],
-        "spans": [asdict(span) for span in patient.spans],
+        "spans": [cast(StoredPlacement, asdict(span)) for span in patient.spans],
         "gaps_s": gaps_s,
         "reference_count": len(changes.new) + len(changes.new_others),
         "known_count": changes.known,
@@ -221,3 +232,7 @@ def _summary(patient: PlannedPatient, changes: PatientChanges, *, is_new: bool) 
         "methods": sorted(methods),
         "attributes": changes.attributes,
     }
+
+
+def _stored_survey(survey: Survey) -> StoredSurvey:
+    return cast(StoredSurvey, asdict(survey))

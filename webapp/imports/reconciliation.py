@@ -3,30 +3,31 @@
 import math
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
-from dataclasses import asdict, dataclass, field
-from typing import Any
+from dataclasses import dataclass, field
 
 from analysis.core.clock import elapsed
+from analysis.core.recording import Reference
 from analysis.core.reference_kinds import SECONDARY_KINDS
 from analysis.core.wording import counted
 from analysis.evaluation.pairs import EXCLUDED, Pair
 from analysis.io.plan import PlannedPatient
+from webapp.imports.plan import PointUpdate
 from webapp.records.models import OtherReference, ReferencePoint
+from webapp.records.shapes import (
+    ImportedValues,
+    PointFields,
+    SecondaryFields,
+)
 from webapp.studies.models import Patient
-
-Fields = dict[str, Any]
-"""A reference point as plain data. One that the study has also has its "pk"."""
-
-_IMPORTED = ("csai", "context", "estimates", "variability")
 
 
 @dataclass
 class PatientChanges:
-    new: list[Fields] = field(default_factory=list)
-    updated: list[Fields] = field(default_factory=list)
+    new: list[PointFields] = field(default_factory=list)
+    updated: list[PointUpdate] = field(default_factory=list)
     """Stored points that gain or change estimates."""
-    new_others: list[Fields] = field(default_factory=list)
-    """Wedge pressures and stroke volumes."""
+    new_others: list[SecondaryFields] = field(default_factory=list)
+    """The secondary references to add."""
     known: int = 0
     """Rows that the patient already has."""
     attributes: dict[str, str] = field(default_factory=dict)
@@ -38,9 +39,9 @@ class PatientChanges:
 
 
 def changes_for(planned: PlannedPatient, patient: Patient | None) -> PatientChanges:
-    tables = [list(map(asdict, planned.references)), list(map(_point, planned.pairs))]
+    tables = [list(map(_from_reference, planned.references)), list(map(_from_pair, planned.pairs))]
     changes = _merged_points(patient.references.all() if patient else [], tables)
-    _merge_others(patient.other_references.all() if patient else [], planned, changes)
+    _merge_secondary(patient.other_references.all() if patient else [], planned, changes)
     had = patient.all_attributes if patient else {}
     for name, value in (planned.header_attributes | had | planned.attributes).items():
         if value != had.get(name):
@@ -53,72 +54,110 @@ def changes_for(planned: PlannedPatient, patient: Patient | None) -> PatientChan
     return changes
 
 
-def _point(pair: Pair) -> dict[str, Any]:
-    excluded = pair.unused.startswith(EXCLUDED)
-    window = {name: getattr(pair.window, name) for name in _IMPORTED}
-    window |= {"unusable": "" if excluded else pair.unused}
+def _from_reference(reference: Reference) -> PointFields:
+    return {"time_s": reference.time_s, "co": reference.co, "excluded": reference.excluded}
+
+
+def _from_pair(pair: Pair) -> PointFields:
+    window, is_excluded = pair.window, pair.unused.startswith(EXCLUDED)
+    reason = pair.unused.partition(":")[2].strip() or "in its table"
     return {
         "time_s": pair.time_s,
         "co": None if math.isnan(pair.reference) else pair.reference,
-        "excluded": (pair.unused.partition(":")[2].strip() or "in its table") if excluded else "",
-        "imported": window | {"measurement": pair.measurement},
+        "excluded": reason if is_excluded else "",
+        "imported": {
+            "csai": window.csai,
+            "context": dict(window.context),
+            "estimates": dict(window.estimates),
+            "variability": dict(window.variability),
+            "unusable": "" if is_excluded else pair.unused,
+            "measurement": pair.measurement,
+        },
     }
 
 
-def _merged_points(
-    stored: Iterable[ReferencePoint], tables: Sequence[Sequence[Fields]]
-) -> PatientChanges:
-    """Points are matched by time. A stored value always stands: someone may have corrected it.
+@dataclass(eq=False)
+class _KnownPoint:
+    """A point that the patient already has, or that an earlier row of this import adds."""
 
-    Rows of one table at one time are boluses, so each stored point answers for only one of them.
+    co: float | None
+    imported: ImportedValues | None
+    pk: int | None = None
+    row: PointFields | None = None
+
+
+def _merged_points(
+    stored: Iterable[ReferencePoint], tables: Sequence[Sequence[PointFields]]
+) -> PatientChanges:
+    """Match the tables' rows with the stored points by time, and return what would change.
+
+    A stored value always stands, because someone may have corrected it. Rows of one table at one
+    time are boluses, so each stored point answers for only one of them.
     """
     changes, replaced = PatientChanges(), 0
-    at_time: dict[object, list[Fields]] = defaultdict(list)
+    at_time: dict[object, list[_KnownPoint]] = defaultdict(list)
     for point in stored:
-        fields = {"pk": point.pk, "co": point.co, "imported": point.imported}
+        known = _KnownPoint(point.co, point.imported, pk=point.pk)
         times_s = {point.time_s, point.imported_time_s} - {None} or {None}
         for key in {_key(time_s, point.co) for time_s in times_s}:
-            at_time[key].append(fields)
+            at_time[key].append(known)
 
-    def is_new_value(row: Fields) -> bool:
+    def is_new_value(row: PointFields) -> bool:
         there = at_time.get(_key(row["time_s"], row["co"]), [])
-        return row["time_s"] is not None and all(point["co"] != row["co"] for point in there)
+        return row["time_s"] is not None and all(known.co != row["co"] for known in there)
 
+    updated: list[_KnownPoint] = []
     for table in tables:
-        free = {key: list(points) for key, points in at_time.items()}
+        unmatched = {key: list(points) for key, points in at_time.items()}
         for row in sorted(table, key=is_new_value):
             key = _key(row["time_s"], row["co"])
-            if not (candidates := free.get(key)):
+            if not (candidates := unmatched.get(key)):
                 changes.new.append(row)
-                at_time[key].append(row)
+                at_time[key].append(_KnownPoint(row["co"], row.get("imported"), row=row))
                 continue
-            twin = next((point for point in candidates if point["co"] == row["co"]), candidates[0])
+            twin = next((known for known in candidates if known.co == row["co"]), candidates[0])
             candidates.remove(twin)
-            changes.known += "pk" in twin
-            if twin["co"] != row["co"]:
+            if twin.pk is not None:
+                changes.known += 1
+            if twin.co != row["co"] and row["time_s"] is not None:
                 changes.notes.append(
-                    f"At {elapsed(row['time_s'])} the reference is already {twin['co']} L/min. "
+                    f"At {elapsed(row['time_s'])} the reference is already {twin.co} L/min. "
                     f"That stays, and {row['co']} is not added. Edit it on the patient's page."
                 )
             if given := row.get("imported"):
-                had = twin.get("imported") or given
+                had = twin.imported or given
                 replaced += sum(
                     had["estimates"].get(m, x) != x for m, x in given["estimates"].items()
                 )
-                merged = had | {name: value for name, value in given.items() if value is not None}
-                merged |= {
-                    name: had[name] | given[name]
-                    for name in ("context", "estimates", "variability")
-                }
-                if "pk" in twin and merged != twin["imported"]:
-                    changes.updated.append(twin)
-                twin["imported"] = merged
+                merged = _merged_values(had, given)
+                if twin.row is not None:
+                    twin.row["imported"] = merged
+                elif merged != twin.imported:
+                    updated.append(twin)
+                twin.imported = merged
+    changes.updated = [
+        {"pk": known.pk, "co": known.co, "imported": known.imported}
+        for known in updated
+        if known.pk is not None and known.imported is not None
+    ]
     if replaced:
         changes.notes.append(f"This replaces {counted(replaced, 'stored estimate')}.")
     return changes
 
 
-def _merge_others(
+def _merged_values(had: ImportedValues, given: ImportedValues) -> ImportedValues:
+    """Return what a point had, with whatever a new row gives in its place."""
+    return {
+        "csai": had["csai"] if given["csai"] is None else given["csai"],
+        "context": had["context"] | given["context"],
+        "estimates": had["estimates"] | given["estimates"],
+        "variability": had["variability"] | given["variability"],
+        "unusable": given["unusable"],
+        "measurement": had["measurement"] if given["measurement"] is None else given["measurement"],
+    }
+
+
+def _merge_secondary(
     stored: Iterable[OtherReference], planned: PlannedPatient, changes: PatientChanges
 ) -> None:
     """As with cardiac output, what is stored for a time stands."""
@@ -128,7 +167,11 @@ def _merge_others(
             had[old.kind, key].append(old.value)
     for point in dict.fromkeys(planned.other_references):
         if not (values := had.get((point.kind, _key(point.time_s, None)))):
-            changes.new_others.append(asdict(point))
+            changes.new_others.append(
+                SecondaryFields(
+                    kind=point.kind, time_s=point.time_s, value=point.value, excluded=point.excluded
+                )
+            )
             continue
         changes.known += 1
         if point.value not in values:

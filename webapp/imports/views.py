@@ -1,41 +1,45 @@
 import json
+from typing import cast
 
 from django.conf import settings
 from django.contrib import messages
 from django.db import transaction
-from django.http import HttpRequest, HttpResponse, JsonResponse
+from django.http import HttpResponse, JsonResponse
 from django.shortcuts import get_object_or_404, redirect, render
 from django.urls import reverse
 
 from analysis.core.errors import InputError
 from analysis.core.wording import counted, listed
 from analysis.io.limits import Limits
-from webapp.accounts.routes import signed_in
+from analysis.io.waveforms.readers import readable_formats
+from webapp.accounts.routes import RoutedRequest, signed_in
 from webapp.common.forms import valid
 from webapp.imports.answer_form import AnswerForm
 from webapp.imports.confirmation import confirm_upload
 from webapp.imports.preview_page import preview_context
 from webapp.records import uploads
 from webapp.records.models import Upload, UploadFile
+from webapp.records.shapes import ImportOutcome
 from webapp.studies.access import fetch
 from webapp.studies.models import Patient, Study
 
 _MALFORMED = "The list of files is malformed. Reload the page and try again."
 
 
-def new_upload(request: HttpRequest, study_id: int) -> HttpResponse:
+def new_upload(request: RoutedRequest, study_id: int) -> HttpResponse:
     study = fetch(request, Study, study_id)
     context = {
         "study": study,
         "tab": "upload",
         "patient": _patient(request, study),
+        "formats": readable_formats(),
         "limits": Limits.from_environment(),
         "physionet": bool(settings.PHYSIONET_URL),
     }
     return render(request, "imports/new_upload.html", context)
 
 
-def announce(request: HttpRequest, study_id: int) -> HttpResponse:
+def announce(request: RoutedRequest, study_id: int) -> HttpResponse:
     """Takes names and sizes. Says where to send each file, and how much is there already."""
     study = fetch(request, Study, study_id)
     files, upload_id = announced_files(request), _whole_number(request.GET.get("upload") or "0")
@@ -59,7 +63,7 @@ def announce(request: HttpRequest, study_id: int) -> HttpResponse:
     )
 
 
-def announced_files(request: HttpRequest) -> list[uploads.Announced]:
+def announced_files(request: RoutedRequest) -> list[uploads.Announced]:
     try:
         files = [
             uploads.Announced(str(file["name"]), int(file["size"]), int(file["modified"]))
@@ -72,24 +76,24 @@ def announced_files(request: HttpRequest) -> list[uploads.Announced]:
     return files
 
 
-def piece(request: HttpRequest, upload_id: int, file_id: int) -> HttpResponse:
+def piece(request: RoutedRequest, upload_id: int, file_id: int) -> HttpResponse:
     file = get_object_or_404(fetch(request, Upload, upload_id).files, pk=file_id)
     return store_piece(request, file)
 
 
-def store_piece(request: HttpRequest, file: UploadFile) -> HttpResponse:
+def store_piece(request: RoutedRequest, file: UploadFile) -> HttpResponse:
     if (offset := _whole_number(request.GET.get("offset", ""))) is None:
         raise InputError(f"A piece of {file.name} does not say where it belongs.")
     return JsonResponse({"received": uploads.add_piece(file, offset, request.body)})
 
 
-def finish(request: HttpRequest, upload_id: int) -> HttpResponse:
+def finish(request: RoutedRequest, upload_id: int) -> HttpResponse:
     upload = fetch(request, Upload, upload_id)
     uploads.start_reading(upload)
     return JsonResponse({"page": upload.get_absolute_url()})
 
 
-def upload_page(request: HttpRequest, upload_id: int) -> HttpResponse:
+def upload_page(request: RoutedRequest, upload_id: int) -> HttpResponse:
     upload = fetch(request, Upload, upload_id, "job")
     if upload.state == Upload.State.IMPORTED:
         return _after_import(request, upload)
@@ -104,10 +108,11 @@ def upload_page(request: HttpRequest, upload_id: int) -> HttpResponse:
 
 
 @transaction.atomic
-def answer(request: HttpRequest, upload_id: int) -> HttpResponse:
+def answer(request: RoutedRequest, upload_id: int) -> HttpResponse:
     upload = fetch(request, Upload, upload_id)
-    entries = {entry["name"]: entry for entry in (upload.preview or {}).get("entries", [])}
-    if (entry := entries.get(request.POST.get("file"))) is None:
+    preview = upload.last_preview
+    entries = {entry["name"]: entry for entry in preview["entries"]} if preview else {}
+    if (entry := entries.get(request.POST.get("file", ""))) is None:
         raise InputError("That file is no longer in the upload. Reload the page.")
     form = AnswerForm(entry, upload.answers.get(entry["name"], {}), request.POST)
     valid(form)
@@ -120,7 +125,7 @@ def answer(request: HttpRequest, upload_id: int) -> HttpResponse:
     return redirect(upload)
 
 
-def confirm(request: HttpRequest, upload_id: int) -> HttpResponse:
+def confirm(request: RoutedRequest, upload_id: int) -> HttpResponse:
     upload = fetch(request, Upload, upload_id)
     if upload.state not in (Upload.State.IMPORTING, Upload.State.IMPORTED):  # else a second click
         confirm_upload(upload)
@@ -128,7 +133,7 @@ def confirm(request: HttpRequest, upload_id: int) -> HttpResponse:
 
 
 @transaction.atomic
-def discard(request: HttpRequest, upload_id: int) -> HttpResponse:
+def discard(request: RoutedRequest, upload_id: int) -> HttpResponse:
     upload = fetch(request, Upload, upload_id)
     if upload.state == Upload.State.IMPORTED:
         raise InputError(
@@ -138,7 +143,7 @@ def discard(request: HttpRequest, upload_id: int) -> HttpResponse:
     return redirect(upload.study)
 
 
-def _patient(request: HttpRequest, study: Study) -> Patient | None:
+def _patient(request: RoutedRequest, study: Study) -> Patient | None:
     wanted = _whole_number(request.GET.get("patient", ""))
     return None if wanted is None else get_object_or_404(study.patients, pk=wanted)
 
@@ -147,10 +152,9 @@ def _whole_number(text: str) -> int | None:
     return int(text) if text.isascii() and text.isdecimal() and len(text) < 19 else None
 
 
-def _after_import(request: HttpRequest, upload: Upload) -> HttpResponse:
-    outcome = upload.preview or {}
+def _after_import(request: RoutedRequest, upload: Upload) -> HttpResponse:
+    outcome = cast(ImportOutcome, upload.preview)
     if left_out := outcome["left_out"]:
         messages.warning(request, f"{counted(len(left_out), 'file')} left out: {listed(left_out)}.")
-    return redirect(
-        upload.study.patients.filter(pk=outcome["only_patient"]).first() or upload.study
-    )
+    patient = upload.study.patients.filter(pk=outcome["only_patient"] or 0).first()
+    return redirect(patient or upload.study)

@@ -1,11 +1,12 @@
 from typing import Any
 
 from django.db.models import Count, Min, Q, Sum
-from django.http import HttpRequest, HttpResponse
+from django.http import HttpResponse
 from django.shortcuts import redirect, render
 from django.utils.http import url_has_allowed_host_and_scheme
 from django_htmx.http import HttpResponseClientRefresh
 
+from webapp.accounts.routes import RoutedRequest
 from webapp.jobs import queue
 from webapp.jobs.models import Job
 from webapp.studies.access import fetch
@@ -33,14 +34,14 @@ def progress_of(study: Study) -> dict[str, Any]:
     }
 
 
-def study_progress(request: HttpRequest, study_id: int) -> HttpResponse:
+def study_progress(request: RoutedRequest, study_id: int) -> HttpResponse:
     context = progress_of(fetch(request, Study, study_id))
     if not context["work"]["left"]:
         return HttpResponseClientRefresh()
     return render(request, "jobs/study_progress.html", context)
 
 
-def job_progress(request: HttpRequest, job_id: int) -> HttpResponse:
+def job_progress(request: RoutedRequest, job_id: int) -> HttpResponse:
     job = fetch(request, Job, job_id)
     return (
         render(request, "jobs/job.html", {"job": job})
@@ -49,31 +50,31 @@ def job_progress(request: HttpRequest, job_id: int) -> HttpResponse:
     )
 
 
-def cancel_job(request: HttpRequest, job_id: int) -> HttpResponse:
+def cancel_job(request: RoutedRequest, job_id: int) -> HttpResponse:
     job = fetch(request, Job, job_id)
     queue.cancel(Job.objects.filter(pk=job.pk))
     return _back(request, job.study)
 
 
-def retry_job(request: HttpRequest, job_id: int) -> HttpResponse:
+def retry_job(request: RoutedRequest, job_id: int) -> HttpResponse:
     job = fetch(request, Job, job_id)
     queue.retry(job)
     return _back(request, job.study)
 
 
-def retry_all(request: HttpRequest, study_id: int) -> HttpResponse:
+def retry_all(request: RoutedRequest, study_id: int) -> HttpResponse:
     study = fetch(request, Study, study_id)
     for job in study.jobs.filter(state__in=Job.STOPPED).order_by("pk"):
         queue.retry(job)
     return redirect(study)
 
 
-def cancel_all(request: HttpRequest, study_id: int) -> HttpResponse:
+def cancel_all(request: RoutedRequest, study_id: int) -> HttpResponse:
     study = fetch(request, Study, study_id)
     queue.cancel(study.jobs.all())
     return redirect(study)
 
 
-def _back(request: HttpRequest, study: Study) -> HttpResponse:
+def _back(request: RoutedRequest, study: Study) -> HttpResponse:
     page = request.headers.get("Referer", "")
     return redirect(page if url_has_allowed_host_and_scheme(page, request.get_host()) else study)

@@ -6,12 +6,13 @@ from typing import Any
 from analysis.core.channels import ROLES
 from analysis.io.choices import Choices
 from analysis.io.plan import FileAnswers
+from webapp.records.shapes import StoredAnswers
 
 EVERY_FILE = ""
 """Answers stored under this name hold for each file that has none of its own."""
 
 
-def answers_for(stored: Mapping[str, Mapping[str, Any]], name: str) -> dict[str, Any]:
+def answers_for(stored: Mapping[str, Mapping[str, Any]], name: str) -> StoredAnswers:
     return {**stored.get(EVERY_FILE, {}), **stored.get(name, {})}
 
 

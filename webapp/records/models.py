@@ -5,7 +5,17 @@ from django.urls import reverse
 from analysis.core.clock import elapsed
 from analysis.core.reference_kinds import SECONDARY_KINDS
 from webapp.jobs.models import Job
+from webapp.records.shapes import (
+    ArchiveOutcome,
+    ImportOutcome,
+    Preview,
+    StoredAnswers,
+    StoredSurvey,
+)
 from webapp.studies.models import Patient, Study
+
+_AnswersByFile = dict[str, StoredAnswers]
+_PreviewOrOutcome = Preview | ImportOutcome | ArchiveOutcome | None
 
 
 class Upload(models.Model):
@@ -30,8 +40,8 @@ class Upload(models.Model):
     """Of the files' names, sizes and dates, so that dropping them again resumes the upload."""
     remote = models.JSONField(null=True)
     """The PhysioNet database and records, when the files come from there."""
-    answers = models.JSONField(default=dict)
-    preview = models.JSONField(null=True)
+    answers: "models.JSONField[_AnswersByFile, _AnswersByFile]" = models.JSONField(default=dict)
+    preview: "models.JSONField[_PreviewOrOutcome, _PreviewOrOutcome]" = models.JSONField(null=True)
     """What the page shows before the import, and after it only the outcome."""
     job = models.OneToOneField(Job, models.SET_NULL, null=True)
     created_at = models.DateTimeField(auto_now_add=True)
@@ -45,6 +55,11 @@ class Upload(models.Model):
 
     def get_absolute_url(self) -> str:
         return reverse("upload", args=[self.pk])
+
+    @property
+    def last_preview(self) -> Preview | None:
+        """Return what the files were last read as, or None before that and after the import."""
+        return self.preview if self.preview is not None and "entries" in self.preview else None
 
 
 class UploadFile(models.Model):
@@ -86,7 +101,7 @@ class Record(models.Model):
     """SHA-256 by file name."""
     digest = models.CharField(max_length=64, db_index=True)
     """Of the checksums, to recognise the record if it is uploaded again."""
-    survey = models.JSONField()
+    survey: "models.JSONField[StoredSurvey, StoredSurvey]" = models.JSONField()
     offset_s = models.FloatField(default=0)
     """Where it starts on the patient's time line."""
     duration_s = models.FloatField()
@@ -122,7 +137,7 @@ class ReferencePoint(models.Model):
     excluded = models.TextField(blank=True)
     """Why it must not be used, if it must not."""
     imported = models.JSONField(null=True)
-    """What a table of pairs gave with it: the fields of a `Window`, and "measurement"."""
+    """The `ImportedValues` that a table of pairs gave with it."""
 
     class Meta:
         ordering = ["time_s", "pk"]
@@ -134,17 +149,18 @@ class ReferencePoint(models.Model):
         return describe_point(self.time_s, self.co)
 
 
-class OtherReference(models.Model):
-    """A reference point that is not cardiac output. Kept apart, it can never pass for one."""
+def secondary_kind_choices() -> dict[str, str]:
+    """Return the kinds' labels by id. A migration names this function, so a new kind needs none."""
+    return {kind.id: kind.label for kind in SECONDARY_KINDS.values()}
 
-    class Kind(models.TextChoices):
-        WEDGE = "wedge", "Wedge pressure (mmHg)"
-        STROKE_VOLUME = "sv", "Stroke volume (mL)"
+
+class OtherReference(models.Model):
+    """A secondary reference. It has a table of its own, so that it can never pass for an output."""
 
     study_path = "patient__study__"
 
     patient = models.ForeignKey(Patient, models.CASCADE, related_name="other_references")
-    kind = models.CharField(max_length=10, choices=Kind)
+    kind = models.CharField(max_length=10, choices=secondary_kind_choices)
     time_s = models.FloatField()
     """On the patient's time line."""
     imported_time_s = models.FloatField(null=True)

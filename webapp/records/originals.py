@@ -4,8 +4,8 @@ from pathlib import Path
 
 from analysis.core.errors import InputError
 from analysis.core.recording import Recording
-from analysis.io.format_detection import open_record
 from analysis.io.waveforms.channel_map import map_channels
+from analysis.io.waveforms.readers import open_record
 from webapp.records.answers import as_answers
 from webapp.records.models import Record
 from webapp.records.uploads import open_bundle

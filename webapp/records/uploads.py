@@ -33,6 +33,10 @@ ABANDONED_AFTER = timedelta(days=7)
 _LONGEST_NAME = 500
 
 
+class _DamagedPieceError(Exception):
+    """A stored piece of a file is missing, or does not match its checksum."""
+
+
 class Announced(NamedTuple):
     name: str
     size: int
@@ -157,13 +161,16 @@ def join_pieces(upload: Upload, work: Path, progress: Progress) -> set[int]:
     waiting = list(upload.files.filter(sha256=""))
     threads = ThreadPoolExecutor(2)  # they touch only files, and this thread the database
     try:
-        checksums = threads.map(partial(_join, work=work), waiting)
+        checksums = [threads.submit(_join, row, work) for row in waiting]
         for done, (row, checksum) in enumerate(zip(waiting, checksums, strict=True)):
             progress(done / len(waiting))
-            if checksum is None:
+            try:
+                _mark_whole(row, checksum.result())
+            except _DamagedPieceError:
                 UploadFile.objects.filter(pk=row.pk, sha256="").update(received=0)
-                raise InputError(f"{row.name} was damaged on the server. Upload it again.")
-            _mark_whole(row, checksum)
+                raise InputError(
+                    f"{row.name} was damaged on the server. Upload it again."
+                ) from None
             storage.delete_on_commit(row.pieces)
     finally:
         threads.shutdown(cancel_futures=True)
@@ -226,8 +233,8 @@ def _keep(row: UploadFile, path: Path) -> str:
     return File.at(path).sha256()
 
 
-def _join(row: UploadFile, work: Path) -> str | None:
-    """Stores the whole file and returns its checksum, unless a piece is missing or damaged.
+def _join(row: UploadFile, work: Path) -> str:
+    """Store the whole file and return its checksum, or raise `_DamagedPieceError`.
 
     A piece is named by its offset and its CRC. Two overlap if one was sent again, cut anew.
     """
@@ -239,9 +246,12 @@ def _join(row: UploadFile, work: Path) -> str | None:
                     piece = stored.read()
                 if int(offset) <= whole.tell() and (not crc or int(crc) == zlib.crc32(piece)):
                     whole.write(piece[whole.tell() - int(offset) :])
-    checksum = _keep(row, path) if path.stat().st_size == row.size else None
-    path.unlink()
-    return checksum
+    try:
+        if path.stat().st_size != row.size:
+            raise _DamagedPieceError
+        return _keep(row, path)
+    finally:
+        path.unlink()
 
 
 def _fetch_or_ask_again(row: UploadFile, work: Path, trusted: bool) -> Path:

@@ -6,13 +6,13 @@ from typing import Any
 
 from django import forms
 from django.db import transaction
-from django.http import HttpRequest, HttpResponse
+from django.http import HttpResponse
 from django.shortcuts import render
 from django.urls import reverse
 from django_htmx.http import trigger_client_event
 
 from analysis.core.errors import InputError
-from webapp.accounts.routes import signed_in
+from webapp.accounts.routes import RoutedRequest, signed_in
 from webapp.common.forms import valid
 from webapp.reviews import exclusions, share_links, workflow
 from webapp.reviews.comments import add_comment
@@ -23,7 +23,7 @@ from webapp.studies.access import fetch
 from webapp.studies.conflicts import locked
 
 
-def comment(request: HttpRequest, review_id: int) -> HttpResponse:
+def comment(request: RoutedRequest, review_id: int) -> HttpResponse:
     review = fetch(request, Review, review_id)
     form = CommentForm(review, request.POST)
     if form.is_valid():
@@ -36,14 +36,14 @@ def comment(request: HttpRequest, review_id: int) -> HttpResponse:
     return _answer(request, "comment_form", {"review": review, "comment_form": form})
 
 
-def reply(request: HttpRequest, comment_id: int) -> HttpResponse:
+def reply(request: RoutedRequest, comment_id: int) -> HttpResponse:
     parent = fetch(request, Comment, comment_id)
     text = valid(ReplyForm(request.POST))["text"]
     add_comment(signed_in(request), parent.review, text, parent=parent)
     return _answer(request, "reply_form", {"first": parent})
 
 
-def exclude(request: HttpRequest, review_id: int) -> HttpResponse:
+def exclude(request: RoutedRequest, review_id: int) -> HttpResponse:
     review, user = fetch(request, Review, review_id), signed_in(request)
     form = ExclusionForm(review, request.POST)
     if form.is_valid():
@@ -60,7 +60,7 @@ def exclude(request: HttpRequest, review_id: int) -> HttpResponse:
     return _answer(request, "exclusion_form", {"review": review, "exclusion_form": form})
 
 
-def undo(request: HttpRequest, exclusion_id: int) -> HttpResponse:
+def undo(request: RoutedRequest, exclusion_id: int) -> HttpResponse:
     exclusion = fetch(request, Exclusion, exclusion_id)
     exclusions.undo_exclusion(signed_in(request), exclusion)
     answer = _answer(request, "exclusion", {"exclusion": exclusion})
@@ -68,7 +68,7 @@ def undo(request: HttpRequest, exclusion_id: int) -> HttpResponse:
 
 
 @transaction.atomic
-def outcome(request: HttpRequest, review_id: int) -> HttpResponse:
+def outcome(request: RoutedRequest, review_id: int) -> HttpResponse:
     review, user = locked(fetch(request, Review, review_id)), signed_in(request)
     form = OutcomeForm(request.POST, instance=review)
     if form.is_valid():
@@ -84,7 +84,7 @@ def outcome(request: HttpRequest, review_id: int) -> HttpResponse:
     return _answer(request, "outcome_form", context)
 
 
-def share(request: HttpRequest, review_id: int) -> HttpResponse:
+def share(request: RoutedRequest, review_id: int) -> HttpResponse:
     review, form = fetch(request, Review, review_id), LinkForm(request.POST)
     if not form.is_valid():
         return render(request, "reviews/links.html", links_context(review, form))
@@ -93,7 +93,7 @@ def share(request: HttpRequest, review_id: int) -> HttpResponse:
     return render(request, "reviews/links.html", links_context(review) | {"new_link": address})
 
 
-def revoke(request: HttpRequest, link_id: int) -> HttpResponse:
+def revoke(request: RoutedRequest, link_id: int) -> HttpResponse:
     link = fetch(request, ShareLink, link_id)
     share_links.revoke(signed_in(request), link)
     return render(request, "reviews/links.html", links_context(link.review))
@@ -109,6 +109,6 @@ def _shown_on(form: forms.BaseForm) -> Iterator[None]:
         form.add_error(None, str(problem))
 
 
-def _answer(request: HttpRequest, template: str, context: dict[str, Any]) -> HttpResponse:
+def _answer(request: RoutedRequest, template: str, context: dict[str, Any]) -> HttpResponse:
     answer = render(request, f"reviews/{template}.html", context)
     return trigger_client_event(answer, "review-changed", after="swap")

@@ -1,12 +1,13 @@
 """A study's reviews, exclusions and worklist, and a member's inbox."""
 
 from collections import Counter, defaultdict
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
 from django.core.paginator import Page, Paginator
 from django.db.models import Count, QuerySet
-from django.http import HttpRequest, HttpResponse, HttpResponseBase
+from django.http import HttpResponse, HttpResponseBase
 from django.shortcuts import redirect, render
 from django.utils import timezone
 
@@ -14,7 +15,7 @@ from analysis.core.wording import listed
 from analysis.estimators.registry import CONTROL
 from analysis.io.export import csv_bytes
 from analysis.report.render import blocks_html
-from webapp.accounts.routes import signed_in
+from webapp.accounts.routes import RoutedRequest, signed_in
 from webapp.cohorts.parameters import AnalysisParameters
 from webapp.cohorts.report_context import report_context
 from webapp.common.downloads import download
@@ -26,9 +27,22 @@ from webapp.studies.access import fetch, visible
 from webapp.studies.models import Study
 
 _ROWS_A_PAGE = 50
+_EXCLUSION_COLUMNS: dict[str, Callable[[Exclusion], object]] = {
+    "patient": lambda e: e.patient.label,
+    "time_s": lambda e: e.point and e.point.time_s,
+    "reference": lambda e: e.point and e.point.co,
+    "start_s": lambda e: e.start_s,
+    "end_s": lambda e: e.end_s,
+    "reason": lambda e: e.reason,
+    "review": lambda e: e.review and e.review.title,
+    "excluded_by": lambda e: e.author and e.author.username,
+    "excluded_at": lambda e: e.created_at.isoformat(timespec="seconds"),
+    "undone_by": lambda e: e.undone_by and e.undone_by.username,
+    "undone_at": lambda e: e.undone_at and e.undone_at.isoformat(timespec="seconds"),
+}
 
 
-def review_list(request: HttpRequest, study_id: int) -> HttpResponse:
+def review_list(request: RoutedRequest, study_id: int) -> HttpResponse:
     study, show = fetch(request, Study, study_id), request.GET.get("show", "")
     reviews = Review.objects.filter(patient__study=study)
     if show in ("undecided", "mine"):
@@ -41,7 +55,7 @@ def review_list(request: HttpRequest, study_id: int) -> HttpResponse:
     return render(request, "reviews/list.html", context)
 
 
-def worklist(request: HttpRequest, study_id: int) -> HttpResponse:
+def worklist(request: RoutedRequest, study_id: int) -> HttpResponse:
     study, parameters = fetch(request, Study, study_id), AnalysisParameters.from_query(request.GET)
     stays = stays_of(study.patients.all())
     report = report_context(
@@ -63,32 +77,24 @@ def worklist(request: HttpRequest, study_id: int) -> HttpResponse:
     return render(request, "reviews/worklist.html", context | parameters.controls())
 
 
-def exclusion_list(request: HttpRequest, study_id: int) -> HttpResponse:
+def exclusion_list(request: RoutedRequest, study_id: int) -> HttpResponse:
     study = fetch(request, Study, study_id)
     page = _page(request, _exclusions(study).reverse())
     context = {"study": study, "tab": "reviews", "show": "exclusions", "page": page}
     return render(request, "reviews/exclusion_list.html", context)
 
 
-def exclusions_csv(request: HttpRequest, study_id: int) -> HttpResponseBase:
+def exclusions_csv(request: RoutedRequest, study_id: int) -> HttpResponseBase:
     study = fetch(request, Study, study_id)
-    names = ["patient", "time_s", "reference", "start_s", "end_s", "reason", "review"]
-    names += ["excluded_by", "excluded_at", "undone_by", "undone_at"]
     rows = (
-        [
-            e.patient.label,
-            *((e.point.time_s, e.point.co) if e.point else (None, None)),
-            *(e.start_s, e.end_s, e.reason, e.review and e.review.title),
-            *(e.author and e.author.username, e.created_at.isoformat(timespec="seconds")),
-            e.undone_by and e.undone_by.username,
-            e.undone_at and e.undone_at.isoformat(timespec="seconds"),
-        ]
-        for e in _exclusions(study)
+        [value(exclusion) for value in _EXCLUSION_COLUMNS.values()]
+        for exclusion in _exclusions(study)
     )
+    names = list(_EXCLUSION_COLUMNS)
     return download(csv_bytes(names, rows), study.name, "exclusions.csv", simulated=study.simulated)
 
 
-def inbox(request: HttpRequest) -> HttpResponse:
+def inbox(request: RoutedRequest) -> HttpResponse:
     user = signed_in(request)
     if request.method == "POST":
         user.notices.filter(read_at=None).update(read_at=timezone.now())
@@ -102,7 +108,7 @@ def inbox(request: HttpRequest) -> HttpResponse:
     return render(request, "reviews/inbox.html", context)
 
 
-def _page(request: HttpRequest, rows: QuerySet[Any]) -> "Page[Any]":
+def _page(request: RoutedRequest, rows: QuerySet[Any]) -> "Page[Any]":
     return Paginator(rows, _ROWS_A_PAGE).get_page(request.GET.get("page"))
 
 

@@ -5,6 +5,7 @@ from django.utils import timezone
 
 from analysis.core.clock import elapsed
 from webapp.records.models import Record, ReferencePoint, describe_point
+from webapp.reviews.shapes import Snapshot
 from webapp.runs.models import Run
 from webapp.studies.models import Patient
 
@@ -32,7 +33,7 @@ class Review(models.Model):
     created_at = models.DateTimeField(default=timezone.now)
     query = models.TextField()
     """The view, as in a case page's address. Defaults are written out, as they may change."""
-    shown = models.JSONField()
+    shown: "models.JSONField[Snapshot, Snapshot]" = models.JSONField()
     """What the chart was drawn from, apart from the rows of the three models below."""
 
     assignee = models.ForeignKey(_USER, models.SET_NULL, null=True, blank=True, related_name="+")

@@ -2,7 +2,6 @@
 
 import copy
 from collections import Counter
-from typing import Any
 
 from django.http import QueryDict
 
@@ -14,7 +13,9 @@ from webapp.cases.case import Case
 from webapp.cohorts.parameters import AnalysisParameters
 from webapp.cohorts.tracking import cached_tracking_parameters
 from webapp.records.models import OtherReference, Series
+from webapp.records.shapes import SecondaryFields
 from webapp.reviews.models import Review, ShownPart, ShownPoint
+from webapp.reviews.shapes import Snapshot
 from webapp.stays.stay import ExcludedSpan, Part, Point, Stay, stay_of
 
 FORMAT = 1
@@ -38,8 +39,7 @@ def saved_query(case: Case, query: QueryDict) -> str:
     return saved.urlencode()
 
 
-def snapshot_of(case: Case) -> dict[str, Any]:
-    """For `Review.shown`."""
+def snapshot_of(case: Case) -> Snapshot:
     stay = case.stay
     return {
         "format": FORMAT,
@@ -48,7 +48,7 @@ def snapshot_of(case: Case) -> dict[str, Any]:
         "sex": stay.patient.sex,
         "attributes": stay.patient.attributes,
         "parts": len(stay.parts),
-        "excluded_spans": [list(span) for span in stay.excluded_spans],
+        "excluded_spans": list(stay.excluded_spans),
         "others": _secondary_references(stay),
         "fitted": case.fitted,
     }
@@ -148,9 +148,11 @@ def changes_since(review: Review) -> list[str]:
     return [name for name, differs in differences.items() if differs]
 
 
-def _secondary_references(stay: Stay) -> list[dict[str, Any]]:
-    names = ("kind", "time_s", "value", "excluded")
-    return [{name: getattr(other, name) for name in names} for other in stay.secondary]
+def _secondary_references(stay: Stay) -> list[SecondaryFields]:
+    return [
+        {"kind": row.kind, "time_s": row.time_s, "value": row.value, "excluded": row.excluded}
+        for row in stay.secondary
+    ]
 
 
 def _series(stay: Stay, method: str) -> list[bytes]:

@@ -2,11 +2,11 @@
 
 from typing import Any
 
-from django.http import HttpRequest, HttpResponse, JsonResponse
+from django.http import HttpResponse, JsonResponse
 from django.shortcuts import redirect, render
 from django.utils import timezone
 
-from webapp.accounts.routes import signed_in
+from webapp.accounts.routes import RoutedRequest, signed_in
 from webapp.bin.entries import discard
 from webapp.reviews.forms import CommentForm, ExclusionForm, LinkForm, OutcomeForm
 from webapp.reviews.models import Review
@@ -24,7 +24,7 @@ _LINK_HEADERS = {
 }
 
 
-def case_reviews(request: HttpRequest, patient_id: int) -> HttpResponse:
+def case_reviews(request: RoutedRequest, patient_id: int) -> HttpResponse:
     """The panel on a patient's page. Its form starts a review at the view in the address."""
     patient = fetch(request, Patient, patient_id)
     if request.method == "POST":
@@ -38,7 +38,7 @@ def case_reviews(request: HttpRequest, patient_id: int) -> HttpResponse:
     return render(request, "reviews/of_case.html", context)
 
 
-def review_page(request: HttpRequest, review_id: int) -> HttpResponse:
+def review_page(request: RoutedRequest, review_id: int) -> HttpResponse:
     review = fetch(request, Review, review_id, "patient__study")
     _mark_read(request, review)
     context = {
@@ -55,11 +55,11 @@ def review_page(request: HttpRequest, review_id: int) -> HttpResponse:
     )
 
 
-def review_chart(request: HttpRequest, review_id: int) -> HttpResponse:
+def review_chart(request: RoutedRequest, review_id: int) -> HttpResponse:
     return _json(ReviewPage(fetch(request, Review, review_id)).chart(request.GET))
 
 
-def review_news(request: HttpRequest, review_id: int) -> HttpResponse:
+def review_news(request: RoutedRequest, review_id: int) -> HttpResponse:
     """An open page asks every few seconds. Mostly the answer is that there is none."""
     page = ReviewPage(fetch(request, Review, review_id, "patient"))
     if request.GET.get("stamp") == page.stamp():
@@ -68,20 +68,20 @@ def review_news(request: HttpRequest, review_id: int) -> HttpResponse:
     return render(request, "reviews/news.html", page.news())
 
 
-def delete_review(request: HttpRequest, review_id: int) -> HttpResponse:
+def delete_review(request: RoutedRequest, review_id: int) -> HttpResponse:
     review = fetch(request, Review, review_id, "patient")
     discard(signed_in(request), review)
     return redirect("reviews", review.patient.study_id)
 
 
-def shared_page(request: HttpRequest, secret: str) -> HttpResponse:
+def shared_page(request: RoutedRequest, secret: str) -> HttpResponse:
     if review := shared_review(secret):
         context = ReviewPage(review, by_link=True).context() | {"secret": secret}
         return _private(render(request, "reviews/review.html", context))
     return _private(render(request, "reviews/link_ended.html", status=404))
 
 
-def shared_chart(request: HttpRequest, secret: str) -> HttpResponse:
+def shared_chart(request: RoutedRequest, secret: str) -> HttpResponse:
     if review := shared_review(secret):
         return _private(_json(ReviewPage(review, by_link=True).chart(request.GET)))
     return _private(JsonResponse({"error": "This link no longer works."}, status=404))
@@ -92,7 +92,7 @@ def links_context(review: Review, form: LinkForm | None = None) -> dict[str, Any
     return {"review": review, "links": links, "link_form": form or LinkForm()}
 
 
-def _mark_read(request: HttpRequest, review: Review) -> None:
+def _mark_read(request: RoutedRequest, review: Review) -> None:
     unread = review.notices.filter(user=signed_in(request), read_at=None)
     if unread.exists():  # most visits then take no write lock
         unread.update(read_at=timezone.now())

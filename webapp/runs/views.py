@@ -5,7 +5,7 @@ from django import forms
 from django.contrib import messages
 from django.db import transaction
 from django.forms.boundfield import BoundWidget
-from django.http import HttpRequest, HttpResponse
+from django.http import HttpResponse
 from django.shortcuts import redirect, render
 
 from analysis.beats.abnormality import FINDINGS, Flag, Thresholds, criteria
@@ -17,7 +17,7 @@ from analysis.estimators.registry import CONTROL, registry, window_methods
 from analysis.evaluation.calibration import CALIBRATIONS
 from analysis.pipeline import Settings
 from analysis.protocol.estimator import Method
-from webapp.accounts.routes import signed_in
+from webapp.accounts.routes import RoutedRequest, signed_in
 from webapp.runs import scheduling
 from webapp.studies.access import fetch
 from webapp.studies.conflicts import Versioned, locked
@@ -88,7 +88,7 @@ class RunForm(Versioned, forms.Form):
         return [self[name] for name in _THRESHOLD_LABELS]
 
 
-def run_study(request: HttpRequest, study_id: int) -> HttpResponse:
+def run_study(request: RoutedRequest, study_id: int) -> HttpResponse:
     study = fetch(request, Study, study_id)
     if request.method == "GET":
         return _run_options(request, study)
@@ -96,7 +96,7 @@ def run_study(request: HttpRequest, study_id: int) -> HttpResponse:
         return _run_options(request, locked(study))
 
 
-def _run_options(request: HttpRequest, study: Study) -> HttpResponse:
+def _run_options(request: RoutedRequest, study: Study) -> HttpResponse:
     methods, settings = scheduling.options_of(study)
     initial = {
         "methods": [method for method in methods if method != CONTROL],
@@ -124,7 +124,7 @@ def _run_options(request: HttpRequest, study: Study) -> HttpResponse:
     return redirect(study)
 
 
-def methods(request: HttpRequest) -> HttpResponse:
+def methods(request: RoutedRequest) -> HttpResponse:
     context = {
         "methods": [(method, _needs(method)) for method in registry().values()],
         "calibrations": CALIBRATIONS.values(),

@@ -8,7 +8,7 @@ from analysis.core.subject import Subject
 from analysis.evaluation.reference_window import WINDOW_S, Pairing, ReferenceWindow, summarise
 from analysis.io import stored
 from analysis.protocol.sliding_windows import fits_at
-from analysis.protocol.window_estimator import Fit, WindowEstimator
+from analysis.protocol.window_estimator import Fit, Refusal, WindowEstimator
 from webapp import storage
 from webapp.records.models import Record
 from webapp.runs.models import Run
@@ -41,7 +41,7 @@ def window_at(run: Run, end_s: float, pairing: Pairing) -> ReferenceWindow:
     return summarise(beats, estimates, end_s, pairing).with_fits(fits)
 
 
-def fits_of(run: Run, methods: Sequence[WindowEstimator], end_s: float) -> dict[str, Fit | str]:
+def fits_of(run: Run, methods: Sequence[WindowEstimator], end_s: float) -> dict[str, Fit | Refusal]:
     """Each method's fit to its window before a moment, or why there is none."""
     if not methods:
         return {}

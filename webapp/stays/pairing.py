@@ -94,7 +94,7 @@ def _patient_pairs(stay: Stay, windows: _WindowCache) -> Iterator[Pair]:
     sets = bolus_sets(p.time_s for p in own_points if p.time_s is not None and not p.excluded)
 
     for point in stay.points:
-        given = dict(point.imported or {})
+        given: dict[str, Any] = dict(point.imported or {})
         measurement = given.pop("measurement", None)
         window = (
             ReferenceWindow(**given)

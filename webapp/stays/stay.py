@@ -4,13 +4,14 @@ import math
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from django.db.models import QuerySet
 
 from analysis.estimators.registry import in_order
 from analysis.evaluation.reference_window import WINDOW_S
 from webapp.records.models import OtherReference, Record, ReferencePoint, Series
+from webapp.records.shapes import ImportedValues
 from webapp.reviews.models import Exclusion
 from webapp.runs.models import Run
 from webapp.runs.scheduling import current_runs
@@ -25,7 +26,7 @@ class Point(NamedTuple):
     co: float | None
     excluded: str
     """Why it must not be used: its own reason, or else that of an exclusion which reaches it."""
-    imported: dict[str, Any] | None
+    imported: ImportedValues | None
 
 
 class ExcludedSpan(NamedTuple):

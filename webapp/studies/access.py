@@ -1,6 +1,6 @@
 """The one permission check. To an outsider, a study and all that is in it do not exist."""
 
-from typing import TypeVar, cast
+from typing import Protocol, TypeVar, cast
 
 from django.core.exceptions import PermissionDenied
 from django.db.models import F, Model, QuerySet
@@ -9,10 +9,14 @@ from django.shortcuts import get_object_or_404
 
 from webapp.accounts.models import User
 from webapp.accounts.roles import Role
-from webapp.accounts.routes import signed_in
+from webapp.accounts.routes import Permissions, RoutedRequest, signed_in
 from webapp.studies.models import Study
 
 _Owned = TypeVar("_Owned", bound=Model)
+
+
+class _FetchedRow(Protocol):
+    role_held: int
 
 
 def visible_to(user: User, model: type[_Owned]) -> QuerySet[_Owned]:
@@ -49,20 +53,15 @@ def binned_studies(user: User) -> QuerySet[Study]:
 
 def role_held(row: Model) -> Role:
     """The role of the user for whom a row was fetched."""
-    return Role(vars(row)["role_held"])
+    return Role(cast(_FetchedRow, row).role_held)
 
 
 def visible(request: HttpRequest, model: type[_Owned]) -> QuerySet[_Owned]:
     return visible_to(signed_in(request), model)
 
 
-def fetch(request: HttpRequest, model: type[_Owned], pk: int, *related: str) -> _Owned:
+def fetch(request: RoutedRequest, model: type[_Owned], pk: int, *related: str) -> _Owned:
     """With the role that the route declares. Templates can then ask `request.can.edit`."""
-    row = fetch_for(signed_in(request), model, pk, vars(request)["role_needed"], *related)
-    held = role_held(row)
-    vars(request)["can"] = {
-        "review": held >= Role.REVIEWER,
-        "edit": held >= Role.EDITOR,
-        "own": held >= Role.OWNER,
-    }
+    row = fetch_for(signed_in(request), model, pk, request.role_needed, *related)
+    request.can = Permissions.of(role_held(row))
     return row

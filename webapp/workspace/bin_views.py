@@ -1,11 +1,11 @@
 from django.contrib import messages
 from django.core.paginator import Paginator
 from django.db import transaction
-from django.http import HttpRequest, HttpResponse
+from django.http import HttpResponse
 from django.shortcuts import get_object_or_404, redirect, render
 
 from analysis.core.errors import InputError
-from webapp.accounts.routes import signed_in
+from webapp.accounts.routes import RoutedRequest, signed_in
 from webapp.bin import restoration
 from webapp.bin.entries import empty_bin
 from webapp.studies.access import binned_studies, fetch
@@ -16,7 +16,7 @@ from webapp.studies.removal import remove_study
 _ENTRIES_A_PAGE = 100
 
 
-def bin_page(request: HttpRequest, study_id: int) -> HttpResponse:
+def bin_page(request: RoutedRequest, study_id: int) -> HttpResponse:
     study = fetch(request, Study, study_id)
     entries = study.bin.only("study", "subject", "author", "at")
     context = {
@@ -28,7 +28,7 @@ def bin_page(request: HttpRequest, study_id: int) -> HttpResponse:
     return render(request, "workspace/bin.html", context)
 
 
-def restore(request: HttpRequest, entry_id: int) -> HttpResponse:
+def restore(request: RoutedRequest, entry_id: int) -> HttpResponse:
     entry = fetch(request, BinEntry, entry_id)
     try:
         restoration.restore(signed_in(request), entry)
@@ -40,7 +40,7 @@ def restore(request: HttpRequest, entry_id: int) -> HttpResponse:
 
 
 @transaction.atomic
-def empty(request: HttpRequest, study_id: int) -> HttpResponse:
+def empty(request: RoutedRequest, study_id: int) -> HttpResponse:
     study = locked(fetch(request, Study, study_id))
     newest = study.bin.values_list("pk", flat=True).first()
     if request.POST.get("newest", str(newest)) == str(newest):
@@ -50,13 +50,13 @@ def empty(request: HttpRequest, study_id: int) -> HttpResponse:
     return redirect("bin", study.pk)
 
 
-def restore_study(request: HttpRequest, binned_id: int) -> HttpResponse:
+def restore_study(request: RoutedRequest, binned_id: int) -> HttpResponse:
     study = get_object_or_404(binned_studies(signed_in(request)), pk=binned_id)
     restoration.restore_study(signed_in(request), study)
     return redirect(study)
 
 
-def purge_study(request: HttpRequest, binned_id: int) -> HttpResponse:
+def purge_study(request: RoutedRequest, binned_id: int) -> HttpResponse:
     study = get_object_or_404(binned_studies(signed_in(request)), pk=binned_id)
     remove_study(study)
     messages.info(request, f"{study} has been deleted, with its files.")

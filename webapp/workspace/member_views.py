@@ -4,14 +4,14 @@ from django import forms
 from django.conf import settings
 from django.contrib import messages
 from django.db import transaction
-from django.http import HttpRequest, HttpResponse
+from django.http import HttpResponse
 from django.shortcuts import get_object_or_404, redirect, render
 from django.urls import reverse
 
 from webapp.accounts import mail
 from webapp.accounts.forms import NewAccountForm
 from webapp.accounts.roles import Role
-from webapp.accounts.routes import signed_in
+from webapp.accounts.routes import RoutedRequest, signed_in
 from webapp.accounts.views import start_session
 from webapp.common.forms import valid
 from webapp.studies import members
@@ -37,7 +37,7 @@ class InvitationForm(RoleForm):
     email = forms.EmailField(label="Mail address (optional)", required=False, max_length=254)
 
 
-def member_list(request: HttpRequest, study_id: int) -> HttpResponse:
+def member_list(request: RoutedRequest, study_id: int) -> HttpResponse:
     study = fetch(request, Study, study_id)
     if request.method == "GET":
         return _page(request, study)
@@ -59,7 +59,7 @@ def member_list(request: HttpRequest, study_id: int) -> HttpResponse:
 
 
 @transaction.atomic
-def change_role(request: HttpRequest, member_id: int) -> HttpResponse:
+def change_role(request: RoutedRequest, member_id: int) -> HttpResponse:
     study = locked(fetch(request, Membership, member_id).study)
     membership = fetch(request, Membership, member_id)
     form = RoleForm(request.POST, initial={"role": membership.role})
@@ -69,7 +69,7 @@ def change_role(request: HttpRequest, member_id: int) -> HttpResponse:
     return redirect("members", study.pk)
 
 
-def remove_member(request: HttpRequest, member_id: int) -> HttpResponse:
+def remove_member(request: RoutedRequest, member_id: int) -> HttpResponse:
     membership = fetch(request, Membership, member_id)
     members.set_role(signed_in(request), membership, None)
     if membership.user == request.user:
@@ -77,20 +77,20 @@ def remove_member(request: HttpRequest, member_id: int) -> HttpResponse:
     return redirect("members", membership.study_id)
 
 
-def leave(request: HttpRequest, study_id: int) -> HttpResponse:
+def leave(request: RoutedRequest, study_id: int) -> HttpResponse:
     study, user = fetch(request, Study, study_id), signed_in(request)
     members.set_role(user, get_object_or_404(study.membership_set, user=user), None)
     messages.info(request, f"You have left {study}.")
     return redirect("studies")
 
 
-def revoke_invitation(request: HttpRequest, invitation_id: int) -> HttpResponse:
+def revoke_invitation(request: RoutedRequest, invitation_id: int) -> HttpResponse:
     invitation = fetch(request, Invitation, invitation_id)
     members.revoke(signed_in(request), invitation)
     return redirect("members", invitation.study_id)
 
 
-def invitation_page(request: HttpRequest, secret: str) -> HttpResponse:
+def invitation_page(request: RoutedRequest, secret: str) -> HttpResponse:
     """Opening it uses nothing up, because mail scanners follow links."""
     if (invitation := members.invitation_for(secret)) is None:
         return render(request, "workspace/invitation.html", status=404)
@@ -109,7 +109,7 @@ def invitation_page(request: HttpRequest, secret: str) -> HttpResponse:
 
 
 def _page(
-    request: HttpRequest, study: Study, sent: dict[int, RoleForm] | None = None, **more: Any
+    request: RoutedRequest, study: Study, sent: dict[int, RoleForm] | None = None, **more: Any
 ) -> HttpResponse:
     """`sent` is a form to show again, by its membership."""
     rows = [

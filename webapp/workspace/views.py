@@ -3,10 +3,10 @@ from django.core.paginator import Paginator
 from django.db import transaction
 from django.db.models import Case, Count, Exists, OuterRef, Prefetch, Q, When
 from django.db.models.functions import Length
-from django.http import HttpRequest, HttpResponse
+from django.http import HttpResponse
 from django.shortcuts import redirect, render
 
-from webapp.accounts.routes import signed_in
+from webapp.accounts.routes import RoutedRequest, signed_in
 from webapp.bin.entries import discard, discard_own_method
 from webapp.imports.demo import start_demo
 from webapp.jobs.models import Job
@@ -22,7 +22,7 @@ from webapp.studies.models import Patient, Study
 _ROWS_A_PAGE = 100
 
 
-def study_list(request: HttpRequest) -> HttpResponse:
+def study_list(request: RoutedRequest) -> HttpResponse:
     user, form = signed_in(request), StudyForm()
     if request.method == "POST" and not (form := save_study(user, Study(), request.POST)).errors:
         return redirect("new-upload", form.instance.pk)
@@ -42,13 +42,13 @@ def study_list(request: HttpRequest) -> HttpResponse:
 
 
 @transaction.atomic
-def demo(request: HttpRequest) -> HttpResponse:
+def demo(request: RoutedRequest) -> HttpResponse:
     study = start_demo(signed_in(request))
     history.note(signed_in(request), study, "created", "the study", after={"Name": study.name})
     return redirect(study)
 
 
-def study_page(request: HttpRequest, study_id: int) -> HttpResponse:
+def study_page(request: RoutedRequest, study_id: int) -> HttpResponse:
     study = fetch(request, Study, study_id)
     progress = progress_of(study)  # before the results, so that none ends unnoticed in between
     query = _search(request)
@@ -84,7 +84,7 @@ def study_page(request: HttpRequest, study_id: int) -> HttpResponse:
     return render(request, "workspace/study.html", context | progress)
 
 
-def history_page(request: HttpRequest, study_id: int) -> HttpResponse:
+def history_page(request: RoutedRequest, study_id: int) -> HttpResponse:
     study, query = fetch(request, Study, study_id), _search(request)
     changes = study.changes.all()
     for word in query.split()[:10]:
@@ -96,7 +96,7 @@ def history_page(request: HttpRequest, study_id: int) -> HttpResponse:
     return render(request, "workspace/history.html", context)
 
 
-def study_settings(request: HttpRequest, study_id: int) -> HttpResponse:
+def study_settings(request: RoutedRequest, study_id: int) -> HttpResponse:
     study = fetch(request, Study, study_id)
     form = StudyForm(instance=study)
     if request.method == "POST":
@@ -108,13 +108,13 @@ def study_settings(request: HttpRequest, study_id: int) -> HttpResponse:
     return render(request, "workspace/settings.html", context)
 
 
-def delete_method(request: HttpRequest, study_id: int) -> HttpResponse:
+def delete_method(request: RoutedRequest, study_id: int) -> HttpResponse:
     study = fetch(request, Study, study_id)
     discard_own_method(signed_in(request), study, request.POST.get("method", "").replace("\0", ""))
     return redirect("study-settings", study.pk)
 
 
-def delete_study(request: HttpRequest, study_id: int) -> HttpResponse:
+def delete_study(request: RoutedRequest, study_id: int) -> HttpResponse:
     study = fetch(request, Study, study_id)
     if request.POST.get("name", "").strip() != study.name:
         messages.error(request, "Nothing was deleted: that is not the study's name.")
@@ -123,5 +123,5 @@ def delete_study(request: HttpRequest, study_id: int) -> HttpResponse:
     return redirect("studies")
 
 
-def _search(request: HttpRequest) -> str:
+def _search(request: RoutedRequest) -> str:
     return request.GET.get("q", "").replace("\0", "").strip()

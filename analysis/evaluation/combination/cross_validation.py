@@ -10,12 +10,65 @@ from analysis.estimators.registry import COMBINED, CONTROL
 from analysis.evaluation.combination.model import (
     NAME_TAKEN,
     Combination,
-    Learner,
+    input_changes,
     input_columns,
     marks,
+    product_of_powers,
 )
 from analysis.evaluation.pairs import Pairs
 from analysis.evaluation.resampling import FEWEST_PATIENTS
+
+_PENALTIES = np.logspace(1, -6, 15)
+"""For each pair, strongest first."""
+
+
+class Learner:
+    """Learns from any of the folds. Its penalty is chosen by cross-validation among those."""
+
+    def __init__(self, pairs: Pairs, inputs: Sequence[str], fold: IntArray) -> None:
+        self.inputs, self._fold = inputs, fold
+        self._changes = input_changes(pairs, inputs)
+        columns = np.column_stack([self._changes, np.log(pairs.reference)])
+        sizes = np.bincount(pairs.group)
+        means = np.column_stack([np.bincount(pairs.group, c) / sizes for c in columns.T])
+        centred = columns - means[pairs.group]
+        self._rows = {k: fold == k for k in np.unique(fold).tolist()}
+        self._products = {k: centred[own].T @ centred[own] for k, own in self._rows.items()}
+        self._sizes = {k: int(np.sum(sizes[pairs.group[own]] > 1)) for k, own in self._rows.items()}
+
+    def learned(self, *left_out: int) -> tuple[FloatArray, float]:
+        """The weights and the penalty."""
+        folds = [k for k in self._rows if k not in left_out]
+        errors = np.zeros(len(_PENALTIES))
+        for tested in folds:
+            weights = self._ridge([k for k in folds if k != tested])
+            residual = np.column_stack([weights, -np.ones(len(weights))])
+            errors += np.sum(residual @ self._products[tested] * residual, axis=1)
+        best = int(np.argmin(errors))
+        return self._ridge(folds)[best], float(_PENALTIES[best])
+
+    def by_fold(self) -> FloatArray:
+        """The weights that each fold is scored with, one row a fold."""
+        return np.array([self.learned(k)[0] for k in self._rows])
+
+    def values(self, *left_out: int) -> FloatArray:
+        """Each pair's, by weights that have seen neither its own fold nor those left out."""
+        values = np.empty(len(self._fold))
+        for k, own in self._rows.items():
+            values[own] = product_of_powers(self._changes[own], self.learned(k, *left_out)[0])
+        return values
+
+    def _ridge(self, folds: Sequence[int]) -> FloatArray:
+        """One row of weights for each penalty."""
+        size = len(self.inputs)
+        products = sum((self._products[k] for k in folds), np.zeros((size + 1, size + 1)))
+        pairs = max(sum(self._sizes[k] for k in folds), 1)
+        spreads, axes = np.linalg.eigh(products[:-1, :-1])
+        return products[-1, :-1] @ axes / (spreads + pairs * _PENALTIES[:, None]) @ axes.T
+
+
+class NoFitError(Exception):
+    """No combined estimator can be had. The message says why, as in "that takes two inputs"."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,25 +82,33 @@ class Combined:
     """If it was brought, how many of this cohort's patients it was learned on."""
 
 
-def brought(combination: Combination, pairs: Pairs, everything: Pairs) -> Combined:
+def apply_saved(combination: Combination, pairs: Pairs, everything: Pairs) -> Combined:
+    """Apply a saved combined estimator, or raise `NoFitError` if there is no pair for it."""
+    if not len(pairs):
+        raise NoFitError("no usable pair has all that it needs")
     known, own = set(combination.learned_on), marks(everything)
     recognised = sum(own[patient] in known for patient in set(pairs.patient))
     return Combined(combination, combination.values(pairs), recognised=recognised)
 
 
-def learned(
+def learn_combination(
     pairs: Pairs, methods: Sequence[str], fold: IntArray, everything: Pairs
-) -> Combined | str:
-    """Or why none can be. The inputs are the methods, and the context that every pair has."""
+) -> Combined:
+    """Fit the combined estimator, or raise `NoFitError` with the reason.
+
+    The inputs are the methods, and the context that every pair has.
+    """
     complete = [id for id, column in input_columns(pairs).items() if not np.isnan(column).any()]
     inputs = [id for id in (*methods, *pairs.context) if id in complete and id != CONTROL]
     changing = pairs[np.bincount(pairs.group)[pairs.group] > 1]
     if COMBINED in everything.estimates:
-        return NAME_TAKEN
+        raise NoFitError(NAME_TAKEN)
     if changing.patients < FEWEST_PATIENTS:
-        return f"that takes at least {FEWEST_PATIENTS} patients with two usable pairs"
+        raise NoFitError(f"that takes at least {FEWEST_PATIENTS} patients with two usable pairs")
     if len(inputs) < 2:
-        return "that takes two inputs, each a method or the mean pressure, pulse pressure or rate"
+        raise NoFitError(
+            "that takes two inputs, each a method or the mean pressure, pulse pressure or rate"
+        )
 
     learner, own = Learner(pairs, inputs, fold), marks(everything)
     weights, penalty = learner.learned()

@@ -11,7 +11,7 @@ from hashlib import sha256
 
 import numpy as np
 
-from analysis.core.arrays import FloatArray, IntArray
+from analysis.core.arrays import FloatArray
 from analysis.core.errors import InputError
 from analysis.core.wording import listed, quoted
 from analysis.estimators.registry import COMBINED
@@ -20,8 +20,6 @@ from analysis.evaluation.tracking import log_changes
 
 NAME_TAKEN = f'the pairs already have a column named "{COMBINED}". Rename it'
 
-_PENALTIES = np.logspace(1, -6, 15)
-"""For each pair, strongest first."""
 _FARTHEST_LOG = 30
 _MARKING_PAIRS = 3
 
@@ -51,52 +49,7 @@ class Combination:
     def values(self, pairs: Pairs) -> FloatArray:
         """For pairs that have every input. It is 1 at each patient's first."""
         weights = np.array(list(self.weights.values()))
-        return _product(_changes(pairs, list(self.weights)), weights)
-
-
-class Learner:
-    """Learns from any of the folds. Its penalty is chosen by cross-validation among those."""
-
-    def __init__(self, pairs: Pairs, inputs: Sequence[str], fold: IntArray) -> None:
-        self.inputs, self._fold = inputs, fold
-        self._changes = _changes(pairs, inputs)
-        columns = np.column_stack([self._changes, np.log(pairs.reference)])
-        sizes = np.bincount(pairs.group)
-        means = np.column_stack([np.bincount(pairs.group, c) / sizes for c in columns.T])
-        centred = columns - means[pairs.group]
-        self._rows = {k: fold == k for k in np.unique(fold).tolist()}
-        self._products = {k: centred[own].T @ centred[own] for k, own in self._rows.items()}
-        self._sizes = {k: int(np.sum(sizes[pairs.group[own]] > 1)) for k, own in self._rows.items()}
-
-    def learned(self, *left_out: int) -> tuple[FloatArray, float]:
-        """The weights and the penalty."""
-        folds = [k for k in self._rows if k not in left_out]
-        errors = np.zeros(len(_PENALTIES))
-        for tested in folds:
-            weights = self._ridge([k for k in folds if k != tested])
-            residual = np.column_stack([weights, -np.ones(len(weights))])
-            errors += np.sum(residual @ self._products[tested] * residual, axis=1)
-        best = int(np.argmin(errors))
-        return self._ridge(folds)[best], float(_PENALTIES[best])
-
-    def by_fold(self) -> FloatArray:
-        """The weights that each fold is scored with, one row a fold."""
-        return np.array([self.learned(k)[0] for k in self._rows])
-
-    def values(self, *left_out: int) -> FloatArray:
-        """Each pair's, by weights that have seen neither its own fold nor those left out."""
-        values = np.empty(len(self._fold))
-        for k, own in self._rows.items():
-            values[own] = _product(self._changes[own], self.learned(k, *left_out)[0])
-        return values
-
-    def _ridge(self, folds: Sequence[int]) -> FloatArray:
-        """One row of weights for each penalty."""
-        size = len(self.inputs)
-        products = sum((self._products[k] for k in folds), np.zeros((size + 1, size + 1)))
-        pairs = max(sum(self._sizes[k] for k in folds), 1)
-        spreads, axes = np.linalg.eigh(products[:-1, :-1])
-        return products[-1, :-1] @ axes / (spreads + pairs * _PENALTIES[:, None]) @ axes.T
+        return product_of_powers(input_changes(pairs, list(self.weights)), weights)
 
 
 def input_columns(pairs: Pairs) -> dict[str, FloatArray]:
@@ -119,10 +72,10 @@ def marks(pairs: Pairs) -> dict[str, str]:
     return {pairs.patient[rows.start]: mark(rows) for rows in pairs.by_patient()}
 
 
-def _changes(pairs: Pairs, inputs: Sequence[str]) -> FloatArray:
+def input_changes(pairs: Pairs, inputs: Sequence[str]) -> FloatArray:
     columns = {**pairs.estimates, **pairs.context}
     return np.column_stack([log_changes(columns[id], pairs.group) for id in inputs])
 
 
-def _product(changes: FloatArray, weights: FloatArray) -> FloatArray:
+def product_of_powers(changes: FloatArray, weights: FloatArray) -> FloatArray:
     return np.exp(np.clip(changes @ weights, -_FARTHEST_LOG, _FARTHEST_LOG))

@@ -17,6 +17,7 @@ from analysis.io.choices import Choices
 from analysis.io.files import File
 from analysis.io.text import check_unpacked_size, is_gzip, open_text
 
+TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".tab", ".xlsx", ".xlsm", ".xls", ".ods")
 WORKBOOKS = (".xlsx", ".xlsm")
 
 _LONGEST_LINE = 2**17

@@ -12,12 +12,12 @@ from analysis.core.clock import Moment
 from analysis.core.errors import InputError
 from analysis.core.signal import CHUNK_SAMPLES, Chunk, Signal
 from analysis.core.subject import Subject
-from analysis.io.files import File
-from analysis.io.limits import Limits
+from analysis.io.choices import Choices
+from analysis.io.files import Bundle, File
 from analysis.io.waveforms.raw_record import Channel, RawRecord, distinctly_named
 
 
-def open_edf(file: File, limits: Limits) -> RawRecord:
+def open_edf(file: File, _bundle: Bundle, choices: Choices) -> RawRecord:
     try:
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always")
@@ -31,7 +31,9 @@ def open_edf(file: File, limits: Limits) -> RawRecord:
     except Exception:  # edfio passes on whatever a damaged field makes Python or NumPy raise
         raise InputError(f"{file.name} is not a whole EDF file. Export it again.") from None
     for channel in channels:
-        limits.check_signal(file.name, fs=channel.signal.fs, duration_s=channel.signal.duration_s)
+        choices.limits.check_signal(
+            file.name, fs=channel.signal.fs, duration_s=channel.signal.duration_s
+        )
 
     started_at, subject = None, Subject()
     with contextlib.suppress(ValueError):  # each is optional, and anonymising removes them in turn

@@ -2,18 +2,28 @@
 
 import re
 import struct
+from dataclasses import replace
 
 from analysis.core.errors import InputError
+from analysis.io.choices import Choices
 from analysis.io.files import Bundle, File
 from analysis.io.stamps import stamp
 from analysis.io.text import open_text
+from analysis.io.waveforms.raw_record import RawRecord
 from analysis.io.waveforms.wfdb_header import Header, SignalSpec
+from analysis.io.waveforms.wfdb_record import assemble_record
 
 _FORMAT_OF_TYPE = {20: 32, 30: 16, 50: 80}  # MATLAB's code for int32, int16 and uint8
 _NUMBER = r"-?[0-9]{1,12}(?:\.[0-9]+)?"
 
 
-def read_info(file: File, bundle: Bundle) -> Header:
+def open_matlab_export(file: File, bundle: Bundle, choices: Choices) -> RawRecord:
+    raw = assemble_record(_read_info(file, bundle), bundle, choices.limits)
+    # The export of record 237 is named 237m.
+    return replace(raw, name=raw.name.removesuffix("m") or raw.name)
+
+
+def _read_info(file: File, bundle: Bundle) -> Header:
     """The WFDB header that the export would have: after a short preamble, it is a signal file."""
     with open_text(file) as content:
         text = content.read(2**16)

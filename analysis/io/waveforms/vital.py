@@ -12,8 +12,8 @@ from analysis.core.errors import AmbiguityError, InputError
 from analysis.core.recording import Reference
 from analysis.core.signal import Chunk, Signal
 from analysis.core.wording import listed
-from analysis.io.files import File
-from analysis.io.limits import Limits
+from analysis.io.choices import Choices
+from analysis.io.files import Bundle, File
 from analysis.io.tables.references import held_values
 from analysis.io.text import check_unpacked_size, is_gzip
 from analysis.io.vocabulary import heading
@@ -24,9 +24,9 @@ _FLOAT_FORMATS = (1, 2)  # stored in physical units; the others are counts
 _JITTER_S = 0.1  # packets are stamped on arrival, a little off the sample clock
 
 
-def open_vital(file: File, limits: Limits) -> RawRecord:
+def open_vital(file: File, _bundle: Bundle, choices: Choices) -> RawRecord:
     if is_gzip(file):
-        check_unpacked_size(file, limits)
+        check_unpacked_size(file, choices.limits)
     import vitaldb  # brings pandas with it, which is slow to import
 
     vital = vitaldb.VitalFile()
@@ -41,7 +41,7 @@ def open_vital(file: File, limits: Limits) -> RawRecord:
     duration_s = vital.dtend - vital.dtstart
     waves = {name: t for name, t in vital.trks.items() if t.type == _WAVE and t.srate > 0}
     for track in waves.values():
-        limits.check_signal(file.name, fs=track.srate, duration_s=duration_s)
+        choices.limits.check_signal(file.name, fs=track.srate, duration_s=duration_s)
     outputs = [
         name
         for name, track in vital.trks.items()

@@ -11,8 +11,8 @@ from analysis.core.arrays import FloatArray, IntArray
 from analysis.core.clock import DAY_S, Moment
 from analysis.core.errors import AmbiguityError, InputError
 from analysis.core.signal import CHUNK_SAMPLES, LOWEST_HZ, Chunk, Signal
-from analysis.io.choices import TIME_UNITS
-from analysis.io.files import fresh_path
+from analysis.io.choices import TIME_UNITS, Choices
+from analysis.io.files import Bundle, File, fresh_path
 from analysis.io.stamps import stamp
 from analysis.io.tables import numbers
 from analysis.io.tables.cells import Row
@@ -32,8 +32,16 @@ def looks_like_waveform(table: InputTable) -> bool:
     return len(table.sample) >= _SHORTEST_ROWS and not table.meaning("patient")
 
 
-def open_waveform_text(table: InputTable, scratch: Path) -> RawRecord:
-    file, fs = table.file, table.choices.fs
+def has_numeric_column(table: InputTable) -> bool:
+    """Tell whether any column holds numbers and little else."""
+    return any(
+        _is_numeric(table, column) and any(map(numbers.is_number, table.sampled(column)))
+        for column in range(len(table.columns))
+    )
+
+
+def open_waveform_text(file: File, bundle: Bundle, choices: Choices) -> RawRecord:
+    table, fs = InputTable(file, choices), choices.fs
     time = _time_column(table)
     columns = [i for i in range(len(table.columns)) if i != time and _is_numeric(table, i)]
     if not columns:
@@ -41,7 +49,7 @@ def open_waveform_text(table: InputTable, scratch: Path) -> RawRecord:
     clock = _Clock(table, time) if time is not None else None
     if clock is None and fs is None:
         raise AmbiguityError(f"{file.name} has no time column. Give its sampling rate.", "fs")
-    values = _spool(table, columns, clock, fresh_path(scratch))
+    values = _spool(table, columns, clock, fresh_path(bundle.scratch))
 
     warnings = []
     if clock:

@@ -13,6 +13,7 @@ from analysis.core.resample import resampled
 from analysis.core.signal import Chunk, Signal, stretches
 from analysis.core.subject import OLDEST_YEARS, Subject
 from analysis.core.wording import counted, listed
+from analysis.io.choices import Choices
 from analysis.io.files import Bundle, File, without_copy_mark
 from analysis.io.limits import Limits
 from analysis.io.vocabulary import pressure_unit, role_of
@@ -128,7 +129,11 @@ class _Assembly:
         return min(present, header.frames or present)
 
 
-def open_wfdb(header: Header, bundle: Bundle, limits: Limits) -> RawRecord:
+def open_wfdb(file: File, bundle: Bundle, choices: Choices) -> RawRecord:
+    return assemble_record(read_header(file), bundle, choices.limits)
+
+
+def assemble_record(header: Header, bundle: Bundle, limits: Limits) -> RawRecord:
     name = header.file.name
     declared = max(header.frames, sum(frames for _, frames in header.segments))
     limits.check_signal(

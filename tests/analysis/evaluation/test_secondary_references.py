@@ -1,6 +1,6 @@
 import pytest
 
-from analysis.core.reference_kinds import STROKE_VOLUME, WEDGE, SecondaryReference
+from analysis.core.reference_kinds import SECONDARY_KINDS, SecondaryReference
 from analysis.evaluation.cohort import Comparison
 from analysis.evaluation.reference_window import ReferenceWindow
 from analysis.evaluation.secondary_references import SecondaryPair
@@ -30,7 +30,7 @@ def test_left_atrial_pressure_is_scored_beside_diastolic_pap_whatever_the_arteri
         SecondaryPair("a", SecondaryReference("wedge", 4, 12), refused),
     ]
 
-    found = tables(WEDGE, pairs)
+    found = tables(SECONDARY_KINDS["wedge"], pairs)
 
     method, control = found["agreement-ltia_pap"]
     assert method[1:3] == pytest.approx([12.5**0.5, -0.5])  # errors of +3 and -4
@@ -48,7 +48,7 @@ def test_stroke_volume_is_output_over_rate_and_its_control_is_no_change():
 
     pairs = [pair(1, 60, rate=60), pair(2, 50, rate=120), pair(3, 80, rate=75)]
 
-    herd, control = tables(STROKE_VOLUME, pairs, calibration="first")["agreement-sv"]
+    herd, control = tables(SECONDARY_KINDS["sv"], pairs, calibration="first")["agreement-sv"]
 
     assert herd[:2] == ["Herd", pytest.approx(0, abs=1e-9)]
     assert control[1:3] == pytest.approx([250**0.5, -5])  # 60 for 50 and for 80

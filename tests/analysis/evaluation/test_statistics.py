@@ -6,6 +6,7 @@ from hypothesis import strategies as st
 from scipy import stats
 from statsmodels.stats.contingency_tables import mcnemar as their_mcnemar
 from statsmodels.stats.multitest import multipletests
+from statsmodels.stats.weightstats import DescrStatsW
 
 from analysis.evaluation import agreement as ours
 from analysis.evaluation.concordance import RelativeChanges, largest_changes, successive_changes
@@ -34,7 +35,7 @@ def test_bland_and_altmans_own_example(data):
     assert (
         found.bias,
         found.sd,
-        found.repeated_sd,
+        (found.loa_high - found.bias) / 1.96,
         found.loa_low,
         found.loa_high,
     ) == pytest.approx(published, abs=1e-4)
@@ -128,12 +129,14 @@ def test_mcnemar_matches_statsmodels(only_a, only_b):
     )
 
 
-def test_the_tests_between_methods_match_scipy(sample):
+def test_the_tests_between_methods_match_other_libraries(sample):
     estimate, reference, patient = sample
     a, b = estimate - reference, 0.97 * np.roll(estimate - reference, 3)
     rms = [[np.sqrt(np.mean(e[patient == p] ** 2)) for p in range(200)] for e in (a, b)]
 
-    assert paired_rms_test(a, b, patient) == pytest.approx(stats.ttest_rel(*rms).pvalue)
+    assert paired_rms_test(a, b, patient) == pytest.approx(
+        DescrStatsW(np.subtract(*rms)).ttest_mean()[1]
+    )
     assert kolmogorov_smirnov(a, 0.8 * b) == pytest.approx(
         stats.ks_2samp(a, 0.8 * b).pvalue, rel=0.1
     )

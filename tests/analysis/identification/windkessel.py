@@ -8,6 +8,7 @@ from analysis.core.signal import Signal
 from analysis.core.subject import Subject
 from analysis.pipeline import Settings, analyze
 from analysis.protocol.sliding_windows import fits_at
+from analysis.protocol.window_estimator import Refusal
 
 SECONDS = 360
 FINE_HZ = 1000
@@ -63,4 +64,5 @@ def recording(fs=125, noise=0.1, **channels):
 def fitted(method, made):
     """The last window's fit, or the reason that it has none."""
     beats = analyze(made, Subject(), Settings(), methods=[]).beats
-    return next(fits_at(method, made, beats, Subject(), [SECONDS]))
+    fit = next(fits_at(method, made, beats, Subject(), [SECONDS]))
+    return fit.reason if isinstance(fit, Refusal) else fit

@@ -48,7 +48,7 @@ def test_a_fault_in_another_column_costs_no_cardiac_output(tmp_path, text, warni
 
 
 def test_an_impossible_value_is_kept_but_excluded(tmp_path):
-    (point,) = read(tmp_path, "time_s,sv\n60,700\n").others
+    (point,) = read(tmp_path, "time_s,sv\n60,700\n").secondary
 
     assert point.excluded == "ref.csv, row 2: 700 mL is outside 1 to 300"
 

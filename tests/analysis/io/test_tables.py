@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 from analysis.core.clock import Moment
 from analysis.core.errors import AmbiguityError, InputError
 from analysis.io.export import columns_csv
+from analysis.io.files import Bundle
 from analysis.io.limits import Limits
 from analysis.io.tables import numbers
 from analysis.io.tables.attributes import read_attributes
@@ -208,7 +209,7 @@ def test_a_damaged_table_never_ends_in_a_traceback(choices):
             lambda t: each_patient(SeriesTable(t)),
             lambda t: read_pairs([t]),
             read_attributes,
-            lambda t: open_waveform_text(t, Path(folder)),
+            lambda t: open_waveform_text(t.file, Bundle([], Path(folder), Limits()), t.choices),
         ):
             with contextlib.suppress(InputError):
                 assert read(table(Path(folder, "t.csv"), text)) is not None

@@ -13,9 +13,9 @@ from analysis.core.errors import AmbiguityError, InputError
 from analysis.core.subject import Subject
 from analysis.io.choices import Choices
 from analysis.io.files import Bundle, files_under
-from analysis.io.format_detection import open_record
 from analysis.io.limits import Limits
 from analysis.io.waveforms import wfdb_samples
+from analysis.io.waveforms.readers import open_record
 from analysis.pipeline import Settings, analyze
 from tests.synthetic import (
     edit,

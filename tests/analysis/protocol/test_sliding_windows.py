@@ -12,7 +12,7 @@ from analysis.core.subject import Subject
 from analysis.pipeline import Settings, analyze
 from analysis.protocol.estimator import Source
 from analysis.protocol.sliding_windows import OUTSIDE, UNSTABLE, fit_windows, fits_before, lacking
-from analysis.protocol.window_estimator import Fit, NoValueError, Quantity, WindowEstimator
+from analysis.protocol.window_estimator import Fit, NoValueError, Quantity, Refusal, WindowEstimator
 from tests.synthetic import pulses
 
 NO_BEATS = Beats.join([])
@@ -91,7 +91,7 @@ def test_a_paired_window_ends_at_its_reference_and_not_on_the_grid():
     fits = fits_before([MEAN], recording(), NO_BEATS, Subject(), [43.5, 19, 61])
 
     assert fits[43.5]["mean_pap"].values["co"] == pytest.approx(33.495)
-    assert fits[19]["mean_pap"] == fits[61]["mean_pap"] == OUTSIDE
+    assert fits[19]["mean_pap"] == fits[61]["mean_pap"] == Refusal(OUTSIDE)
 
 
 def test_what_a_record_lacks_is_named():

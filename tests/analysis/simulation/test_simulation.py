@@ -15,7 +15,7 @@ def test_simulated_records_are_plain_wfdb_labelled_and_plausible(tmp_path):
     for name in ("sim001", "sim002", "sim003", "sim004"):
         record = wfdb.rdrecord(tmp_path / name, physical=False)
         assert record.calc_checksum()[0] % 2**16 == record.checksum[0] % 2**16
-        assert open_input(tmp_path / name).source.simulated
+        assert open_input(tmp_path / name).raw.simulated
         true = column(tmp_path / f"{name}_reference.csv", "simulated_true_flow")
         assert ((true > 2) & (true < 10)).all()
         assert column(tmp_path / f"{name}_reference.csv", "co") == pytest.approx(true, rel=0.25)
@@ -35,7 +35,7 @@ def test_the_thirteenth_patient_has_every_channel_and_bleeds_and_is_given_fluid(
     record = wfdb.rdrecord(tmp_path / "sim013", physical=False)
     assert [c % 2**16 for c in record.calc_checksum()] == [c % 2**16 for c in record.checksum]
     assert record.init_value == record.d_signal[0].tolist()
-    channel_map = map_channels(open_input(tmp_path / "sim013").source, Choices())
+    channel_map = map_channels(open_input(tmp_path / "sim013").raw, Choices())
     assert channel_map.roles == {
         **{"abp": "ABP", "abp2": "AOBP", "pap": "PAP", "rvp": "RVP"},
         **{"ecg": "ECG", "pth": "PTH", "resp": "RESP"},

@@ -10,8 +10,10 @@ from django.test.utils import CaptureQueriesContext
 from analysis.alerts.rules import Rules
 from tests.synthetic import pulses, write, write_record
 from webapp.accounts.roles import Role
-from webapp.alerts import monitor_input
+from webapp.alerts import tallies
+from webapp.alerts.models import StoredTally
 from webapp.alerts.rules import rules_of
+from webapp.bin.entries import discard
 from webapp.reviews.exclusions import exclude_span
 
 WINDKESSEL = asdict(Rules(method="windkessel"))
@@ -31,7 +33,19 @@ def falling(ada, tmp_path):
     return add_patient(ada, tmp_path, "bed1")
 
 
+def counted_page(ada):
+    """Return the page as it is once the job that a visit asks for has ended."""
+    ada.text("alerts", ada.study.pk)
+    assert ada.work() == []
+    return ada.text("alerts", ada.study.pk)
+
+
 def counts(ada):
+    counted_page(ada)
+    return downloaded_counts(ada)
+
+
+def downloaded_counts(ada):
     rows = csv.DictReader(io.StringIO(ada.text("alerts-csv", ada.study.pk).lstrip("\ufeff")))
     wanted = ("Confirmed", "Not confirmed", "Nothing to check against")
     return {
@@ -67,20 +81,49 @@ def test_counts_follow_the_rules_the_references_and_the_exclusions(ada, falling)
     assert ada.get("replay", falling.pk).context["replay"]["alerts"] == []
 
 
-def test_no_total_is_shown_until_everyone_is_counted(ada, falling, tmp_path, monkeypatch):
+def test_a_job_counts_the_alerts_and_no_total_is_shown_until_it_ends(ada, falling, tmp_path):
+    assert "2 alerts in" in counted_page(ada)
     add_patient(ada, tmp_path, "bed2")
-    monkeypatch.setattr(monitor_input, "WORK_A_REQUEST_S", 0)
 
-    first, second = (ada.text("alerts", ada.study.pk) for _ in range(2))
+    waiting = [ada.text("alerts", ada.study.pk) for _ in range(2)]
 
-    assert "1 of 2 patients" in first
-    assert "of good signal" not in first
-    assert "4 alerts in" in second
+    assert all("Counting alerts" in page and "of good signal" not in page for page in waiting)
+    assert [job.state for job in ada.study.jobs.filter(task="count_alerts")] == ["queued"]
+    assert StoredTally.objects.count() == 1
+    assert "4 alerts in" in counted_page(ada)
+
+
+def test_a_cancelled_count_waits_for_a_retry_or_for_new_rules(ada, falling):
+    job = ada.get("alerts", ada.study.pk).context["job"]
+    ada.post("cancel-job", job.pk)
+
+    assert "Cancelled." in counted_page(ada)
+    ada.post("alerts", ada.study.pk, **WINDKESSEL | {"change_percent": ""})
+    assert "1 alert in" in counted_page(ada)
+
+
+def test_a_patient_who_is_deleted_during_the_count_is_left_out(ada, falling, tmp_path, monkeypatch):
+    second, count = add_patient(ada, tmp_path, "bed2"), tallies.tally_of
+
+    def count_and_delete(stay, rules):
+        counted = count(stay, rules)
+        if stay.patient == second:
+            discard(ada.user, second)
+        return counted
+
+    monkeypatch.setattr(tallies, "tally_of", count_and_delete)
+
+    assert "2 alerts in" in counted_page(ada)
+
+
+def test_a_script_gets_its_table_without_a_worker_and_stores_nothing(ada, falling):
+    assert downloaded_counts(ada) == {"Low output": [1, 0, 0], "Fast fall": [1, 0, 0]}
+    assert not StoredTally.objects.exists()
 
 
 def test_once_counted_the_page_makes_no_query_for_each_patient(ada, falling, tmp_path):
     def queries():
-        ada.text("alerts", ada.study.pk)
+        counted_page(ada)
         with CaptureQueriesContext(connection) as captured:
             ada.text("alerts", ada.study.pk)
         return len(captured)
@@ -129,7 +172,7 @@ def test_a_reviewer_sees_the_rules_and_cannot_change_them(ada):
 def test_patients_that_the_method_did_not_run_for_are_named(ada, falling):
     ada.study.patients.create(label="<b>paper only</b>")
 
-    assert "1 patient, &lt;b&gt;paper only" in ada.text("alerts", ada.study.pk)
+    assert "1 patient, &lt;b&gt;paper only" in counted_page(ada)
 
     ada.post("alerts", ada.study.pk, **WINDKESSEL | {"method": "modelflow"})
     assert "No patient has a waveform analysed with" in ada.text("alerts", ada.study.pk)

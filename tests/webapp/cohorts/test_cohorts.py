@@ -161,7 +161,8 @@ def test_pages_make_as_many_queries_for_1000_patients_as_for_10(ada, patient, tm
     pages = [("studies",), ("cohort", pk, "ranking"), *((name, pk) for name in lists)]
 
     def queries(page):
-        ada.text(*page)  # the first visit may store what it works out
+        ada.text(*page)  # the first visit may fill a cache, or ask for a job
+        ada.work()
         with CaptureQueriesContext(connection) as made:
             ada.text(*page)
         return len(made)

@@ -1,0 +1,105 @@
+"""Tables in which each statistic is one entry, with its name beside its value."""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Generic, TypeVar
+
+from analysis.estimators.registry import colour_of, name_of
+from analysis.evaluation.resampling import Interval
+from analysis.report.blocks import Cell, Column, Table
+
+Row = TypeVar("Row")
+"""Whatever one row of a table is about."""
+Ends = tuple[Cell, Cell]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Statistic(Generic[Row]):
+    """One value for each row of a table."""
+
+    name: str = ""
+    """Its column in the files that scripts read, if it has one."""
+    heading: str = ""
+    """Its heading in the tables that people read, if it has one."""
+    format: str = ""
+    """As in `Column`."""
+    value: Callable[[Row], Cell]
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return (self.name,) if self.name else ()
+
+    @property
+    def columns(self) -> tuple[Column, ...]:
+        return (Column(self.heading, self.format),)
+
+    def cells(self, row: Row) -> tuple[Cell, ...]:
+        return (self.value(row),)
+
+
+@dataclass(frozen=True, kw_only=True)
+class IntervalStatistic(Generic[Row]):
+    """Two values for each row, which a page shows in one cell as "low to high"."""
+
+    names: tuple[str, ...] = ()
+    """Its two columns in the files that scripts read, if it has them."""
+    heading: str = ""
+    format: str = ""
+    value: Callable[[Row], Ends]
+
+    @property
+    def columns(self) -> tuple[Column, ...]:
+        return Column(self.heading, self.format, interval=True), Column(self.heading, self.format)
+
+    def cells(self, row: Row) -> tuple[Cell, ...]:
+        return self.value(row)
+
+
+Statistics = list[Statistic[Row] | IntervalStatistic[Row]]
+
+
+def ends(interval: Interval | None) -> Ends:
+    """Return an interval's low and high end, or two empty cells if there is none."""
+    return (interval.low, interval.high) if interval else (None, None)
+
+
+def cells_of(row: Row, statistics: Statistics[Row]) -> list[Cell]:
+    return [cell for statistic in statistics for cell in statistic.cells(row)]
+
+
+def columns_of(statistics: Statistics[Row]) -> list[Column]:
+    return [column for statistic in statistics for column in statistic.columns]
+
+
+def statistics_table(
+    id: str, title: str, rows: Iterable[Row], statistics: Statistics[Row], note: str = ""
+) -> Table:
+    """Return a table with each statistic's value for each row."""
+    cells = [cells_of(row, statistics) for row in rows]
+    return Table(id, title, columns_of(statistics), cells, note)
+
+
+def method_table(
+    id: str, title: str, rows: Mapping[str, Row], statistics: Statistics[Row], note: str = ""
+) -> Table:
+    """Return a table with a row for each method, led by its name and its colour."""
+    cells = {method: cells_of(row, statistics) for method, row in rows.items()}
+    return method_grid(id, title, columns_of(statistics), cells, note)
+
+
+def method_grid(
+    id: str,
+    title: str,
+    columns: Sequence[Column],
+    rows: Mapping[str, Sequence[Cell]],
+    note: str = "",
+) -> Table:
+    """Return a table of one statistic, for each method and each of some other things."""
+    return Table(
+        id,
+        title,
+        [Column("Method"), *columns],
+        [[name_of(method), *cells] for method, cells in rows.items()],
+        note,
+        colours=[colour_of(method) for method in rows],
+    )

@@ -1,0 +1,137 @@
+"""The types of the JSON that uploads, records and reference points store.
+
+Rows written by earlier releases are read with these too, so a new key must be `NotRequired`.
+"""
+
+from typing import Any, NotRequired, TypedDict, final
+
+from analysis.io.format_detection import FileKind
+
+StoredAnswers = dict[str, Any]
+"""What a user has said about one file: its kind, its patient, channels by role, and `Choices`."""
+
+
+class StoredChannel(TypedDict):
+    name: str
+    unit: str
+    fs: float
+    role: str
+
+
+class StoredSurvey(TypedDict):
+    """The fields of a `Survey`."""
+
+    name: str
+    channels: list[StoredChannel]
+    calibrated: bool
+    duration_s: float
+    started_at: str
+    signal_s: float
+    gap_count: int
+    gaps_s: list[tuple[float, float]]
+    glimpse_s: list[float]
+    glimpse: list[float]
+    warnings: list[str]
+
+
+class ImportedValues(TypedDict):
+    """What a table of pairs gave beside a reference, mostly as fields of a `ReferenceWindow`."""
+
+    csai: float | None
+    context: dict[str, float]
+    estimates: dict[str, float]
+    variability: dict[str, float]
+    unusable: str
+    measurement: int | None
+
+
+class PointFields(TypedDict):
+    """The columns of a reference point that is about to be stored."""
+
+    time_s: float | None
+    co: float | None
+    excluded: str
+    imported: NotRequired[ImportedValues]
+
+
+class SecondaryFields(TypedDict):
+    """The columns of a secondary reference."""
+
+    kind: str
+    time_s: float
+    value: float
+    excluded: str
+
+
+class Question(TypedDict):
+    """What a reader must be told before it can read a file."""
+
+    choice: str
+    options: list[tuple[str, str]]
+    """Each possible answer, with its meaning."""
+
+
+class FilePreview(TypedDict):
+    number: int
+    name: str
+    suffix: str
+    kind: FileKind
+    problem: str
+    question: Question | None
+    warnings: list[str]
+    columns: list[str]
+    read_as: str
+    patients: list[str]
+    survey: StoredSurvey | None
+
+
+class StoredPlacement(TypedDict):
+    """The fields of a `RecordPlacement`."""
+
+    name: str
+    offset_s: float
+    duration_s: float
+
+
+class PatientPreview(TypedDict):
+    label: str
+    is_new: bool
+    simulated: bool
+    records: list[str]
+    spans: list[StoredPlacement]
+    gaps_s: list[tuple[float, float]]
+    reference_count: int
+    """How many reference points would be added."""
+    known_count: int
+    """How many of the files' points the patient already has."""
+    references: list[PointFields]
+    methods: list[str]
+    attributes: dict[str, str]
+
+
+@final
+class Preview(TypedDict):
+    """What a user checks before an import."""
+
+    entries: list[FilePreview]
+    patients: list[PatientPreview]
+    notes: list[str]
+    plan: NotRequired[str]
+    """The key of the stored plan. The command line keeps its plan in memory, and has none."""
+    repeated: NotRequired[list[str]]
+    """The files that were uploaded to the study before."""
+
+
+@final
+class ImportOutcome(TypedDict):
+    """What is kept in place of the preview once the files are imported."""
+
+    only_patient: int | None
+    left_out: list[str]
+
+
+@final
+class ArchiveOutcome(TypedDict):
+    """What is kept once an uploaded archive has become a study."""
+
+    study: int

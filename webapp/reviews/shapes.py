@@ -1,0 +1,25 @@
+"""The type of the JSON that a review stores."""
+
+from typing import TypedDict
+
+from analysis.evaluation.calibrated_series import FittedParameters
+from webapp.records.shapes import SecondaryFields
+
+
+class Snapshot(TypedDict):
+    """What a review's chart was drawn from, apart from its records, points and series.
+
+    Reviews made by earlier releases are read with this too, so a new key must be `NotRequired`.
+    """
+
+    format: int
+    version: str
+    age: float | None
+    sex: str
+    attributes: dict[str, str]
+    parts: int
+    """How many records it showed, by which a deleted one is noticed."""
+    excluded_spans: list[tuple[float, float, str]]
+    """The start, the end and the reason of each."""
+    others: list[SecondaryFields]
+    fitted: FittedParameters
