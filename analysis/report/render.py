@@ -43,7 +43,8 @@ def report_html(
             version=VERSION,
             disclaimer=DISCLAIMER,
             style=asset(ASSETS / "base.css"),
-            scripts=[asset(plotly_folder() / "plotly.min.js"), asset(ASSETS / "figures.js")],
+            plotly=asset(plotly_folder() / "plotly.min.js"),
+            figures=asset(ASSETS / "figures.js"),
         )
     )
 

@@ -1,16 +1,24 @@
 // The case chart. The view lives in the address, and the server sends only what is in view.
 
+import { PLOT_OPTIONS } from "./figures.js";
+import { showPageError } from "./page-error.js";
+
 const BEATS_VIEW_S = 12;
 const NARROW_PX = 480;
 const LEGEND_LINE_PX = 19;
 const KEYS = { ArrowLeft: "earlier", ArrowRight: "later", "+": "in", "=": "in", "-": "out", Home: "whole" };
 
-const holder = document.getElementById("case");
+export const holder = document.getElementById("case");
 const form = document.getElementById("view"); // a review has none: its settings are saved
-const plot = holder?.querySelector(".plot");
+export const plot = holder?.querySelector(".plot");
 let shown = null; // the server's last answer, moved on by any zoom since
 let pending = null;
 let listening = false;
+
+/** Return the start and end in seconds of what the chart shows, or null before it is drawn. */
+export function shownRange() {
+  return shown ? { start: shown.start, end: shown.end } : null;
+}
 
 function changeAddress(change) {
   const query = new URLSearchParams(location.search);
@@ -18,15 +26,24 @@ function changeAddress(change) {
   history.replaceState(null, "", `?${query}`);
 }
 
-function setRange(range) {
+/** Move the view to a range in seconds. The chart follows at the next `draw`. */
+export function setRange(start, end) {
   changeAddress((query) => {
-    for (const [i, name] of ["start", "end"].entries()) query.set(name, range[i].toFixed(2));
+    query.set("start", start.toFixed(2));
+    query.set("end", end.toFixed(2));
   });
-  [shown.start, shown.end] = range;
+  shown.start = start;
+  shown.end = end;
 }
 
 function fill(list, tag, texts, className = "") {
-  list.replaceChildren(...texts.map((textContent) => Object.assign(document.createElement(tag), { textContent, className })));
+  list.replaceChildren();
+  for (const text of texts) {
+    const item = document.createElement(tag);
+    item.textContent = text;
+    item.className = className;
+    list.append(item);
+  }
 }
 
 function fitToScreen({ data, layout }) {
@@ -38,18 +55,23 @@ function fitToScreen({ data, layout }) {
   plot.style.height = `${layout.height}px`; // or a resize would collapse it
 }
 
-async function draw(jump) {
+/** Fetch and draw the view in the address. `jump` is "next" or "previous" for a flagged beat. */
+export async function draw(jump) {
   pending?.abort();
-  const { signal } = (pending = new AbortController());
+  pending = new AbortController();
+  const { signal } = pending;
   const query = new URLSearchParams(location.search);
   if (jump) query.set("jump", jump);
   holder.ariaBusy = "true";
   try {
     const response = await fetch(`${holder.dataset.url}?${query}`, { signal, headers: { Accept: "application/json" } });
     if (response.redirected) return location.reload();
-    if (!response.ok) throw new Error((await response.json().catch(() => ({}))).error ?? "The chart could not be loaded.");
+    if (!response.ok) {
+      const { error } = await response.json().catch(() => ({}));
+      throw new Error(error ?? "The chart could not be loaded.");
+    }
     shown = await response.json();
-    if (jump) setRange([shown.start, shown.end]);
+    if (jump) setRange(shown.start, shown.end);
     fitToScreen(shown.figure);
     await Plotly.react(plot, shown.figure.data, shown.figure.layout, { ...PLOT_OPTIONS, doubleClick: false });
     if (!listening) listenToPlot();
@@ -87,7 +109,7 @@ function move(how) {
   }[how];
   const width = Math.min(wanted, last - first);
   const start = Math.min(Math.max(centre - width / 2, first), last - width);
-  setRange([start, start + width]);
+  setRange(start, start + width);
   draw();
 }
 
@@ -96,7 +118,8 @@ function listenToPlot() {
   plot.on("plotly_doubleclick", () => move("whole"));
   plot.on("plotly_relayout", (change) => {
     if (!("xaxis.range[0]" in change || "xaxis.range[1]" in change)) return;
-    setRange(plot.layout.xaxis.range.map((x) => x * plot.layout.meta.unit_s));
+    const [start, end] = plot.layout.xaxis.range.map((x) => x * plot.layout.meta.unit_s);
+    setRange(start, end);
     draw();
   });
   holder.dispatchEvent(new Event("chart-ready"));

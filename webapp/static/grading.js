@@ -1,7 +1,9 @@
 // Keys for grading. Once one has been taken the rest wait, or they would regrade this segment.
 
 let leaving = false;
-addEventListener("pageshow", () => (leaving = false));
+addEventListener("pageshow", () => {
+  leaving = false;
+});
 
 document.addEventListener("keydown", (event) => {
   if (leaving || event.repeat || event.ctrlKey || event.altKey || event.metaKey) return;

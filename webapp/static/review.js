@@ -1,5 +1,9 @@
 // A review's page: choosing what a comment is about, and showing what others add meanwhile.
 
+import { draw, holder, plot, setRange, shownRange } from "./case.js";
+import { elapsed } from "./clock.js";
+import { showPageError } from "./page-error.js";
+
 const NEWS_EVERY_MS = 4000;
 
 const review = document.getElementById("review");
@@ -7,26 +11,29 @@ const field = (form, name) => form.querySelector(`[name$="-${name}"]`);
 
 function clockText(seconds, span) {
   if (span < 300 || seconds < 0) return seconds.toFixed(2); // close up, a second is too coarse
-  const whole = Math.round(seconds);
-  const two = (n) => String(n % 60).padStart(2, "0");
-  return `${Math.floor(whole / 3600)}:${two(Math.floor(whole / 60))}:${two(whole)}`;
+  return elapsed(seconds);
 }
 
+// Fill a form's times from the chart. Unless `always`, a span that was typed stays.
 function useView(form, { always }) {
+  const shown = shownRange();
   if (!shown || (!always && field(form, "end_s").value)) return;
   const span = shown.end - shown.start;
-  const isSpan = field(form, "about").value === "span";
-  if (isSpan) field(form, "start_s").value = clockText(shown.start, span);
-  else field(form, "start_s").value ||= clockText(shown.start + span / 2, span);
-  if (isSpan) field(form, "end_s").value = clockText(shown.end, span);
+  if (field(form, "about").value === "span") {
+    field(form, "start_s").value = clockText(shown.start, span);
+    field(form, "end_s").value = clockText(shown.end, span);
+  } else if (!field(form, "start_s").value) {
+    field(form, "start_s").value = clockText(shown.start + span / 2, span);
+  }
 }
 
+// Make the comment be about the reference point or the moment that was clicked.
 function choose({ x, y, data }) {
   const form = document.getElementById("comment-form");
   if (!form) return;
   const seconds = x * plot.layout.meta.unit_s;
-  const off = ({ dataset }) => Math.abs(dataset.time - seconds) + Math.abs(dataset.co - y);
-  const point = [...form.querySelectorAll("[data-time]")].sort((a, b) => off(a) - off(b))[0];
+  const distance = ({ dataset }) => Math.abs(dataset.time - seconds) + Math.abs(dataset.co - y);
+  const point = [...form.querySelectorAll("[data-time]")].sort((a, b) => distance(a) - distance(b))[0];
   const timed = form.querySelector("[value=moment]");
   if (point && ((data.yaxis === "y" && data.name.startsWith("Reference")) || !timed)) {
     field(form, "about").value = "point";
@@ -34,16 +41,18 @@ function choose({ x, y, data }) {
       if (list.form === form || !list.value) list.value = point.value;
     }
   } else if (timed) {
+    const shown = shownRange();
     field(form, "about").value = "moment";
     field(form, "start_s").value = clockText(seconds, shown.end - shown.start);
   }
 }
 
 function showOnChart(text) {
+  const shown = shownRange();
   if (!shown) return;
   const [start, end] = text.split(" ").map(Number);
   const margin = start < end ? (end - start) / 2 : (shown.end - shown.start) / 2;
-  setRange([start - margin, end + margin]);
+  setRange(start - margin, end + margin);
   holder.scrollIntoView({ block: "nearest" });
   draw();
 }
@@ -87,8 +96,16 @@ async function fetchNews() {
 let following = Promise.resolve(); // one request at a time, so an old answer never comes last
 
 function follow() {
-  following = following.then(() => review.dataset.news && !document.hidden && fetchNews()).catch(reportError);
+  following = following.then(fetchNewsIfWanted).catch(reportError);
   return following;
+}
+
+async function fetchNewsIfWanted() {
+  if (review.dataset.news && !document.hidden) await fetchNews();
+}
+
+function keepFollowing() {
+  setTimeout(() => follow().then(keepFollowing), NEWS_EVERY_MS);
 }
 
 review.addEventListener("click", ({ target }) => {
@@ -99,13 +116,13 @@ review.addEventListener("click", ({ target }) => {
 review.addEventListener("change", ({ target }) => {
   if (target.name.endsWith("-about") && ["moment", "span"].includes(target.value)) useView(target.form, { always: false });
 });
-review.addEventListener("focusin", ({ target }) => target.id === "new-link" && target.select());
+review.addEventListener("focusin", ({ target }) => {
+  if (target.id === "new-link") target.select();
+});
 holder?.addEventListener("chart-ready", () => {
   plot.on("plotly_click", ({ points: [point] }) => choose(point));
   plot.on("plotly_clickannotation", ({ annotation }) => document.getElementById(annotation.name)?.focus());
 });
 document.addEventListener("review-changed", follow);
 document.addEventListener("visibilitychange", follow);
-(function keepFollowing() {
-  setTimeout(() => follow().then(keepFollowing), NEWS_EVERY_MS);
-})();
+keepFollowing();

@@ -1,16 +1,11 @@
 // What every page needs: asking before something is destroyed, and showing a failed request.
 
+import { showPageError } from "./page-error.js";
+
 document.addEventListener("submit", (event) => {
   const question = event.target.dataset.confirm;
   if (question && !confirm(question)) event.preventDefault();
 });
-
-function showPageError(text) {
-  const box = document.getElementById("page-error");
-  box.textContent = text;
-  box.hidden = !text;
-  if (text) box.scrollIntoView({ block: "nearest" });
-}
 
 document.addEventListener("htmx:responseError", ({ detail }) => {
   // A job that has given way to the next step is gone, and its page has moved on.
@@ -31,4 +26,6 @@ document.addEventListener("htmx:beforeSwap", ({ detail }) => {
 });
 
 // A link that is shown in order to be copied.
-document.addEventListener("focusin", ({ target }) => target.matches("[data-select]") && target.select());
+document.addEventListener("focusin", ({ target }) => {
+  if (target.matches("[data-select]")) target.select();
+});

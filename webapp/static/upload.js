@@ -41,7 +41,7 @@ async function upload(files) {
   const wanted = plan.files.flatMap((place, i) => (place ? [{ ...place, ...files[i] }] : []));
   const total = wanted.reduce((sum, { file }) => sum + file.size, 0);
   let sent = wanted.reduce((sum, { received }) => sum + received, 0);
-  const waiting = wanted.values();
+  const waiting = wanted.values(); // the senders share it, so each file is taken once
   bar.hidden = false;
 
   async function send() {
@@ -66,13 +66,15 @@ async function upload(files) {
 async function start(gathering) {
   if (busy) return;
   const problem = zone.querySelector("[role=alert]");
-  busy = problem.hidden = true;
+  busy = true;
+  problem.hidden = true;
   try {
     const page = await upload(await gathering);
     busy = false;
     location.assign(page);
   } catch (error) {
-    busy = problem.hidden = false;
+    busy = false;
+    problem.hidden = false;
     problem.textContent = error.message;
     say("");
     zone.reset();
@@ -86,7 +88,9 @@ async function filesIn(entry) {
   const reader = entry.createReader();
   const found = [];
   // A folder is read a batch at a time, until a batch is empty.
-  for (let batch; (batch = await new Promise((ok, fail) => reader.readEntries(ok, fail))).length; ) {
+  while (true) {
+    const batch = await new Promise((ok, fail) => reader.readEntries(ok, fail));
+    if (!batch.length) break;
     for (const child of batch) found.push(await filesIn(child));
   }
   return found.flat();
@@ -97,7 +101,9 @@ function named(files) {
 }
 
 if (zone) {
-  zone.addEventListener("change", ({ target }) => target.files.length && start(named(target.files)));
+  zone.addEventListener("change", ({ target }) => {
+    if (target.files.length) start(named(target.files));
+  });
   // The whole page takes a drop, or a near miss would make the browser open the file.
   document.addEventListener("dragover", (event) => {
     event.preventDefault();
@@ -110,7 +116,10 @@ if (zone) {
     zone.scrollIntoView({ block: "nearest" });
     const { items, files } = event.dataTransfer;
     const entries = [...items].map((item) => item.webkitGetAsEntry()).filter(Boolean);
-    start(entries.length ? Promise.all(entries.map(filesIn)).then((found) => found.flat()) : named(files));
+    if (entries.length) start(Promise.all(entries.map(filesIn)).then((found) => found.flat()));
+    else start(named(files));
   });
-  addEventListener("beforeunload", (event) => busy && event.preventDefault());
+  addEventListener("beforeunload", (event) => {
+    if (busy) event.preventDefault();
+  });
 }

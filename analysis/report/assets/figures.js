@@ -1,6 +1,7 @@
 // Draws each figure that the server embedded, follows links on its points, and saves it as a file.
+// The offline report has this module inline, so it can import no other.
 
-const PLOT_OPTIONS = { displayModeBar: false, responsive: true, showTips: false };
+export const PLOT_OPTIONS = { displayModeBar: false, responsive: true, showTips: false };
 
 function drawFigures(root) {
   for (const holder of root.querySelectorAll("[data-figure]:has(script)")) {
