@@ -17,6 +17,7 @@ if TYPE_CHECKING:
         analyze,
         beat_estimator,
         calibrate,
+        check_method,
         pair,
     )
 
@@ -30,6 +31,7 @@ __all__ = [
     "analyze",
     "beat_estimator",
     "calibrate",
+    "check_method",
     "pair",
 ]
 

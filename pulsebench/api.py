@@ -22,6 +22,7 @@ from analysis.evaluation.reference_window import PAIRINGS, Pairing, summarise
 from analysis.io.limits import Limits
 from analysis.pipeline import Analysis
 from analysis.protocol.estimator import Source, beat_estimator
+from pulsebench.method_checks import check_method
 
 __all__ = [
     "Analysis",
@@ -32,6 +33,7 @@ __all__ = [
     "analyze",
     "beat_estimator",
     "calibrate",
+    "check_method",
     "pair",
 ]
 
@@ -78,7 +80,7 @@ def pair(
     pairing: Pairing = "thesis",
     max_csai: float = MAX_CSAI,
 ) -> dict[str, FloatArray]:
-    """By method, the uncalibrated estimate over the 60 s before each time.
+    """Return each method's uncalibrated estimate over the 60 s before each time.
 
     It is NaN where that minute is mostly without beats, or where the flagged share of its beats
     is not under `max_csai`.
@@ -103,10 +105,11 @@ def calibrate(
     rule: str = DEFAULT_CALIBRATION,
     times_s: ArrayLike | None = None,
 ) -> FloatArray:
-    """One patient's estimates in L/min, given their references in L/min, both in time order.
+    """Return one patient's estimates in L/min, given their references. Both are in time order.
 
-    A pair with a NaN is skipped. The result is NaN there, and wherever the rule does not score a
-    pair: the first under a rule that looks back, and a lone pair under any rule but "none".
+    References are in L/min. A pair with a NaN is skipped. The result is NaN there, and wherever
+    the rule does not score a pair: the first under a rule that looks back, and a lone pair under
+    any rule but "none".
 
     Only "tracking" reads `times_s`, and without them takes the pairs to be 2 h apart. It has its
     default parameters here.

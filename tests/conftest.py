@@ -21,6 +21,11 @@ settings.register_profile(
 settings.load_profile("quick")
 
 
+def pytest_collection_modifyitems(items):
+    """The fault tests mostly wait, for minutes. Started first, they do so while the rest run."""
+    items.sort(key=lambda item: item.path.name != "test_faults.py")
+
+
 @pytest.fixture(scope="session")
 def require():
     """Skips a test that lacks something, saying how to get it. In CI that is a failure."""

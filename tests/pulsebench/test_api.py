@@ -18,6 +18,7 @@ def test_the_public_names_are_exactly_those_promised():
         "analyze",
         "beat_estimator",
         "calibrate",
+        "check_method",
         "pair",
     }
 

@@ -79,7 +79,7 @@ def test_a_window_that_cannot_be_trusted_says_why(linear, role, spoil, reason):
     assert reason in found.reason[0]
 
 
-def test_the_working_plots_the_slope_that_is_h1(linear):
+def test_the_diagnostics_plot_the_slope_that_is_h1(linear):
     fit, panels = diagnostics(contractility, linear[0])
 
     points = panels[0].curves[0]

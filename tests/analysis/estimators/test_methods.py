@@ -124,25 +124,6 @@ def test_modelflow_is_steady_from_beat_to_beat(data, record):
     assert accuracy.beat_to_beat_variation(record, "modelflow") < 0.15
 
 
-def test_a_method_declares_the_end_of_systole_exactly_when_it_depends_on_it():
-    phase = (np.arange(20 * 125) / 125 - FIRST_ONSET_S) % 0.8
-    notched = np.interp(phase, [0, 0.12, 0.2, 0.3, 0.8], [80, 120, 110, 113, 80])
-    a, b = (
-        pulsebench.analyze(notched, 125, age=50, sex="M", end_of_systole=r)
-        for r in ("sqrt", "zero_slope")
-    )
-
-    changed = {
-        method
-        for method in a.estimates
-        if not np.allclose(a.estimates[method], b.estimates[method])
-    }
-
-    assert changed == {
-        id for id, method in registry().items() if "end_of_systole" in method.parameters
-    }
-
-
 def test_every_method_has_a_colour_of_its_own():
     assert len({method.colour for method in registry().values()}) == len(registry())
 

@@ -135,7 +135,7 @@ def test_a_window_that_cannot_be_trusted_says_why(run, role, spoil, reason):
 
 
 @pytest.mark.parametrize(("role", "timed"), [("abp2", "transit_ms"), ("ecg", "arrival_ms")])
-def test_the_working_shows_the_feet_and_pressures_that_add_up(run, role, timed):
+def test_the_diagnostics_show_the_feet_and_pressures_that_add_up(run, role, timed):
     fit, (feet, parts) = diagnostics(pwv_reservoir, {r: run.channels[r] for r in ("abp", role)})
 
     assert 1000 * np.ptp(feet.curves[-1].x) == pytest.approx(fit.values[timed], abs=1)

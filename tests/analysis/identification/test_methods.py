@@ -14,8 +14,11 @@ from tests.analysis.identification import windkessel as made
 from tests.analysis.identification.windkessel import TIME_S, fitted, recording
 from tests.synthetic import pulses
 
-METHODS = [ltia, parlikar, ltia_pap, ltia_rvp]
-every_method = pytest.mark.parametrize("method", METHODS, ids=lambda method: method.id)
+# These fit a windkessel, so one in closed form tests them more sharply than the checks that every
+# method gets in tests/pulsebench/test_method_checks.py.
+windkessel_method = pytest.mark.parametrize(
+    "method", [ltia, parlikar, ltia_pap, ltia_rvp], ids=lambda method: method.id
+)
 BEATS_S = made.beats_s()
 BREATHING = 3 * np.sin(2 * np.pi * TIME_S / 4.3)
 
@@ -107,7 +110,7 @@ def loop():
     return [simulate(Body(stiffening=0), state, seed=7) for state in states]
 
 
-@every_method
+@windkessel_method
 def test_it_follows_the_flow_of_the_closed_loop(method, loop):
     assert loop[1].co < 0.8 * loop[0].co
     scales = np.array([fitted(method, run.recording()).values["co"] / run.co for run in loop])
@@ -122,8 +125,8 @@ def test_left_atrial_pressure_beats_its_control_when_resistance_rises(method, co
     assert abs(values["lap"] - true) < 0.6 * abs(values[control] - true)
 
 
-@every_method
-def test_the_working_can_be_drawn_and_the_values_are_declared(method):
+@windkessel_method
+def test_the_diagnostics_can_be_drawn_and_the_values_are_declared(method):
     fit = spoiled(method)
     assert set(fit.values) == set(method.quantity_ids)
     panels = fit.diagnostics()
@@ -135,7 +138,7 @@ def test_the_working_can_be_drawn_and_the_values_are_declared(method):
         assert (measured - modelled).std() < 0.25 * measured.std()
 
 
-@every_method
+@windkessel_method
 @pytest.mark.parametrize(
     ("spoil", "reason"),
     [
@@ -150,13 +153,13 @@ def test_a_spoiled_window_gives_a_reason(method, spoil, reason):
     assert reason in spoiled(method, spoil)
 
 
-@every_method
+@windkessel_method
 def test_a_brief_fault_is_left_out_and_changes_little(method):
     co = spoiled(method, during(340, 340.3, lambda mmhg: 320)).values["co"]
     assert co == pytest.approx(spoiled(method).values["co"], rel=0.03)
 
 
-@every_method
+@windkessel_method
 @pytest.mark.parametrize("noise", [0, 20])
 def test_a_dead_or_noisy_line_gives_a_reason(method, noise):
     assert isinstance(spoiled(method, lambda mmhg: 0 * mmhg, noise=noise), str)
