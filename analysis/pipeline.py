@@ -1,4 +1,4 @@
-"""The whole way from a recording to results."""
+"""The analysis of one recording, from its samples to its beats and each method's estimates."""
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
@@ -44,7 +44,7 @@ class Settings:
 
     @classmethod
     def from_dict(cls, stored: Mapping[str, Any]) -> Self:
-        """The inverse of `dataclasses.asdict`. Whatever is missing takes its default."""
+        """Rebuild settings from `dataclasses.asdict`. Whatever is missing takes its default."""
         return cls(**{**stored, "thresholds": Thresholds(**stored.get("thresholds", {}))})
 
 
@@ -62,7 +62,7 @@ class Analysis:
 
     @cached_property
     def episodes(self) -> Episodes:
-        """What the adaptive index saw and named, such as a flush."""
+        """Return the spans that the adaptive index named, such as a flush."""
         if self.line is None:
             raise InputError('The adaptive index did not run. Pass quality_index="adaptive".')
         return episodes(self.beats, self.line)
@@ -85,9 +85,9 @@ def analyze(
     warnings = [*recording.warnings, *rate_warnings(recording.name, recording.abp.fs)]
     chosen = select(methods)
     skipped = {m.id: why for m in chosen if (why := _obstacle(m, recording, subject))}
-    able = [method for method in chosen if method.id not in skipped]
-    by_beat = [method for method in able if isinstance(method, Estimator)]
-    by_window = [method for method in able if isinstance(method, WindowEstimator)]
+    runnable = [method for method in chosen if method.id not in skipped]
+    by_beat = [method for method in runnable if isinstance(method, Estimator)]
+    by_window = [method for method in runnable if isinstance(method, WindowEstimator)]
     first_stage, *stages = in_stages(progress, 1 + len(by_window))
 
     line = LineWatch() if both_indexes or settings.quality_index == "adaptive" else None
@@ -103,6 +103,8 @@ def analyze(
     beats, estimates = _beat_by_beat(ahead(batches) if two_cores else batches, running, recording)
     if line is None:
         beats = replace(beats, findings=None)
+    elif not recording.calibrated:
+        line = LineWatch()  # the faults it found rest on limits in mmHg, so they are dropped
     if beats.abnormal.all() and recording.has_abp:
         found = f"all {len(beats):,} found are flagged" if len(beats) else "no pulse was found"
         warnings.append(f"{recording.name} has no usable beats: {found}.")
@@ -115,7 +117,7 @@ def analyze(
         beats=beats,
         estimates=estimates,
         windows=windows,
-        line=line if recording.calibrated else line and LineWatch(),
+        line=line,
         skipped=skipped,
         warnings=tuple(warnings),
     )
@@ -126,6 +128,7 @@ def _beat_by_beat(
     methods: Mapping[str, Callable[[Pulses], FloatArray]],
     recording: Recording,
 ) -> tuple[Beats, dict[str, FloatArray]]:
+    """Collect the batches into one table of beats, and one column of estimates a method."""
     likely = min(int(2 * recording.abp.duration_s), _MOST_RESERVED)
     measured = GrowingTable(Beats.join([]).columns(), likely)
     estimated = GrowingTable(dict.fromkeys(methods, np.empty(0)), likely)
@@ -139,6 +142,7 @@ def _beat_by_beat(
 
 
 def _obstacle(method: Method, recording: Recording, subject: Subject) -> str | None:
+    """Return why the method cannot run on this recording and person, or None if it can."""
     if "abp" in method.channels and not recording.has_abp and method.id != CONTROL:
         return "needs a channel of arterial pressure (abp)"
     if "abp" in method.channels and not recording.calibrated:

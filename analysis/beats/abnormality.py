@@ -54,7 +54,7 @@ class Flag(enum.IntFlag):
     UNCALIBRATED = 512
     """Not part of the index: the channel is not in mmHg, so the criteria cannot be applied."""
     FLUSH = 1 << 10
-    """This and the bits after it are the adaptive index's."""
+    """This bit and those after it are set only by the adaptive index."""
     ZEROING = 1 << 11
     FLAT_LINE = 1 << 12
     CLIPPING = 1 << 13
@@ -63,7 +63,7 @@ class Flag(enum.IntFlag):
     DISTURBANCE = 1 << 16
     FAINT_PULSE = 1 << 17
     IRREGULAR_RHYTHM = 1 << 18
-    """Named, but not artefact: it is never among a beat's `flags`."""
+    """A finding that is not artefact, so it is never among a beat's `flags`."""
 
 
 FINDINGS = {
@@ -77,11 +77,11 @@ FINDINGS = {
     Flag.FAINT_PULSE: "faint pulse",
     Flag.IRREGULAR_RHYTHM: "irregular rhythm",
 }
-"""What the adaptive index can name."""
+"""The name of each finding of the adaptive index."""
 
 
 def criteria(limits: Thresholds) -> dict[Flag, str]:
-    """Each flag of the published index in plain words."""
+    """Describe each flag of the published index in plain words, with its limit."""
     return {
         Flag.SYSTOLIC: f"systolic pressure above {limits.max_systolic:g} mmHg",
         Flag.DIASTOLIC: f"diastolic pressure below {limits.min_diastolic:g} mmHg",
@@ -101,6 +101,7 @@ def criteria(limits: Thresholds) -> dict[Flag, str]:
 
 
 def reasons(flags: int, limits: Thresholds) -> list[str]:
+    """Return the words for each bit that is set in a beat's flags."""
     return [words for flag, words in (FINDINGS | criteria(limits)).items() if flags & flag]
 
 
@@ -109,7 +110,7 @@ class AbnormalityIndex:
 
     def __init__(self, limits: Thresholds) -> None:
         self._limits = np.array(astuple(limits), dtype=np.float64)
-        self._before = np.full(3, np.nan)
+        self._before = np.full(3, np.nan)  # the last beat's systolic, diastolic and period
 
     def flag(
         self,
@@ -120,6 +121,7 @@ class AbnormalityIndex:
         period_s: FloatArray,
         noise: FloatArray,
     ) -> IntArray:
+        """Return the bits of `Flag` for each of the next beats in the stretch."""
         return _flag(systolic, diastolic, mean, period_s, noise, self._limits, self._before)
 
 

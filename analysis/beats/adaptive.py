@@ -1,4 +1,4 @@
-"""The adaptive index: limits that follow the patient, and a name for what it sees.
+"""The adaptive quality index, whose limits follow the patient and which names each fault.
 
 It keeps the published limits on what a living patient can show. In place of the fixed limits on
 pulse pressure, noise and jumps, each beat is compared with how much this patient's beats have
@@ -30,7 +30,7 @@ _DISTURBANCE, _FAINT_PULSE = int(Flag.DISTURBANCE), int(Flag.FAINT_PULSE)
 
 _FORGOTTEN_AFTER = 7500  # samples: after a minute without a beat, the pressure may be anywhere
 _SHORTEST = 38  # samples: 200 beats a minute
-_FOLLOW = 0.06
+_FOLLOW = 0.06  # how far each beat moves the usual values toward its own
 _SPREADS = 5.0  # mean absolute deviations: 4 SD if beats vary normally
 _FAINT_MMHG = 10.0
 _WILDEST_DETOUR = 3.0  # times the beat's own height
@@ -43,7 +43,7 @@ _NARROWEST_SHARE = (0.4, 0.3, 0.6)  # of the usual height
 
 
 def artefact(findings: IntArray) -> IntArray:
-    """The findings that make a beat unusable."""
+    """Keep only the findings that make a beat unusable: all but irregular rhythm."""
     return findings & ~int(Flag.IRREGULAR_RHYTHM)
 
 
@@ -51,13 +51,18 @@ class AdaptiveIndex:
     """Examines one record's beats in order. A beat's findings depend on no later beat."""
 
     def __init__(self, line: LineWatch) -> None:
-        self._line, self._catheter, self._rhythm = line, CatheterWatch(), RhythmWatch()
+        self._line = line
+        self._catheter = CatheterWatch()
+        self._rhythm = RhythmWatch()
         self._usual = np.zeros((2, 5))  # each measure's centre and spread
-        self._learned = np.zeros(2, dtype=np.int64)  # from how many beats, and when last
+        self._learned = np.zeros(2, dtype=np.int64)  # beats learned from, and the last one's onset
         self._short = np.zeros(3, dtype=np.bool_)  # whether each of the last beats was too short
 
     def watch(self, stretch: Iterable[Chunk]) -> Iterator[Chunk]:
-        """Passes on a stretch. The limits start wide, as the pressure may have moved unseen."""
+        """Begin a new stretch, and pass on its chunks as they are checked for line faults.
+
+        The limits start wide, because the pressure may have moved during the gap.
+        """
         self._usual[1] = self._usual[0, _HEIGHT] / 3
         self._learned[0] = min(self._learned[0], 1)
         self._short[:] = False
@@ -66,13 +71,16 @@ class AdaptiveIndex:
     def examine(
         self, held: Chunk, onset: IntArray, end: IntArray, features: Features, sai_flags: IntArray
     ) -> IntArray:
-        """Bits of `Flag` for each beat. `onset` and `end` are indices into `held`."""
+        """Return each beat's findings, as bits of `Flag`.
+
+        `onset` and `end` are indices into `held`.
+        """
         shape = contour(held.mmhg, onset, end)
         found = self._line.during(held.start + onset, held.start + end)
         found[shape.clipped & (found == 0)] = Flag.CLIPPING
         found |= sai_flags & _IMPOSSIBLE
         length = end - onset
-        found |= self._split(length)
+        found |= self._flag_split_beats(length)
         lowest = np.minimum(shape.lowest, features.diastolic)
         height = shape.highest - lowest
         measures = np.column_stack((shape.highest, lowest, shape.detour, height, length))
@@ -83,24 +91,29 @@ class AdaptiveIndex:
         found[self._rhythm.irregular(length, found != 0)] |= Flag.IRREGULAR_RHYTHM
         return found
 
-    def _split(self, length: IntArray) -> IntArray:
-        """What follows a piece too short for a heartbeat is only the rest of that beat.
+    def _flag_split_beats(self, length: IntArray) -> IntArray:
+        """Return findings for the beats that a false onset has cut in two.
 
-        When beat after beat is cut in two like this, it is the line's own swing that does it.
+        What follows a piece too short for a heartbeat is only the rest of that beat, and is a
+        disturbance. When beat after beat is cut in two, the cause is ringing in the line.
         """
         short = np.append(self._short, length < _SHORTEST)
         self._short = short[-3:]
-        this, before, second, third = (short[3 - back : len(short) - back] for back in range(4))
-        rest = before & ~this
-        again = (this & ~before & second) | (rest & ~second & third)
-        return np.select([again, rest], [int(Flag.RINGING), _DISTURBANCE])
+        this, one_back, two_back, three_back = short[3:], short[2:-1], short[1:-2], short[:-3]
+        remainder = one_back & ~this
+        repeated = (this & ~one_back & two_back) | (remainder & ~two_back & three_back)
+        return np.select([repeated, remainder], [int(Flag.RINGING), _DISTURBANCE])
 
 
 @kernel
 def _unusual(
     measures: FloatArray, onset: IntArray, skipped: BoolArray, usual: FloatArray, learned: IntArray
 ) -> IntArray:
-    """A beat teaches only as far as the limit, so a spike does little and a step is followed."""
+    """Flag the beats that are far from the patient's usual ones or faint, and update `usual`.
+
+    A beat's deviation is clipped to the limit before it is learned, so a spike changes little and a
+    lasting step is followed.
+    """
     found = np.zeros(len(onset), dtype=np.int64)
     centre, spread = usual[0], usual[1]
     for k in range(len(found)):

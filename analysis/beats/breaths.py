@@ -1,4 +1,4 @@
-"""Breaths, from the way they raise and lower the beats.
+"""Detection of breaths from the respiratory swing in the beats' pressures.
 
 In each 40 s, the rate of breathing is that of the sine wave that best explains the pulse
 pressure or the systolic pressure. That series is then filtered around the rate, and a breath runs
@@ -22,21 +22,25 @@ _SHORTEST, _LONGEST = 0.55, 1.6  # of the block's period: beyond these, a crossi
 
 
 def number_breaths(beats: Beats, runs: IntArray) -> tuple[IntArray, FloatArray]:
-    """For each beat, a number for its breath or 0, and the beats a breath around it or NaN.
+    """Return each beat's breath number, and the number of beats in a breath around it.
+
+    The first is 0 outside a whole breath, and the second is NaN where no breathing shows.
 
     `runs` holds the first and stop index of each unbroken run of usable beats.
     """
     series = np.stack((beats.pulse_pressure, beats.systolic))
-    return _number(beats.onset_s.copy(), series, runs)  # a stored column is read-only
+    return _number_breaths(beats.onset_s.copy(), series, runs)  # a stored column is read-only
 
 
 @kernel
-def _number(onset_s: FloatArray, series: FloatArray, runs: IntArray) -> tuple[IntArray, FloatArray]:
+def _number_breaths(
+    onset_s: FloatArray, series: FloatArray, runs: IntArray
+) -> tuple[IntArray, FloatArray]:
     breath, beats_a_breath = np.zeros(len(onset_s), np.int64), np.full(len(onset_s), np.nan)
     for run in range(len(runs)):
         first, stop = runs[run, 0], runs[run, 1]
         time_s = onset_s[first:stop]
-        wave, period_s = _breathing(time_s, series[0, first:stop], series[1, first:stop])
+        wave, period_s = _respiratory_wave(time_s, series[0, first:stop], series[1, first:stop])
         began = -1
         for k in range(1, len(wave)):
             beats_a_breath[first + k] = period_s[k] / (time_s[k] - time_s[k - 1])
@@ -51,10 +55,10 @@ def _number(onset_s: FloatArray, series: FloatArray, runs: IntArray) -> tuple[In
 
 
 @kernel
-def _breathing(
+def _respiratory_wave(
     time_s: FloatArray, pulse_pressure: FloatArray, systolic: FloatArray
 ) -> tuple[FloatArray, FloatArray]:
-    """The breathing wave at each beat of a run, and its period. NaN where none shows."""
+    """Return the respiratory wave and its period at each beat of a run. NaN where none shows."""
     wave, period_s = np.full(len(time_s), np.nan), np.full(len(time_s), np.nan)
     swings = _less_drift(time_s, pulse_pressure), _less_drift(time_s, systolic)
     blocks = max(round((time_s[-1] - time_s[0]) / _BLOCK_S), 1)
@@ -81,6 +85,7 @@ def _breathing(
 
 @kernel
 def _less_drift(time_s: FloatArray, values: FloatArray) -> FloatArray:
+    """Subtract from each value the mean of those within `_DRIFT_S` of it."""
     swing = np.empty(len(values))
     first, stop, total = 0, 0, 0.0
     for k in range(len(values)):
@@ -94,9 +99,10 @@ def _less_drift(time_s: FloatArray, values: FloatArray) -> FloatArray:
 
 @vector_kernel
 def _explained(time_s: FloatArray, one: FloatArray, other: FloatArray) -> tuple[float, FloatArray]:
-    """The step between rates, and how much of each series' variance a sine wave at each explains.
+    """Return the step between rates, and the variance that a sine wave at each rate explains.
 
-    A beat's point on the unit circle is turned from rate to rate, which needs no further sine.
+    That variance is a share of the whole, with one row for each of the two series. A beat's point
+    on the unit circle is rotated from rate to rate, which needs no further sine.
     """
     count, one_mean, other_mean = len(time_s), one.mean(), other.mean()
     step_hz = ((count - 1) / (time_s[-1] - time_s[0]) / 2 - _SLOWEST_HZ) / (_RATES - 1)
@@ -122,7 +128,7 @@ def _explained(time_s: FloatArray, one: FloatArray, other: FloatArray) -> tuple[
 
 @kernel
 def _around_rate(time_s: FloatArray, swing: FloatArray, k: int, rate_hz: float) -> float:
-    """A band-pass filter at one beat: a cosine that fades out over a period to each side."""
+    """Band-pass the swing at beat `k`, with a cosine that fades over a period to each side."""
     total = swing[k]
     for direction in (-1, 1):
         j = k + direction

@@ -19,7 +19,7 @@ from analysis.beats.contour import FREQUENCIES_HZ
 from analysis.core.arrays import BoolArray, FloatArray, IntArray, extremes, kernel, vector_kernel
 
 _OVERDAMPING, _RINGING = int(Flag.OVERDAMPING), int(Flag.RINGING)
-_PUT_RIGHT, _MILD = -1, -2  # what else a catheter of the grid can stand for
+_PUT_RIGHT, _MILD = -1, -2  # grid entries that are no fault: a repair, or a slight change
 
 _TINY = 1e-12  # gives a shape even to a flat beat
 
@@ -46,11 +46,12 @@ _MOST_RESONANT = 0.46  # of the power of the pressure's second derivative
 _PROVEN = 20  # more sound beats than unsound ones: from then on, only a gross shape is faulted
 _GROSS = 0.7
 
+# Indices into the state, which is an array so that the kernel can update it in place.
 _SEEN, _LEARNED, _USUAL_MISFIT, _NOTCH, _FAULT, _RIGHT_FOR, _SOUND = range(7)
 
 
 def _catheters() -> tuple[FloatArray, IntArray]:
-    """The root of each catheter's gain, one to a column, and the fault that each stands for."""
+    """Return the square root of each catheter's gain, a column each, and the fault it means."""
     gains, faults = [], []
     for natural_hz in np.geomspace(2, 24, 25):
         for damping in (0.1, 0.2, 0.4, 0.7, 1.2, 2.0, 3.5):
@@ -59,11 +60,17 @@ def _catheters() -> tuple[FloatArray, IntArray]:
             ratio = FREQUENCIES_HZ / natural_hz
             gain = 1 / np.hypot(1 - ratio**2, 2 * damping * ratio)
             damps = gain[(FREQUENCIES_HZ > 6) & (FREQUENCIES_HZ <= 10)].mean() < _DAMPED_GAIN
-            fault = _RINGING if damping <= 0.2 else _OVERDAMPING if damps else _MILD
+            if damping <= 0.2:
+                fault = _RINGING
+            elif damps:
+                fault = _OVERDAMPING
+            else:
+                fault = _MILD
+            inverse_fault = 0 if fault == _MILD else _PUT_RIGHT
             # The recorder's own noise, added after the catheter, can hide the loss above 10 Hz.
             noisy = np.where(FREQUENCIES_HZ > 10, np.maximum(gain, _NOISY_GAIN), gain)
             gains += [gain, noisy, 1 / gain, 1 / noisy]
-            faults += [fault, fault, *[_PUT_RIGHT if fault > 0 else 0] * 2]
+            faults += [fault, fault, inverse_fault, inverse_fault]
     distinct = np.unique(gains, axis=0, return_index=True)[1]
     return np.sqrt(gains)[distinct].T.copy(), np.array(faults)[distinct]
 
@@ -72,14 +79,16 @@ _GAINS, _FAULTS = _catheters()
 
 
 class CatheterWatch:
-    """Follows one record's beats. What it has learned of the patient outlasts a gap."""
+    """Detects overdamping and ringing in one record. The usual shape is kept across a gap."""
 
     def __init__(self) -> None:
         self._shapes = np.zeros((5, len(FREQUENCIES_HZ)))  # recent, usual, and the last three
         self._state = np.zeros(7)
 
     def faults(self, spectrum: FloatArray, notch: FloatArray, skipped: BoolArray) -> IntArray:
-        """Bits of `Flag`. The beats `skipped` are not judged, and teach nothing.
+        """Return each beat's overdamping or ringing, as bits of `Flag`.
+
+        The beats `skipped` are neither judged nor learned from.
 
         `notch` is how far each beat rises again after its peak, as a share of its height.
         """
@@ -96,6 +105,7 @@ def _follow(
     gains: FloatArray,
     faults: IntArray,
 ) -> IntArray:
+    """Return each beat's fault, updating `shapes` and `state` in place."""
     found = np.zeros(len(spectrum), dtype=np.int64)
     recent, usual, last = shapes[0], shapes[1], shapes[2:]
     shape, room = np.empty(len(usual)), np.empty(len(usual))
@@ -108,7 +118,7 @@ def _follow(
         state[_NOTCH] += max(_RECENT / 2, 1 / state[_SEEN]) * (notch[k] - state[_NOTCH])
         if state[_SEEN] < 3:
             continue
-        _median_of_three(last, shape)  # so that one odd beat names nothing
+        _median_of_three(last, shape)  # so that one odd beat is not taken for a fault
         _move(recent, shape, _RECENT if state[_SEEN] > 3 else 1.0)
 
         fault = 0
@@ -140,6 +150,7 @@ def _follow(
 
 @vector_kernel
 def _shape_of(amplitudes: FloatArray, shape: FloatArray) -> None:
+    """Fill `shape` with the square root of the amplitudes, scaled to unit length."""
     total = _TINY
     for j in range(len(shape)):
         total += amplitudes[j] + _TINY
@@ -156,13 +167,14 @@ def _median_of_three(rows: FloatArray, median: FloatArray) -> None:
 
 @vector_kernel
 def _move(mean: FloatArray, toward: FloatArray, weight: float) -> None:
+    """Move a running mean toward new values by `weight`, in place."""
     for j in range(len(mean)):
         mean[j] += weight * (toward[j] - mean[j])
 
 
 @vector_kernel
 def _misfit(a: FloatArray, b: FloatArray) -> float:
-    """The share of one shape that no multiple of the other explains."""
+    """Return the share of one shape that no multiple of the other explains."""
     ab = aa = bb = 0.0
     for j in range(len(a)):
         ab, aa, bb = ab + a[j] * b[j], aa + a[j] ** 2, bb + b[j] ** 2
@@ -173,7 +185,7 @@ def _misfit(a: FloatArray, b: FloatArray) -> float:
 def _best_fault(
     recent: FloatArray, usual: FloatArray, gains: FloatArray, faults: IntArray, most: float
 ) -> int:
-    """The fault of the catheter that fits best, if its misfit is under `most`.
+    """Return the fault of the catheter that fits best, or 0 unless its misfit is under `most`.
 
     This is `_misfit` for all the catheters side by side, which the processor does much faster.
     """
@@ -193,9 +205,11 @@ def _best_fault(
 
 @vector_kernel
 def _unsound(shape: FloatArray, notch: float, readiness: float, power: FloatArray) -> int:
-    """One narrow band that holds much of the curvature, or neither detail nor a dicrotic wave.
+    """Return the fault of a shape that no sound line gives, or 0.
 
-    `power` is room to work in.
+    Ringing is one narrow band that holds much of the curvature. Overdamping is a lack of both
+    detail and a dicrotic wave. A `readiness` under 1 asks for a grosser shape. `power` is scratch
+    space.
     """
     total = 0.0
     for j in range(len(shape)):

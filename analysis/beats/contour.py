@@ -32,6 +32,7 @@ class Contour(NamedTuple):
 
 
 def contour(mmhg: FloatArray, onset: IntArray, end: IntArray) -> Contour:
+    """Measure each beat's extremes, detour, clipping and spectrum."""
     return Contour(*_outline(mmhg, onset, end), _spectra(mmhg, onset, end, _WAVES))
 
 
@@ -39,6 +40,7 @@ def contour(mmhg: FloatArray, onset: IntArray, end: IntArray) -> Contour:
 def _outline(
     mmhg: FloatArray, onset: IntArray, end: IntArray
 ) -> tuple[FloatArray, FloatArray, FloatArray, BoolArray]:
+    """Return each beat's lowest and highest pressure, its detour, and whether it is clipped."""
     lowest, highest, detour = np.empty(len(onset)), np.empty(len(onset)), np.empty(len(onset))
     clipped = np.empty(len(onset), dtype=np.bool_)
     for k in range(len(onset)):
@@ -58,6 +60,7 @@ def _outline(
 
 @vector_kernel
 def _cut_off(beat: FloatArray, limit: float, shortest: int, share: float) -> bool:
+    """Tell whether the beat stays at `limit` for long enough to have been clipped there."""
     at = near = 0
     for i in range(len(beat)):
         at += abs(beat[i] - limit) < _AT_LIMIT_MMHG

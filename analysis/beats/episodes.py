@@ -1,4 +1,4 @@
-"""What the adaptive index saw, as named spans of time."""
+"""The adaptive index's findings, as named spans of time."""
 
 from typing import NamedTuple
 
@@ -27,7 +27,10 @@ class Episodes(NamedTuple):
 
 
 def episodes(beats: Beats, line: LineWatch) -> Episodes:
-    """From a record's beats, and the `line` that `find_pulses` was given."""
+    """Merge a record's findings into episodes.
+
+    `line` is the one that `find_pulses` was given.
+    """
     findings = np.zeros_like(beats.flags) if beats.findings is None else beats.findings
     beat_ends = beats.end_s
     parts = []
@@ -38,7 +41,8 @@ def episodes(beats: Beats, line: LineWatch) -> Episodes:
             found = findings & flag != 0
             start_s, end_s = beats.onset_s[found], beat_ends[found]
         first = start_s - np.append(-np.inf, end_s[:-1]) >= _APART_S
-        parts.append((start_s[first], end_s[np.roll(first, -1)], np.full(first.sum(), int(flag))))
+        last = np.roll(first, -1)
+        parts.append((start_s[first], end_s[last], np.full(first.sum(), int(flag))))
     start_s, end_s, finding = map(np.concatenate, zip(*parts, strict=True))
     order = np.argsort(start_s, kind="stable")
     return Episodes(start_s[order], end_s[order], finding[order])

@@ -33,6 +33,7 @@ class Features(NamedTuple):
 
 
 def measure(mmhg: FloatArray, onset: IntArray, end: IntArray, rule: EndOfSystole) -> Features:
+    """Measure the features of each beat. `onset` and `end` are indices into `mmhg`."""
     return Features(*_measure(mmhg, onset, end, rule == "zero_slope"))
 
 
@@ -67,7 +68,7 @@ def _measure(mmhg: FloatArray, onset: IntArray, end: IntArray, by_slope: bool) -
 
 @vector_kernel
 def _averages(beat: FloatArray) -> tuple[float, float, float]:
-    """The mean and SD of all but the last sample, and the mean of the negative slopes."""
+    """Return the mean and SD of all but the last sample, and the mean of the negative slopes."""
     period = len(beat) - 1
     total = squares = fallen = falls = 0.0
     for i in range(period):
@@ -81,7 +82,7 @@ def _averages(beat: FloatArray) -> tuple[float, float, float]:
 
 @kernel
 def _first_zero_slope(beat: FloatArray, peak: int) -> float:
-    """Where the fall from the peak first stops. NaN when it goes on until the next beat."""
+    """Return where the fall from the peak first stops, or NaN if it lasts until the next beat."""
     below = beat[peak] - _OFF_THE_PEAK * (beat[peak] - beat[0])
     for i in range(peak + 1, int(_LATEST_NOTCH * (len(beat) - 1))):
         if beat[i] < below and beat[i + 1] - beat[i] >= -_LEVEL_MMHG:
@@ -91,7 +92,7 @@ def _first_zero_slope(beat: FloatArray, peak: int) -> float:
 
 @kernel
 def _area(beat: FloatArray, length: float) -> float:
-    """Trapezoidal area of the first `length` samples, which need not be a whole number."""
+    """Return the trapezoidal area of the first `length` samples. `length` may be fractional."""
     if math.isnan(length):
         return math.nan
     whole = int(length)

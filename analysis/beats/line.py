@@ -23,11 +23,11 @@ _OPEN_MMHG = 15.0  # a transducer open to the air reads about zero
 _FLAT_MMHG = 3.0
 _CLIMB_MMHG = 8.0  # in 2 s: behind a closed stopcock, the flush device slowly pumps the line up
 _DIP_MMHG = 1.5  # more than one step of an 8-bit recording
-_LIVING_MMHG = (20.0, 150.0)  # the troughs between which a window teaches the usual peak
+_LIVING_MMHG = (20.0, 150.0)  # the usual peak is learned from windows with a trough in here
 _PULSE_MMHG = 10.0
 _FOLLOW = 0.2
 
-# Each sign's name, and the blocks that it must last. The kernel sets one bit a row.
+# The fault that each sign shows, and the blocks it must last. The kernel sets one bit a row.
 _SIGNS = (
     (Flag.FLUSH, 3),
     (Flag.ZEROING, 8),
@@ -42,22 +42,23 @@ class LineWatch:
 
     def __init__(self) -> None:
         self.spans: dict[Flag, list[tuple[int, int]]] = {flag: [] for flag, _ in _SIGNS}
-        """By fault, the first sample and the one after the last, in time order."""
-        self._peak = np.array([_FIRST_PEAK_MMHG, 0.0])  # and the windows it was learned from
+        """Each fault's spans in time order, as the first sample and the one after the last."""
+        # The usual peak pressure, and the number of windows that it was learned from.
+        self._peak = np.array([_FIRST_PEAK_MMHG, 0.0])
 
     def watch(self, stretch: Iterable[Chunk]) -> Iterator[Chunk]:
-        """Passes on the chunks of one gapless stretch, having looked at each."""
+        """Yield the chunks of one gapless stretch unchanged, recording the faults in each."""
         held = np.empty(0)
         recent, counts = np.zeros((2, _WINDOW)), np.zeros(4, dtype=np.int64)
         for chunk in stretch:
             start = chunk.start - len(held)
             held = np.concatenate((held, chunk.mmhg)) if len(held) else chunk.mmhg
-            self._note(_signs(held, self._peak, recent, counts), start)
+            self._record_spans(_signs(held, self._peak, recent, counts), start)
             held = held[len(held) - len(held) % _BLOCK :]
             yield chunk
 
     def during(self, onset: IntArray, end: IntArray) -> IntArray:
-        """The faults that touch each of some consecutive beats, as bits of `Flag`."""
+        """Return the faults that touch each of some consecutive beats, as bits of `Flag`."""
         found = np.zeros(len(onset), dtype=np.int64)
         for flag, spans in self.spans.items():
             for first, stop in reversed(spans):
@@ -67,7 +68,8 @@ class LineWatch:
                 found[after : np.searchsorted(onset, stop + _SETTLING)] |= flag
         return found
 
-    def _note(self, signs: IntArray, start: int) -> None:
+    def _record_spans(self, signs: IntArray, start: int) -> None:
+        """Add these blocks' faults to `spans`, merging the spans that touch."""
         if not signs.any():
             return
         seen = sorted(
@@ -84,7 +86,7 @@ class LineWatch:
 
 @kernel
 def _signs(mmhg: FloatArray, peak: FloatArray, recent: FloatArray, counts: IntArray) -> IntArray:
-    """For each whole block, which of `_SIGNS` have lasted long enough by its end."""
+    """Return a bit for each of `_SIGNS` that has lasted long enough, for each whole block."""
     signs = np.zeros(len(mmhg) // _BLOCK, dtype=np.int64)
     seen, high, opened, climbing = counts
     lows, highs = recent[0], recent[1]

@@ -46,14 +46,17 @@ class OnsetSearch:
     def __init__(self, start: int) -> None:
         long_ago = start - _LEARNING
         self._state = np.array([start + 1, start + 1, long_ago, long_ago, 0, 0, 0.8 * FS])
-        self._room = np.empty(0)
+        self._buffer = np.empty(0)
 
     @property
     def cursor(self) -> int:
+        """Return the index of the sample at which the search will resume."""
         return int(self._state[_CURSOR])
 
     def advance(self, mmhg: FloatArray, start: int, *, final: bool) -> IntArray:
-        """New onsets, as indices from the record's start. `mmhg` begins at index `start`.
+        """Return the new onsets, as indices from the record's start.
+
+        `mmhg` begins at index `start`.
 
         Unless the stretch ends here, the last 8 s are left for the next call, so that no
         decision depends on where a chunk ends.
@@ -61,9 +64,9 @@ class OnsetSearch:
         stop = len(mmhg) - 1 if final else len(mmhg) - _LEARNING - _SLOPE_WINDOW
         if start + stop <= self.cursor:
             return np.empty(0, dtype=np.int64)
-        if len(mmhg) > len(self._room):  # fresh memory costs more than the sums themselves
-            self._room = np.empty(len(mmhg) * 9 // 8)
-        slope_sum = self._room[: len(mmhg)]
+        if len(mmhg) > len(self._buffer):  # reused, as allocating costs more than the sums do
+            self._buffer = np.empty(len(mmhg) * 9 // 8)
+        slope_sum = self._buffer[: len(mmhg)]
         first = self.cursor - start
         peaks = first + np.flatnonzero(_slope_sum(mmhg, slope_sum)[first:stop])
         return _search(mmhg, slope_sum, np.append(peaks, stop), start, self._state)
@@ -71,9 +74,10 @@ class OnsetSearch:
 
 @kernel
 def _slopes(mmhg: FloatArray, first: int, slopes: FloatArray) -> None:
-    """The rise into each sample from `first` on, after a (1, 2, 3, 2, 1) / 9 low-pass.
+    """Fill `slopes` with the rise into each sample from `first` on, after a low-pass filter.
 
-    The filter is centred, to undo its delay. Where it would reach past either end, the rise is 0.
+    The filter is (1, 2, 3, 2, 1) / 9 and is centred, to undo its delay. Where it would reach past
+    either end, the rise is 0.
     """
     lead = max(3 - first, 0)
     around, inside = mmhg[first + lead - 3 : first + len(slopes) + 2], slopes[lead:]
@@ -85,7 +89,7 @@ def _slopes(mmhg: FloatArray, first: int, slopes: FloatArray) -> None:
 
 @kernel
 def _slope_sum(mmhg: FloatArray, sums: FloatArray) -> BoolArray:
-    """Fills `sums`, and tells where they have a peak as high as the smallest pulse."""
+    """Fill `sums` with the slope sum, and tell where it peaks above the smallest pulse."""
     rises, fours = np.empty(_BLOCK + _SLOPE_WINDOW), np.empty(_BLOCK + _SLOPE_WINDOW)
     peaks = np.zeros(len(sums), dtype=np.bool_)
     for first in range(0, len(sums), _BLOCK):
@@ -108,7 +112,10 @@ def _slope_sum(mmhg: FloatArray, sums: FloatArray) -> BoolArray:
 def _search(
     mmhg: FloatArray, slope_sum: FloatArray, peaks: IntArray, start: int, state: FloatArray
 ) -> IntArray:
-    """`peaks` are those from the cursor on, and end with where the search stops."""
+    """Return the onsets of the slope sum's peaks that are pulses, and update `state`.
+
+    `peaks` are those from the cursor on, followed by the index at which the search stops.
+    """
     stop, relearn_at = peaks[-1], int(state[_RELEARN_AT]) - start
     last_onset, last_full = int(state[_LAST_ONSET]) - start, int(state[_LAST_FULL]) - start
     last_height, level, period = state[_LAST_HEIGHT], state[_LEVEL], state[_PERIOD]
@@ -134,12 +141,12 @@ def _search(
 
         onsets[found] = start + foot
         found += 1
-        # Only full pulses teach the period, so a dicrotic wave let in by mistake cannot halve it.
+        # Only full pulses update the period, so a dicrotic wave let in by mistake cannot halve it.
         if height > _FULL * level:
             if foot - last_full < _SILENCE:
                 period += _FOLLOW * (foot - last_full - period)
             last_full = foot
-        # An artefact can be many times a pulse. The cap keeps the pulses after it in sight.
+        # An artefact can be many times a pulse. The cap keeps the next pulses detectable.
         level += _FOLLOW * (min(height, 2 * level) - level)
         last_onset, last_height, relearn_at = foot, height, i + _SILENCE
 
@@ -151,7 +158,7 @@ def _search(
 
 @kernel
 def _dicrotic_share(since: int, period: float) -> float:
-    """How large a wave this long after an onset can be, and still belong to that beat."""
+    """Return how large a dicrotic wave can be this long after an onset, as a share of a pulse."""
     early, late = _DICROTIC
     phase = since / math.sqrt(period * FS)
     return _FULL * min(max((late - phase) / (late - early), 0.0), 1.0)
@@ -159,7 +166,7 @@ def _dicrotic_share(since: int, period: float) -> float:
 
 @kernel
 def _falls(mmhg: FloatArray, top: int, rise: float) -> bool:
-    """Whether the pressure comes down soon after an upstroke, as far as can be seen."""
+    """Tell whether the pressure comes down soon after an upstroke, or the samples end first."""
     drop = max(_SMALLEST_FALL * rise, _SMALLEST_PULSE_MMHG / 2)
     highest = -np.inf
     for j in range(max(top - 4, 0), min(top + _DOWNSTROKE, len(mmhg))):

@@ -13,18 +13,23 @@ OUT_OF_STEP = 0.12
 
 _JITTER = 4.0  # samples at 125 Hz: how far two onsets can be misplaced
 _REMEMBERED = 16  # beats
-_BEGINS, _ENDS = 4, 1  # of those, out of step. One premature beat and its pause make two
+# How many of those are out of step when an irregular rhythm begins, and when it ends. One premature
+# beat and its pause make two.
+_BEGINS, _ENDS = 4, 1
 
 
 class RhythmWatch:
-    """Follows one record's beats."""
+    """Detects an irregular rhythm in one record's beats, which it is given in order."""
 
     def __init__(self) -> None:
         self._recent = np.zeros((2, _REMEMBERED))  # lengths, and whether each was out of step
-        self._state = np.zeros(2, dtype=np.int64)
+        self._state = np.zeros(2, dtype=np.int64)  # beats seen, and whether irregular at the last
 
     def irregular(self, length: IntArray, skipped: BoolArray) -> BoolArray:
-        """The beats `skipped` are artefact, whose timing says nothing of the heart."""
+        """Tell for each beat whether the rhythm is irregular there.
+
+        The beats `skipped` are artefact, whose timing says nothing of the heart.
+        """
         return _follow(length, skipped, self._recent, self._state)
 
 

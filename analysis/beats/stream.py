@@ -30,13 +30,15 @@ def find_pulses(
     line: LineWatch | None = None,
     progress: Progress | None = None,
 ) -> Iterator[Pulses]:
-    """Batches of measured and flagged beats. Chunk size changes the batches, never the beats.
+    """Yield batches of measured and flagged beats.
 
-    The adaptive index examines them if it gates them, or if a `line` is passed. That can be read
-    afterward, since a flush or a flat line may hold no beat.
+    Chunk size changes the batches, never the beats. The adaptive index examines them if it is the
+    `quality_index`, or if a `line` is passed. The line's faults can be read from that afterward,
+    since a flush or a flat line may hold no beat.
     """
-    line = line or (LineWatch() if quality_index == "adaptive" else None)
-    adaptive = line and AdaptiveIndex(line)
+    if line is None and quality_index == "adaptive":
+        line = LineWatch()
+    adaptive = None if line is None else AdaptiveIndex(line)
     for number, stretch in enumerate(stretches(signal.chunks(progress))):
         index = AbnormalityIndex(thresholds)
         chunks = resampled(stretch, signal.fs)
@@ -68,7 +70,7 @@ def find_pulses(
 
 
 def timing_only(beats: Beats) -> Beats:
-    """What can be known of beats on a channel whose values are not in mmHg."""
+    """Blank the beats' pressures and flag them as uncalibrated, for a channel not in mmHg."""
     unknown = np.full(len(beats), np.nan)
     uncalibrated = np.full(len(beats), Flag.UNCALIBRATED, dtype=np.int64)
     return replace(
@@ -86,7 +88,7 @@ def timing_only(beats: Beats) -> Beats:
 
 
 def _delimit(stretch: Iterable[Chunk]) -> Iterator[tuple[Chunk, IntArray, IntArray]]:
-    """Samples, with the onset and end of each beat newly completed in them."""
+    """Yield samples, with the onset and end of each beat newly completed in them."""
     chunks = iter(stretch)
     if (held := next(chunks, None)) is None:
         return

@@ -30,15 +30,18 @@ class Beats:
     systolic_area: FloatArray
     """Area above the diastolic pressure during `systole_s`, in mmHg s."""
     flags: IntArray
-    """Why the index that gates the run rejects the beat, as bits of `Flag`."""
+    """Why the run's chosen quality index rejects the beat, as bits of `Flag`."""
     stretch: IntArray
     """Beats share this number when no gap lies between them."""
     rise_s: FloatArray | None = None
-    """From the onset to the systolic peak. The first release stored no field from here on."""
+    """The time from onset to systolic peak.
+
+    Runs stored by the first release lack this field and those after it.
+    """
     sai_flags: IntArray | None = None
-    """The published index's flags, whichever index gates the run."""
+    """The published index's flags, whichever quality index the run chose."""
     findings: IntArray | None = None
-    """All that the adaptive index saw, irregular rhythm included."""
+    """All of the adaptive index's findings as bits of `Flag`, irregular rhythm included."""
 
     def __len__(self) -> int:
         return len(self.onset_s)
@@ -47,11 +50,14 @@ class Beats:
         return Beats(**{name: column[rows] for name, column in self.columns().items()})
 
     def columns(self) -> dict[str, np.ndarray]:
+        """Return the columns by name, leaving out those that are None."""
         named = ((field.name, getattr(self, field.name)) for field in fields(Beats))
         return {name: column for name, column in named if column is not None}
 
     @classmethod
     def join(cls, parts: Sequence["Beats"]) -> Self:
+        """Concatenate tables of beats, keeping the columns that all of them have."""
+
         def joined(name: str) -> np.ndarray:
             nothing = np.empty(0, np.int64 if name in _WHOLE_NUMBERS else np.float64)
             return np.concatenate([nothing, *(getattr(part, name) for part in parts)])
@@ -70,7 +76,7 @@ class Beats:
 
     @property
     def heart_rate(self) -> FloatArray:
-        """In beats a minute."""
+        """Return each beat's rate, in beats a minute."""
         return 60 / self.period_s
 
     @property
@@ -79,6 +85,7 @@ class Beats:
 
     @property
     def abnormal(self) -> BoolArray:
+        """Tell for each beat whether the run's quality index flags it."""
         return self.flags != 0
 
 

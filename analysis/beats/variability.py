@@ -24,7 +24,7 @@ _FEWEST_BEATS = 3  # in a breath: fewer would miss its highest or its lowest
 
 
 class Withheld(enum.IntEnum):
-    """Runs store these numbers, so they never change."""
+    """Why a span of beats has no variation. Runs store these numbers, so they never change."""
 
     NO = 0
     POOR_SIGNAL = 1
@@ -52,69 +52,78 @@ class Variability(NamedTuple):
     start_s: FloatArray
     end_s: FloatArray
     ppv: FloatArray
-    """In percent, as are the next two."""
+    """Pulse pressure variation, in percent."""
     ppv_from_foot: FloatArray
-    """With the bedside's pulse pressure: systolic less the diastolic before it."""
+    """The same with the bedside's pulse pressure: systolic less the diastolic before it."""
     svv: FloatArray
+    """Stroke volume variation, in percent."""
     withheld: IntArray
+    """A value of `Withheld`."""
 
     @property
     def reasons(self) -> list[str]:
-        return [_REASONS[why] for why in self.withheld.tolist()]
+        return [_REASONS[code] for code in self.withheld.tolist()]
 
 
 def variability(beats: Beats) -> Variability:
-    """The adaptive index judges the beats, whichever index gates the run."""
+    """Return the pulse pressure and stroke volume variation of each breath.
+
+    The adaptive index judges the beats, whichever quality index the run chose.
+    """
     if beats.findings is None or beats.rise_s is None or not len(beats):
+        # One withheld span covers all the beats, if there are any.
         unknown = np.full(min(len(beats), 1), np.nan)
         old = np.full(len(unknown), Withheld.OLD_RUN, dtype=np.int64)
         return Variability(beats.onset_s[:1], beats.end_s[-1:], unknown, unknown, unknown, old)
-    apart = np.append(True, beats.onset_s[1:] - beats.end_s[:-1] > 1e-6)
-    why = _unusable(beats, beats.findings, apart)
-    firsts, stops = _groups(apart, why)
+    after_gap = np.append(True, beats.onset_s[1:] - beats.end_s[:-1] > 1e-6)
+    withheld = _unusable(beats, beats.findings, after_gap)
+    firsts, stops = _groups(after_gap, withheld)
     brief = beats.end_s[stops - 1] - beats.onset_s[firsts] < SHORTEST_RUN_S
-    why[np.repeat(brief, stops - firsts) & (why == 0)] = Withheld.TOO_SHORT
+    withheld[np.repeat(brief, stops - firsts) & (withheld == 0)] = Withheld.TOO_SHORT
 
-    runs = np.column_stack((firsts, stops))[why[firsts] == 0]
+    runs = np.column_stack((firsts, stops))[withheld[firsts] == 0]
     breath, beats_a_breath = number_breaths(beats, runs)
-    why[(why == 0) & (beats_a_breath < _FEWEST_BEATS)] = Withheld.FAST_BREATHING
-    why[(why == 0) & (breath == 0)] = Withheld.NO_BREATH
+    withheld[(withheld == 0) & (beats_a_breath < _FEWEST_BEATS)] = Withheld.FAST_BREATHING
+    withheld[(withheld == 0) & (breath == 0)] = Withheld.NO_BREATH
 
-    firsts, stops = _groups(apart, np.where(why == 0, -breath, why))
-    why = why[firsts]
+    # Breath numbers are negated so that none can equal a reason for withholding.
+    firsts, stops = _groups(after_gap, np.where(withheld == 0, -breath, withheld))
+    withheld = withheld[firsts]
     drift = np.diff(beats.diastolic, append=np.nan) / beats.period_s  # no breath ends a run
     pulse = beats.pulse_pressure - drift * beats.rise_s
     area = beats.systolic_area - drift * beats.systole_s**2 / 2
     return Variability(
         start_s=beats.onset_s[firsts],
         end_s=beats.end_s[stops - 1],
-        ppv=_variation(pulse, firsts, why),
-        ppv_from_foot=_variation(beats.pulse_pressure, firsts, why),
-        svv=_variation(area, firsts, why, np.add.reduceat(area, firsts) / (stops - firsts)),
-        withheld=why,
+        ppv=_variation(pulse, firsts, withheld),
+        ppv_from_foot=_variation(beats.pulse_pressure, firsts, withheld),
+        svv=_variation(area, firsts, withheld, np.add.reduceat(area, firsts) / (stops - firsts)),
+        withheld=withheld,
     )
 
 
-def _unusable(beats: Beats, findings: IntArray, apart: BoolArray) -> IntArray:
+def _unusable(beats: Beats, findings: IntArray, after_gap: BoolArray) -> IntArray:
+    """Return each beat's `Withheld` code for poor signal or irregular rhythm, or else 0."""
     poor = artefact(findings) != 0
     # A premature beat shortens the one before it, is itself weak, and strengthens the one after.
     before = np.roll(beats.period_s, 1)
     stumbles = np.abs(beats.period_s - before) > OUT_OF_STEP * before
-    stumbles &= ~apart & ~poor & ~np.roll(poor, 1)
+    stumbles &= ~after_gap & ~poor & ~np.roll(poor, 1)
     irregular = stumbles | np.append(False, stumbles[:-1]) | (findings & Flag.IRREGULAR_RHYTHM != 0)
     return np.select([poor, irregular], [Withheld.POOR_SIGNAL, Withheld.IRREGULAR_RHYTHM])
 
 
-def _groups(apart: BoolArray, labels: IntArray) -> tuple[IntArray, IntArray]:
-    """The first and stop index of each run of adjoining beats that share a label."""
-    firsts = np.flatnonzero(apart | (labels != np.roll(labels, 1)))
+def _groups(after_gap: BoolArray, labels: IntArray) -> tuple[IntArray, IntArray]:
+    """Return the first and stop index of each run of adjoining beats that share a label."""
+    firsts = np.flatnonzero(after_gap | (labels != np.roll(labels, 1)))
     return firsts, np.append(firsts[1:], len(labels))
 
 
 def _variation(
-    values: FloatArray, firsts: IntArray, why: IntArray, mean: FloatArray | None = None
+    values: FloatArray, firsts: IntArray, withheld: IntArray, mean: FloatArray | None = None
 ) -> FloatArray:
+    """Return each group's range as a percentage of `mean`, or else of its extremes' midpoint."""
     low, high = np.minimum.reduceat(values, firsts), np.maximum.reduceat(values, firsts)
     middle = (low + high) / 2 if mean is None else mean
     unknown = np.full(len(firsts), np.nan)
-    return np.divide(100 * (high - low), middle, out=unknown, where=(why == 0) & (low > 0))
+    return np.divide(100 * (high - low), middle, out=unknown, where=(withheld == 0) & (low > 0))

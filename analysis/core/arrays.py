@@ -18,7 +18,9 @@ _Table = TypeVar("_Table", bound=tuple[np.ndarray, ...])
 
 
 def kernel(function: _Function) -> _Function:
-    """Compile on first use and cache on disk. Kernels release the GIL and divide as NumPy does.
+    """Compile a function with Numba on first use, and cache the result on disk.
+
+    Kernels release the GIL and divide as NumPy does.
 
     Assigning an array to a slice adds seconds to the first start, so kernels use loops for that.
     """
@@ -26,14 +28,17 @@ def kernel(function: _Function) -> _Function:
 
 
 def vector_kernel(function: _Function) -> _Function:
-    """A kernel that may take its numbers several at a time, in any order. None may be NaN."""
+    """Compile a kernel that may process several numbers at a time, in any order.
+
+    None of the numbers may be NaN.
+    """
     options = {"cache": True, "nogil": True, "error_model": "numpy", "fastmath": True}
     return cast(_Function, numba.njit(**options, forceinline=True)(function))
 
 
 @vector_kernel
 def extremes(values: FloatArray) -> tuple[float, float]:
-    """The lowest and the highest of some finite values."""
+    """Return the lowest and the highest of some finite values."""
     low = high = values[0]
     for i in range(len(values)):
         low = values[i] if values[i] < low else low
@@ -43,7 +48,7 @@ def extremes(values: FloatArray) -> tuple[float, float]:
 
 @vector_kernel
 def highest_at(values: FloatArray) -> int:
-    """`np.argmax` of some finite values, in a fraction of its time."""
+    """Return the index of the highest of some finite values, much faster than `np.argmax`."""
     at, high = 0, values[0]
     for i in range(len(values)):
         at, high = (i, values[i]) if values[i] > high else (at, high)
@@ -51,18 +56,18 @@ def highest_at(values: FloatArray) -> int:
 
 
 def rows_of(table: _Table, rows: slice | BoolArray) -> _Table:
-    """Some rows of a named tuple of columns."""
+    """Return the chosen rows of a named tuple of columns."""
     return type(table)(*(column[rows] for column in table))
 
 
 def true_spans(mask: BoolArray) -> list[tuple[int, int]]:
-    """The start and stop index of each unbroken span of True."""
+    """Return the start and stop index of each unbroken span of True."""
     edges = np.flatnonzero(np.diff(mask, prepend=False, append=False)).tolist()
     return list(zip(edges[::2], edges[1::2], strict=True))
 
 
 def equal_spans(labels: IntArray) -> list[tuple[int, int]]:
-    """The start and stop index of each span of equal labels."""
+    """Return the start and stop index of each span of equal labels."""
     if not len(labels):
         return []
     edges = [0, *(np.flatnonzero(np.diff(labels)) + 1).tolist(), len(labels)]
@@ -70,21 +75,32 @@ def equal_spans(labels: IntArray) -> list[tuple[int, int]]:
 
 
 class GrowingTable:
-    """Columns that are added to. Joining the pieces at the end would take twice the memory."""
+    """Columns that grow as rows are appended.
+
+    Joining the pieces at the end instead would take twice the memory.
+    """
 
     def __init__(self, empty: Mapping[str, np.ndarray], likely_rows: int) -> None:
-        """Once it is clearly large, it takes room for `likely_rows`, to be copied no more."""
-        self._room, self._length, self._likely = dict(empty), 0, likely_rows
+        """Start a table with the names and types of the `empty` columns.
+
+        Once it is clearly large, it reserves room for `likely_rows`, to avoid further copying.
+        """
+        self._buffers = dict(empty)
+        self._length = 0
+        self._likely_rows = likely_rows
 
     def extend(self, rows: Mapping[str, np.ndarray]) -> None:
+        """Append rows, which are given as one array for each column."""
         first = self._length
         for name, added in rows.items():
-            room, self._length = self._room[name], first + len(added)
-            if self._length > len(room):
-                wanted = self._likely if self._length > _CLEARLY_LARGE else 0
-                self._room[name] = np.empty(max(2 * self._length, wanted), room.dtype)
-                self._room[name][:first] = room[:first]
-            self._room[name][first : self._length] = added
+            buffer = self._buffers[name]
+            self._length = first + len(added)
+            if self._length > len(buffer):
+                wanted = self._likely_rows if self._length > _CLEARLY_LARGE else 0
+                self._buffers[name] = np.empty(max(2 * self._length, wanted), buffer.dtype)
+                self._buffers[name][:first] = buffer[:first]
+            self._buffers[name][first : self._length] = added
 
     def columns(self) -> dict[str, np.ndarray]:
-        return {name: room[: self._length] for name, room in self._room.items()}
+        """Return the filled part of each column, without copying it."""
+        return {name: buffer[: self._length] for name, buffer in self._buffers.items()}

@@ -16,16 +16,17 @@ class Moment:
 
     day: date | None
     second: float
-    """Since midnight."""
+    """Seconds since midnight."""
 
     @classmethod
     def of(cls, when: datetime | time) -> Self:
+        """Return the clock reading of a datetime, or of a time without a date."""
         second = when.hour * 3600 + when.minute * 60 + when.second + when.microsecond / 1e6
         return cls(when.date() if isinstance(when, datetime) else None, second)
 
     @classmethod
     def from_text(cls, text: str) -> Self:
-        """The inverse of `str`."""
+        """Parse the text that `str` gives for a moment."""
         return cls.of(datetime.fromisoformat(text) if " " in text else time.fromisoformat(text))
 
     def __str__(self) -> str:
@@ -34,23 +35,29 @@ class Moment:
         return text if self.day else text.split()[1]
 
     def since(self, start: "Moment") -> float:
-        """Seconds after `start`. Without both dates, the next time the clock shows this."""
+        """Return the seconds from `start` to this moment.
+
+        Unless both have a date, this moment is taken as the next time that the clock shows it.
+        """
         if self.day and start.day:
             return (self.day - start.day).days * DAY_S + self.second - start.second
         return (self.second - start.second) % DAY_S
 
 
 def elapsed(seconds: float) -> str:
-    """As h:mm:ss. The hours go on past 24."""
+    """Format seconds as h:mm:ss, with hours that go on past 24."""
     minutes, second = divmod(round(abs(seconds)), 60)
-    return f"{'-' if seconds <= -0.5 else ''}{minutes // 60}:{minutes % 60:02}:{second:02}"
+    sign = "-" if seconds <= -0.5 else ""
+    return f"{sign}{minutes // 60}:{minutes % 60:02}:{second:02}"
 
 
 def duration(seconds: float) -> str:
-    """In the two largest units that fit, as in "2 h 13 min"."""
+    """Format seconds in the two largest units that fit, as in "2 h 13 min"."""
     minutes, second = divmod(round(seconds), 60)
     hours, minute = divmod(minutes, 60)
     days, hour = divmod(hours, 24)
     parts = [(days, "d"), (hour, "h"), (minute, "min"), (second, "s")]
-    first = next((i for i, (count, _) in enumerate(parts) if count), 3)
-    return " ".join(f"{n:,} {unit}" for n, unit in parts[first : first + 2] if n) or "0 s"
+    for largest, (count, _) in enumerate(parts):
+        if count:
+            return " ".join(f"{n:,} {unit}" for n, unit in parts[largest : largest + 2] if n)
+    return "0 s"

@@ -13,8 +13,8 @@ class AmbiguityError(InputError):
     def __init__(self, message: str, choice: str, options: Mapping[str, str] | None = None) -> None:
         super().__init__(message)
         self.choice = choice
-        """The field of `Choices` that settles it."""
+        """The field of `Choices` that holds the user's answer."""
         self.options = dict(options or {})
         """The possible answers, each with its meaning in words."""
         self.about_waveform = False
-        """Whether it is the waveform's time that is unclear, when a table's could be too."""
+        """Whether the unclear time is the waveform's, as opposed to a reference table's."""

@@ -1,4 +1,4 @@
-"""What a reader makes of a user's files."""
+"""A recording and its reference measurements, as read from a user's files."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -34,6 +34,6 @@ class Reference:
     time_s: float
     """Seconds from the record's start."""
     co: float
-    """In L/min."""
+    """Cardiac output in L/min."""
     excluded: str = ""
-    """Why the measurement must not be used, if it must not."""
+    """Why the measurement must not be used. Empty if it may be used."""

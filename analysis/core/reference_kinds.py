@@ -31,7 +31,7 @@ class FromOutput:
     context: str
     """What else the formula needs: "heart_rate", "mean" or "pulse_pressure"."""
     formula: Callable[[float, float], float]
-    """From an output in L/min and that context, to the kind's own unit."""
+    """Converts an output in L/min and that context to the kind's own unit."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -44,7 +44,7 @@ class ReferenceKind:
     headings: str
     """A pattern for the names of its column, as bare lower-case words."""
     units: Mapping[str, float]
-    """What one of each unit that a column may be in is in `unit`."""
+    """For each unit that a column may be in, the factor that converts it to `unit`."""
     compared_with: MethodQuantity | FromOutput
 
     @property
@@ -52,11 +52,11 @@ class ReferenceKind:
         return f"{self.name} ({self.unit})"
 
     def implausible(self, value: float) -> str:
-        """Why this cannot be such a measurement, or nothing if it can."""
+        """Return why the value is out of range for this kind, or "" if it is plausible."""
         low, high = self.plausible
-        return (
-            "" if low <= value <= high else f"{value:g} {self.unit} is outside {low:g} to {high:g}"
-        )
+        if low <= value <= high:
+            return ""
+        return f"{value:g} {self.unit} is outside {low:g} to {high:g}"
 
 
 SECONDARY_KINDS = {
@@ -96,4 +96,4 @@ class SecondaryReference:
     time_s: float
     value: float
     excluded: str = ""
-    """Why the measurement must not be used, if it must not."""
+    """Why the measurement must not be used. Empty if it may be used."""

@@ -31,7 +31,8 @@ def resampled(stretch: Iterable[Chunk], fs: float, to: float = FS) -> Iterator[C
     step = fs / to
     taps = _polyphase_taps(step)
     reach = taps.shape[1] // 2
-    held, held_start, done = np.empty(0), 0, -1
+    held, held_start = np.empty(0), 0
+    done = -1  # the index of the next output sample, once the first chunk has come
 
     for start, mmhg in stretch:
         if done < 0:
@@ -51,7 +52,7 @@ def resampled(stretch: Iterable[Chunk], fs: float, to: float = FS) -> Iterator[C
 
 @lru_cache(maxsize=4)
 def _polyphase_taps(step: float) -> FloatArray:
-    """One row of filter weights for each fractional position between two input samples."""
+    """Return a row of filter weights for each fractional position between two input samples."""
     width = max(step, 1.0)
     reach = math.ceil(_ZERO_CROSSINGS * width)
     distance = np.arange(1 - reach, reach + 1) - np.linspace(0, 1, _PHASES + 1)[:, None]
@@ -64,6 +65,7 @@ def _polyphase_taps(step: float) -> FloatArray:
 def _interpolate(
     held: FloatArray, held_start: int, first: int, stop: int, step: float, taps: FloatArray
 ) -> FloatArray:
+    """Return output samples `first` to `stop`, from input that begins at index `held_start`."""
     out = np.empty(stop - first)
     count = taps.shape[1]
     for k in range(first, stop):

@@ -17,19 +17,26 @@ LOWEST_HZ = 50
 _ADVISED_HZ = 100
 
 Progress = Callable[[float], None]
-"""Told the share of the work done so far. It may raise to stop the work."""
+"""A callback that is given the share of the work done so far. It may raise to stop the work."""
 
 _Item = TypeVar("_Item")
 
 
 def in_stages(progress: Progress | None, count: int) -> list[Progress]:
-    """One for each of several equal stages of the work, each counting from 0 to 1."""
-    report = progress or (lambda _share: None)
-    return [partial(lambda done, share: report((done + share) / count), n) for n in range(count)]
+    """Split a progress callback into one for each of `count` equal stages.
+
+    Each stage counts from 0 to 1.
+    """
+
+    def report(stages_done: int, share: float) -> None:
+        if progress:
+            progress((stages_done + share) / count)
+
+    return [partial(report, stage) for stage in range(count)]
 
 
 def ahead(items: Iterable[_Item]) -> Iterator[_Item]:
-    """The same items, each made in another thread while the one before it is being used."""
+    """Yield the same items, making each in another thread while the one before is being used."""
     source = iter(items)
     with ThreadPoolExecutor(1) as thread:
         coming = thread.submit(next, source, None)
@@ -62,15 +69,17 @@ class Signal:
         return self.length / self.fs
 
     def read_ahead(self) -> Self:
+        """Return the same signal, with each next chunk read in another thread."""
         return replace(self, read=lambda: ahead(self.read()))
 
     def chunks(self, progress: Progress | None = None) -> Iterator[Chunk]:
-        """The valid samples in time order. No chunk holds a gap."""
+        """Yield the valid samples in time order, as chunks that hold no gap."""
         for start, mmhg in self.read():
-            # Any other layout would compile the kernels anew.
+            # Any other memory layout would make Numba compile the kernels again.
             mmhg = np.require(mmhg, np.float64, ["C", "W"])
             valid = np.isfinite(mmhg)
-            for first, stop in [(0, len(mmhg))] if len(mmhg) and valid.all() else true_spans(valid):
+            spans = [(0, len(mmhg))] if len(mmhg) and valid.all() else true_spans(valid)
+            for first, stop in spans:
                 yield Chunk(start + first, mmhg[first:stop])
             if progress:
                 progress((start + len(mmhg)) / self.length)
@@ -90,7 +99,10 @@ def stretches(chunks: Iterable[Chunk]) -> Iterator[Iterator[Chunk]]:
 
 
 def rate_warnings(name: str, fs: float) -> list[str]:
-    """Refuse a sampling rate that cannot show a pulse's shape, and warn of one that barely can."""
+    """Return a warning if the sampling rate can barely show a pulse's shape.
+
+    Raise `InputError` if it is too low to show the shape at all.
+    """
     if not fs >= LOWEST_HZ:
         raise InputError(
             f"{name} is sampled at {fs:g} Hz. A waveform of at least {LOWEST_HZ} Hz is needed."

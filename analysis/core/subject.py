@@ -12,12 +12,12 @@ LONGEST_PATH_M = 2
 
 @dataclass(frozen=True, kw_only=True)
 class Subject:
-    """None means unknown. Nothing is ever assumed in its place."""
+    """The person's details. None means unknown, and nothing is ever assumed in its place."""
 
     age: float | None = None
     sex: Sex | None = None
     distance_m: float | None = None
-    """The pulse's path between the two arterial sites, or from the heart to the one."""
+    """The pulse's path between the two arterial sites, or from the heart to a single site."""
 
     def __post_init__(self) -> None:
         if self.age is not None and not 0 <= self.age <= OLDEST_YEARS:
@@ -31,6 +31,7 @@ class Subject:
             raise InputError(f"Sex must be M or F, not {self.sex!r}.")
 
     def completed_by(self, other: "Subject") -> "Subject":
+        """Return this subject with its unknown fields taken from `other`."""
         return Subject(
             age=other.age if self.age is None else self.age,
             sex=self.sex or other.sex,

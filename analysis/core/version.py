@@ -4,7 +4,7 @@ VERSION = "0.2.0"
 
 
 def versions() -> dict[str, str]:
-    """Ours, and those of the libraries that can change a number."""
+    """Return the versions of Pulsebench and of the libraries that can change a result."""
     from importlib.metadata import version  # slow to import, and --help has no need of it
 
     return {"pulsebench": VERSION} | {

@@ -44,11 +44,11 @@ class Method:
 
     @property
     def personal(self) -> tuple[str, ...]:
-        """The fields of `Subject` that its values depend on."""
+        """Return the fields of `Subject` that the method's values depend on."""
         return (*self.demographics, *(name for name in self.parameters if hasattr(Subject, name)))
 
     def obstacle(self, subject: Subject) -> str | None:
-        """Why the method cannot run for this person, if it cannot."""
+        """Return why the method cannot run for this person, or None if it can."""
         if missing := [name for name in self.demographics if getattr(subject, name) is None]:
             return f"needs the patient's {' and '.join(missing)}"
         if subject.age is not None and subject.age < self.youngest_years:
@@ -104,4 +104,5 @@ def pulse_estimator(**declaration: Unpack[_Declaration]) -> Callable[[Estimate],
 
 
 def docstring_of(documented: object) -> str:
+    """Return an object's docstring as one line of text."""
     return " ".join((inspect.getdoc(documented) or "").split())

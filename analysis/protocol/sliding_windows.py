@@ -30,14 +30,14 @@ UNSTABLE = "the fit is unstable"
 
 @dataclass(frozen=True, eq=False)
 class WindowResults:
-    """One element a window. NaN means no value."""
+    """One method's results, with one element a window. NaN means no value."""
 
     time_s: FloatArray
     """The end of the window."""
     values: Mapping[str, FloatArray]
-    """By quantity."""
+    """One column for each quantity, by its id."""
     reason: np.ndarray
-    """Why the window has no value. Blank if it has."""
+    """Why the window has no value. Empty if it has one."""
     warnings: tuple[str, ...] = ()
 
     def __getitem__(self, rows: BoolArray) -> "WindowResults":
@@ -46,7 +46,7 @@ class WindowResults:
 
     @classmethod
     def join(cls, parts: Sequence["WindowResults"]) -> "WindowResults":
-        """One method's, end to end. There must be at least one."""
+        """Concatenate one method's results. There must be at least one part."""
         return cls(
             np.concatenate([part.time_s for part in parts]),
             {id: np.concatenate([part.values[id] for part in parts]) for id in parts[0].values},
@@ -54,19 +54,26 @@ class WindowResults:
         )
 
     def typical_s(self, near_s: float | None = None) -> float:
-        """The end of the window nearest a time, or the middle. One with a value, if any has."""
+        """Return the end of the window nearest to `near_s`, or else of the middle window.
+
+        Only windows with a value are considered, unless none has one.
+        """
         ends_s = self.time_s if all(self.reason) else self.time_s[self.reason == ""]
-        return float(ends_s[np.argmin(np.abs(ends_s - (near_s or np.median(ends_s))))])
+        target_s = near_s or np.median(ends_s)
+        return float(ends_s[np.argmin(np.abs(ends_s - target_s))])
 
     def columns(self) -> dict[str, np.ndarray]:
         return {"time_s": self.time_s, **self.values, "reason": self.reason}
 
 
 def lacking(method: WindowEstimator, recording: Recording) -> str | None:
-    """What the recording lacks for this method, if anything."""
+    """Return what the recording lacks for this method, or None if it lacks nothing."""
     signals = _signals(recording)
-    for choices in (*((role,) for role in method.channels), method.one_of):
-        if choices and not signals.keys() & choices:
+    needs: list[tuple[str, ...]] = [(role,) for role in method.channels]
+    if method.one_of:
+        needs.append(method.one_of)
+    for choices in needs:
+        if signals.keys().isdisjoint(choices):
             if unitless := [role for role in choices if role in recording.without_unit]:
                 return f"needs the {ROLES[unitless[0]]} ({unitless[0]}) in a known unit"
             return "needs a channel of " + " or ".join(f"{ROLES[r]} ({r})" for r in choices)
@@ -76,10 +83,13 @@ def lacking(method: WindowEstimator, recording: Recording) -> str | None:
 
 
 def roles_read(method: WindowEstimator, present: Iterable[str]) -> list[str]:
-    """Of the channels that a record has, those that the method would be given."""
+    """Return the roles, among those present, whose channels the method would be given."""
     known = set(present)
-    chosen = [role for role in method.one_of if role in known][:1]
-    return [role for role in (*method.channels, *chosen, *method.optional) if role in known]
+    roles = list(method.channels)
+    if alternatives := [role for role in method.one_of if role in known]:
+        roles.append(alternatives[0])
+    roles += method.optional
+    return [role for role in roles if role in known]
 
 
 def fit_windows(
@@ -90,7 +100,10 @@ def fit_windows(
     *,
     progress: Progress | None = None,
 ) -> WindowResults:
-    """Windows end one step apart, from the first that fits in the record."""
+    """Fit the method to every window of the recording.
+
+    Windows end one step apart, from the first that fits in the record.
+    """
     count = math.floor((recording.abp.duration_s - method.window_s) / method.step_s + 1e-9) + 1
     ends_s = method.window_s + method.step_s * np.arange(count, dtype=np.float64)
     values = {id: np.full(len(ends_s), np.nan) for id in method.quantity_ids}
@@ -115,7 +128,7 @@ def fit_windows(
 
 
 def is_about(warning: str, method: WindowEstimator) -> bool:
-    """Whether `fit_windows` gave it for this method."""
+    """Tell whether `fit_windows` gave this warning for this method."""
     return warning.startswith((f"{method.name}, in ", f"{method.name} gave no value in "))
 
 
@@ -148,7 +161,7 @@ def fits_at(
 
     for end_s in ends_s:
         try:
-            yield _sound_fit(method, window_before(end_s))
+            yield _checked_fit(method, window_before(end_s))
         except NoValueError as error:
             yield Refusal(str(error))
 
@@ -160,17 +173,26 @@ def fits_before(
     subject: Subject,
     times_s: Iterable[float],
 ) -> dict[float, dict[str, Fit | Refusal]]:
-    """By time and then by method, for pairing: each window ends at a reference's time."""
+    """Return each method's fit of the window that ends at each time, by time and method id.
+
+    The times are those of the references that the fits will be paired with.
+    """
     found: dict[float, dict[str, Fit | Refusal]] = {time_s: {} for time_s in sorted(times_s)}
     for method in methods:
         fits = fits_at(method, recording, beats, subject, list(found))
         for at_time, fit in zip(found.values(), fits, strict=True):
-            # The working holds on to the window's samples, and pairing has no use for it.
-            at_time[method.id] = replace(fit, diagnostics=tuple) if isinstance(fit, Fit) else fit
+            # The diagnostics hold on to the window's samples, and pairing has no use for them.
+            if isinstance(fit, Fit):
+                fit = replace(fit, diagnostics=_no_diagnostics)
+            at_time[method.id] = fit
     return found
 
 
-def _sound_fit(method: WindowEstimator, window: WindowSignals) -> Fit:
+def _no_diagnostics() -> tuple[()]:
+    return ()
+
+
+def _checked_fit(method: WindowEstimator, window: WindowSignals) -> Fit:
     """Fit one window, and raise `NoValueError` if the result cannot be a real one."""
     try:
         with np.errstate(all="ignore"):
@@ -183,10 +205,10 @@ def _sound_fit(method: WindowEstimator, window: WindowSignals) -> Fit:
 
 
 def _signals(recording: Recording) -> dict[str, Signal]:
-    return {
-        **({"abp": recording.abp} if recording.calibrated and recording.has_abp else {}),
-        **recording.others,
-    }
+    """Return the recording's usable channels by role."""
+    if recording.calibrated and recording.has_abp:
+        return {"abp": recording.abp, **recording.others}
+    return dict(recording.others)
 
 
 def _sentence(text: str) -> str:
@@ -197,12 +219,13 @@ class _Cutter:
     """Cuts windows from a stream of chunks. Each must start no earlier than the one before."""
 
     def __init__(self, signal: Signal) -> None:
-        self._fs, self._chunks = signal.fs, signal.chunks()
+        self._fs = signal.fs
+        self._chunks = signal.chunks()
         self._held: deque[Chunk] = deque()
         self._read_to = 0
 
     def between(self, start_s: float, end_s: float) -> Samples | None:
-        """None when a sample is missing."""
+        """Return the samples between two times, or None if any is missing."""
         first, stop = (math.ceil(time_s * self._fs - 1e-6) for time_s in (start_s, end_s))
         while self._read_to < stop and (chunk := next(self._chunks, None)):
             self._read_to = chunk.start + len(chunk.mmhg)

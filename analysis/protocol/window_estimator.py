@@ -36,11 +36,11 @@ class WindowSignals:
     """All that a method is given for one window."""
 
     channels: Mapping[str, Samples]
-    """By role."""
+    """The samples of each channel, by its role."""
     beats: Beats
-    """The arterial beats wholly inside it, flagged or not, timed from the record's start."""
+    """The arterial beats wholly in the window, flagged or not, timed from the record's start."""
     distance_m: float | None = None
-    """The pulse's path between the two arterial sites, or from the heart to the one."""
+    """The pulse's path between the two arterial sites, or from the heart to a single site."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,7 +53,7 @@ class Curve:
 
 @dataclass(frozen=True, kw_only=True)
 class Panel:
-    """One plot of a method's working. The axis titles carry their units."""
+    """One plot of a method's diagnostics. The axis titles carry their units."""
 
     title: str
     x_title: str
@@ -64,10 +64,12 @@ class Panel:
 
 @dataclass(frozen=True, kw_only=True)
 class Fit:
+    """A method's result for one window."""
+
     values: Mapping[str, float]
-    """By the ids in the method's `quantities`. One that cannot be known is left out."""
+    """The values, by the ids in the method's `quantities`. An unknown one is left out."""
     diagnostics: Callable[[], Sequence[Panel]]
-    """Called only when someone asks to see it."""
+    """Builds the plots of the fit. It is called only when someone asks to see them."""
     warnings: tuple[str, ...] = ()
 
 
@@ -79,6 +81,8 @@ class Refusal:
 
 
 class Quantity(NamedTuple):
+    """One of the values that a window method reports."""
+
     id: str
     name: str
     unit: str = ""
@@ -96,12 +100,12 @@ class WindowEstimator(Method):
     """A method that gives one set of values for each window."""
 
     fit: Callable[[WindowSignals], Fit]
-    """Raises `NoValueError` for a window that it cannot trust."""
+    """Fits one window, and raises `NoValueError` for a window that it cannot trust."""
     window_s: float
     step_s: float
     quantities: tuple[Quantity, ...]
     one_of: tuple[str, ...] = ()
-    """Besides its `channels` it needs one of these roles, and is given the first that there is."""
+    """Roles of which it needs one besides its `channels`. It is given the first present."""
     optional: tuple[str, ...] = ()
     """Roles that it is also given, in a window where they have no gap."""
     by_stroke: bool = False
