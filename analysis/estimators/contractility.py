@@ -1,4 +1,4 @@
-"""Indices of left ventricular contractility from breathing's mark on the pressure (Lu 2006, 5)."""
+"""Left ventricular contractility from the effect of breathing on the pressure (Lu 2006, 5)."""
 
 from dataclasses import dataclass, field
 
@@ -34,12 +34,12 @@ TOO_REGULAR = "the breathing is too regular to identify the indices"
 
 
 @dataclass
-class _Found:
+class _Indices:
     values: dict[str, float] = field(default_factory=dict)
-    doubts: list[str] = field(default_factory=list)
-    """Why an index is left out."""
+    omissions: list[str] = field(default_factory=list)
+    """The reason for each index that is left out."""
     fits: dict[str, Regressed] = field(default_factory=dict)
-    """By the title of its plot."""
+    """The regressions behind the indices, by the title of each one's plot."""
 
 
 def _fit(window: WindowSignals) -> Fit:
@@ -63,26 +63,33 @@ def _fit(window: WindowSignals) -> Fit:
     if not breathing:
         raise NoValueError("the respiration has a gap")
     clean = _steady_samples(abp, window.beats)
-    found, feet = _Found(), find_feet(window.channels["abp"], window.beats)
+    found = _Indices()
+    feet = find_feet(window.channels["abp"], window.beats)
     for role, values in breathing.items():
         try:
             if not np.ptp(window.channels[role].values) > 0:
                 raise NoValueError(f"the {ROLES[role]} is flat")
             _refuse_regular_breathing(values)
-            (_from_chest if role == "pth" else _from_lungs)(found, abp, clean, feet, values)
+            if role == "pth":
+                _add_chest_indices(found, abp, clean, feet, values)
+            else:
+                _add_lung_index(found, abp, clean, feet, values)
         except NoValueError as reason:
-            found.doubts.append(str(reason))
+            found.omissions.append(str(reason))
     if not found.values:
-        raise NoValueError(found.doubts[0])
+        raise NoValueError(found.omissions[0])
     return Fit(
         values=found.values,
         diagnostics=lambda: [_panel(title, fit) for title, fit in found.fits.items()],
-        warnings=tuple(dict.fromkeys(found.doubts)),
+        warnings=tuple(dict.fromkeys(found.omissions)),
     )
 
 
 def _steady_samples(abp: Samples, beats: Beats) -> BoolArray:
-    """The model gives every beat one size, so those round an early beat are left out too."""
+    """Return a mask of the samples in unflagged, regular beats, or raise `NoValueError`.
+
+    The model gives every beat one size, so those round an early beat are left out too.
+    """
     good = beats[~beats.abnormal]
     refuse_artefact(abp, good.onset_s, good.end_s)
     refuse_trend(good.onset_s, good.mean, most_mmhg=SYSTEMIC_TREND_MMHG)
@@ -104,7 +111,10 @@ def _refuse_regular_breathing(values: FloatArray) -> None:
         raise NoValueError(TOO_REGULAR)
 
 
-def _from_chest(found: _Found, abp: Samples, clean: BoolArray, feet: Feet, pth: FloatArray) -> None:
+def _add_chest_indices(
+    found: _Indices, abp: Samples, clean: BoolArray, feet: Feet, pth: FloatArray
+) -> None:
+    """Add h1 and then h2 from intrathoracic pressure. Raise `NoValueError` if one fails."""
     pulseless = Pulseless(abp, clean, feet.time_s, pth)
     systole, diastole = pulseless.phased(pulseless.by_phase(pth))
     c0, g0 = systole.gain, diastole.gain
@@ -121,9 +131,10 @@ def _from_chest(found: _Found, abp: Samples, clean: BoolArray, feet: Feet, pth: 
     found.fits |= {"c0: its share in systole": systole, "g0: its share in diastole": diastole}
 
 
-def _from_lungs(
-    found: _Found, abp: Samples, clean: BoolArray, feet: Feet, lung: FloatArray
+def _add_lung_index(
+    found: _Indices, abp: Samples, clean: BoolArray, feet: Feet, lung: FloatArray
 ) -> None:
+    """Add h3 from lung volume, or raise `NoValueError`."""
     from scipy.optimize import minimize_scalar
 
     pulseless = Pulseless(abp, clean, feet.time_s, lung)
@@ -133,7 +144,7 @@ def _from_lungs(
     def fitted(tau_s: float) -> tuple[Regressed, Regressed]:
         return pulseless.phased(Phases(*(-tau_s * airflow - volume)))  # equation 5.4
 
-    # The orders are fixed, so the joint final prediction error is least where this is.
+    # The orders are fixed, so the joint final prediction error is least where this product is.
     tau_s = minimize_scalar(
         lambda tau_s: np.prod([fit.variance for fit in fitted(tau_s)]),
         bounds=_AIRWAY_TAU_S,
@@ -148,7 +159,10 @@ def _from_lungs(
 
 
 def _distinct(systole: Regressed, diastole: Regressed) -> bool:
-    """Whether diastole has an effect, and systole a larger one. A belt may be upside down."""
+    """Tell whether diastole has an effect, and systole a larger one.
+
+    Either sign will do, because a respiration belt's signal may be upside down.
+    """
     sign = np.sign(diastole.gain)
     gap, error = systole.gain - diastole.gain, np.hypot(systole.error, diastole.error)
     return bool(min(sign * diastole.gain / diastole.error, sign * gap / error) > _STANDARD_ERRORS)

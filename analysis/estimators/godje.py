@@ -32,7 +32,7 @@ def godje(pulses: Pulses) -> FloatArray:
     diastolic_slope = (mmhg[pulses.end] - end_systolic) / beats.diastole_s
 
     def stored(pressure: FloatArray) -> FloatArray:
-        """The integral of Pm³ / (3 Pm P - 3 Pm² - P²) with respect to P."""
+        """Return the integral of Pm³ / (3 Pm P - 3 Pm² - P²) with respect to P."""
         angle = np.arctan((2 * pressure / beats.mean - 3) / np.sqrt(3))
         return -2 / np.sqrt(3) * beats.mean**2 * angle
 

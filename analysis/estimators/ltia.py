@@ -47,14 +47,15 @@ def _fit(window: WindowSignals) -> Fit:
     taken as constant, so the value reads high when pressure rises.
     """
     recorded, beats = window.channels["abp"], window.beats
-    abp, good = at_rate(recorded, min(recorded.fs, _FS)), beats[~beats.abnormal]
+    abp = at_rate(recorded, min(recorded.fs, _FS))
+    good = beats[~beats.abnormal]
     screening.refuse_artefact(abp, good.onset_s, good.end_s)
     screening.refuse_trend(good.onset_s, good.mean, most_mmhg=screening.SYSTEMIC_TREND_MMHG)
     screening.refuse_regular(good.onset_s, good.mean, good.period_s)
 
     # The filter spreads a fault into the sizes of the beats on either side of it.
-    apart = np.convolve(beats.abnormal, np.ones(3), mode="same") == 0
-    clean = samples_within(abp, beats.onset_s[apart], beats.end_s[apart])
+    clear_of_faults = np.convolve(beats.abnormal, np.ones(3), mode="same") == 0
+    clean = samples_within(abp, beats.onset_s[clear_of_faults], beats.end_s[clear_of_faults])
     if clean.mean() < _LEAST_FITTED:
         raise NoValueError(screening.ARTEFACT)
     contractions = impulse_train(abp, beats.onset_s, _filtered_pulse_pressure(abp, beats))
@@ -85,7 +86,8 @@ def _fit(window: WindowSignals) -> Fit:
 
 
 def _filtered_pulse_pressure(abp: Samples, beats: Beats) -> FloatArray:
-    smooth, onsets = low_passed(abp, _PULSE_HZ), samples_at(abp, beats.onset_s)
+    smooth = low_passed(abp, _PULSE_HZ)
+    onsets = samples_at(abp, beats.onset_s)
     return np.maximum.reduceat(smooth, onsets) - smooth[onsets]
 
 

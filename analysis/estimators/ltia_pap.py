@@ -39,7 +39,7 @@ _FS = 90.0
 _ORDERS = np.arange(15, 71)
 _NEAR_THE_KNEE = 5
 _BREATHING_HZ, _CHECK_HZ = 0.5, 0.8
-_RINGING_S = 2.0  # of the filter, after a beat that is left out
+_RINGING_S = 2.0  # how long the filter rings after a beat that is left out
 _IRREGULAR = 0.2  # of the median period
 _LEAST_FITTED = 0.4  # of the window
 _MOST_SPREAD_MMHG, _MOST_SHIFT_MMHG = 4.0, 5.0
@@ -57,38 +57,42 @@ def _fit(window: WindowSignals) -> Fit:
     wedge pressure is read at the end of one. Diastolic pressure is given beside it as the control.
     """
     screening.refuse_slow(window.channels["pap"], lowest_hz=LOWEST_HZ)
-    pap, r_s = at_rate(window.channels["pap"], _FS), r_peaks_s(window.channels["ecg"])
-    if len(r_s) < FEWEST_BEATS:
+    pap = at_rate(window.channels["pap"], _FS)
+    peaks_s = r_peaks_s(window.channels["ecg"])
+    if len(peaks_s) < FEWEST_BEATS:
         raise NoValueError("the ECG has too few R waves")
-    beats = match_template(pap, r_s)
+    beats = match_template(pap, peaks_s)
     clean = screening.screen_right_heart(pap, beats.onset_s, beats.end_s, beats.good)
     fitted = _regular_samples(pap, beats)
-    mean, diastolic = float(pap.values[clean].mean()), _diastolic(pap, beats)
-    contractions = impulse_train(pap, r_s, np.ones(len(r_s)))
+    mean = float(pap.values[clean].mean())
+    diastolic = _diastolic(pap, beats)
+    contractions = impulse_train(pap, peaks_s, np.ones(len(peaks_s)))
     beats_a_sample = 1 / (_FS * (beats.end_s - beats.onset_s)[beats.good].mean())
 
     # The filter would ring with a spike for long after the beat that is left out.
-    tamed = pap.values.clip(pap.values[clean].min(), pap.values[clean].max())
+    clipped = pap.values.clip(pap.values[clean].min(), pap.values[clean].max())
 
     def regression_above(cutoff_hz: float) -> Regression:
-        y, x = (high_passed(pap._replace(values=v), cutoff_hz) for v in (tamed, contractions))
+        y, x = (high_passed(pap._replace(values=v), cutoff_hz) for v in (clipped, contractions))
         return Regression(y, x, fitted, lags=int(_ORDERS[-1]))
 
     def lap_of(model: Arx) -> float:
-        """Equation 4.2, by way of the means that the filter took out."""
+        """Return left atrial pressure by equation 4.2, from the means that the filter took out."""
         return float(mean - model.gain * beats_a_sample)
 
     regression = regression_above(_BREATHING_HZ)
     errors = np.array([regression.errors(n // 2)[n - 1] for n in _ORDERS.tolist()])
-    bend, lines = knee(_ORDERS, errors)
-    near = _ORDERS[np.abs(_ORDERS - bend) <= _NEAR_THE_KNEE].tolist()
+    knee_order, lines = knee(_ORDERS, errors)
+    near = _ORDERS[np.abs(_ORDERS - knee_order) <= _NEAR_THE_KNEE].tolist()
     models = {n: regression.model(n // 2, n) for n in near}
     laps = {n: lap_of(model) for n, model in models.items()}
     if np.ptp(np.percentile(list(laps.values()), [25, 75])) > _MOST_SPREAD_MMHG:
         raise NoValueError(f"{screening.UNSTABLE}: left atrial pressure depends on its order")
-    n, decay = _nearest_decaying({n: models[n] for n in near if 0 < laps[n] < diastolic}, bend)
+    plausible = {n: models[n] for n in near if 0 < laps[n] < diastolic}
+    n, decay = _nearest_decaying(plausible, knee_order)
     lap = laps[n]
-    if not abs(lap_of(regression_above(_CHECK_HZ).model(n // 2, n)) - lap) < _MOST_SHIFT_MMHG:
+    lap_at_higher_cutoff = lap_of(regression_above(_CHECK_HZ).model(n // 2, n))
+    if not abs(lap_at_higher_cutoff - lap) < _MOST_SHIFT_MMHG:
         raise NoValueError(f"{screening.UNSTABLE}: breathing disturbs the pressure too much")
 
     def diagnostics() -> list[Panel]:
@@ -104,7 +108,10 @@ def _fit(window: WindowSignals) -> Fit:
 
 
 def _regular_samples(pap: Samples, beats: TemplateMatch) -> BoolArray:
-    """Every impulse is the same size, which is untrue of an early beat or one after a pause."""
+    """Return a mask of the samples in good beats that come on time, or raise `NoValueError`.
+
+    Every impulse is the same size, which is untrue of an early beat or one after a pause.
+    """
     period_s = beats.end_s - beats.onset_s
     on_time = np.abs(np.r_[np.inf, period_s[:-1]] / np.median(period_s) - 1) < _IRREGULAR
     left_out = ~(beats.good & on_time)
@@ -116,7 +123,7 @@ def _regular_samples(pap: Samples, beats: TemplateMatch) -> BoolArray:
 
 
 def _diastolic(pap: Samples, beats: TemplateMatch) -> float:
-    """The mean of the lowest pressure before each peak."""
+    """Return the mean of the lowest pressure before each good beat's peak."""
     smooth = low_passed(pap, _WHIP_HZ)
     pulses = np.split(smooth, samples_at(pap, np.r_[beats.onset_s, beats.end_s[-1]]))
     kept = (pulse for pulse, good in zip(pulses[1:-1], beats.good, strict=True) if good)
@@ -124,6 +131,7 @@ def _diastolic(pap: Samples, beats: TemplateMatch) -> float:
 
 
 def _nearest_decaying(models: dict[int, Arx], order: int) -> tuple[int, Decay]:
+    """Return the order nearest to `order` whose model decays, and its decay."""
     if not models:
         raise NoValueError("left atrial pressure does not come out between zero and diastolic")
     *nearer, last = sorted(models, key=lambda n: abs(n - order))
@@ -142,7 +150,10 @@ def _order_panels(
             title="The choice of order",
             x_title="Lags of the impulses",
             y_title="Mean square error (mmHg²)",
-            curves=[Curve("Orders tried", orders, errors, True), Curve("Knee", orders, lines)],
+            curves=[
+                Curve("Orders tried", orders, errors, as_points=True),
+                Curve("Knee", orders, lines),
+            ],
             note=f"The model has {n // 2} lags of the pressure and {n} of the impulses.",
         ),
         choice_panel(

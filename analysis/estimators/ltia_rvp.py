@@ -59,7 +59,8 @@ def _fit(window: WindowSignals) -> Fit:
     best = int(unexplained.argmin())
     is_identified = 0 < best < len(_TAUS_S) - 1 and unexplained[best] < 1 - _LEAST_EXPLAINED
     trial = ejections.trial(float(_TAUS_S[best]) if is_identified else _TYPICAL_TAU_S)
-    pap, lap = ejections.pressure(trial, rvp.time_s), trial.resting_mmhg
+    pap = ejections.pressure(trial, rvp.time_s)
+    lap = trial.resting_mmhg
 
     def diagnostics() -> list[Panel]:
         found = "fitted" if is_identified else "assumed"
@@ -84,17 +85,21 @@ def _fit(window: WindowSignals) -> Fit:
     values = {
         "co": float((pap[clean].mean() - lap) / trial.tau_s),
         "opening_pressure": float(opening.mean()),
-        **({"tau_s": trial.tau_s} if is_identified else {}),
-        **({"lap": lap} if lap > 0 else {}),
     }
-    warnings = [
-        words for words, holds in ((_ASSUMED, is_identified), (_NO_LAP, lap > 0)) if not holds
-    ]
+    warnings = []
+    if is_identified:
+        values["tau_s"] = trial.tau_s
+    else:
+        warnings.append(_ASSUMED)
+    if lap > 0:
+        values["lap"] = lap
+    else:
+        warnings.append(_NO_LAP)
     return Fit(values=values, diagnostics=diagnostics, warnings=tuple(warnings))
 
 
 def _ejections(rvp: Samples) -> tuple[Ejections, BoolArray]:
-    """With the samples that are clean."""
+    """Return the window's ejections and a mask of its clean samples, or raise `NoValueError`."""
     beats = match_template(rvp, upstrokes_s(rvp) - _BEAT_STARTS_S)
     clean = screening.screen_right_heart(rvp, beats.onset_s, beats.end_s, beats.good)
     upstroke_s = beats.onset_s + _BEAT_STARTS_S
@@ -110,6 +115,7 @@ def _ejections(rvp: Samples) -> tuple[Ejections, BoolArray]:
 
 
 def _decay(ejections: Ejections, trial: Trial) -> Decay:
+    """Return the model's response to one beat: the shape of ejection, and then its tail."""
     closes_s, rise = float(ejections.offsets_s[-1]), float(ejections.shape[-1])
     tail_s = np.linspace(closes_s, _RESPONSE_S, 100)[1:]
     amplitude = rise * np.exp(closes_s / trial.tau_s)

@@ -75,7 +75,7 @@ modelflow = Estimator(
 
 
 def _aorta(age: float, sex: str) -> FloatArray:
-    """A row for each of `_PRESSURES`: the admittance 1 / Z, and the compliance."""
+    """Tabulate the aorta's admittance 1 / Z and compliance, with a row for each of `_PRESSURES`."""
     max_area_cm2, p0_at_birth = (5.62, 76) if sex == "M" else (4.12, 72)
     p0, p1 = p0_at_birth - 0.89 * age, 57 - 0.44 * age
     distension = (_PRESSURES - p0) / p1
@@ -95,6 +95,7 @@ def _stroke_volumes(
     aorta: FloatArray,
     resistance: float,
 ) -> tuple[FloatArray, float]:
+    """Return each beat's stroke volume in mL, and the resistance to carry to the next batch."""
     volume_ml = np.full(len(onset), np.nan)
     for k in range(len(onset)):
         if math.isnan(systole_s[k]) or mean[k] <= 0:
@@ -115,7 +116,10 @@ def _stroke_volumes(
 
 @kernel
 def _ejected(beat: FloatArray, systole_s: float, aorta: FloatArray, resistance: float) -> float:
-    """Forward volume in one systole, by the trapezoidal rule, which is stable at any stiffness."""
+    """Return the forward volume of one systole, in mL.
+
+    It integrates by the trapezoidal rule, which is stable at any stiffness.
+    """
     windkessel, volume_ml, dt = beat[0], 0.0, 1 / FS
     conductance = 1 / resistance
     for i in range(math.ceil(systole_s * FS)):

@@ -24,10 +24,12 @@ def _fit(window: WindowSignals) -> Fit:
     trend of 20 mmHg or more, gives no value. Beats that are all alike still determine τ, and the
     value is then twice Herd's.
     """
-    beats, good = window.beats, ~window.beats.abnormal
+    beats = window.beats
+    good = ~beats.abnormal
     screening.refuse_artefact(window.channels["abp"], beats.onset_s[good], beats.end_s[good])
     paired = good[:-1] & good[1:]
-    change, used = np.diff(beats.diastolic)[paired], beats[:-1][paired]
+    used = beats[:-1][paired]
+    change = np.diff(beats.diastolic)[paired]
     screening.refuse_trend(used.onset_s, used.mean, most_mmhg=screening.SYSTEMIC_TREND_MMHG)
 
     drained = (2 * (used.mean - used.diastolic) - change) / used.period_s

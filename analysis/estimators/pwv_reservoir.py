@@ -44,15 +44,20 @@ NO_SEPARATION = "no plausible aorta fits the pulse, so there is no reservoir or 
 
 @dataclass(frozen=True, eq=False)
 class _Site:
+    """One arterial site's pressure, with its beats and their feet."""
+
     pressure: Samples
     beats: Beats
-    """Those that can be timed. A healthy aorta's pulse may be flagged as too small."""
+    """The beats that can be timed.
+
+    Those flagged only for a small pulse are kept, since a healthy aorta's pulse may be that small.
+    """
     feet: Feet
 
 
 @dataclass(frozen=True, eq=False)
-class _Journey:
-    """The pulse's way to the site whose contour is read."""
+class _PulseTravel:
+    """The pulse's timed travel to the site whose contour is read."""
 
     to: _Site
     travel_s: float
@@ -77,36 +82,40 @@ def _fit(window: WindowSignals) -> Fit:
     """
     site = _site(window.channels["abp"], window.beats)
     refuse_trend(site.beats.onset_s, site.beats.mean, most_mmhg=SYSTEMIC_TREND_MMHG)
+    warnings = []
     if "abp2" in window.channels:
-        journey, warnings = _transit(site, window.channels["abp2"]), []
+        travel = _transit(site, window.channels["abp2"])
     else:
-        journey, warnings = _arrival(site, window.channels["ecg"]), [FROM_ECG]
+        travel = _arrival(site, window.channels["ecg"])
+        warnings.append(FROM_ECG)
 
-    grid, beats = at_rate(journey.to.pressure, _FS), journey.to.beats[~journey.to.beats.abnormal]
+    grid = at_rate(travel.to.pressure, _FS)
+    beats = travel.to.beats[~travel.to.beats.abnormal]
     refuse_artefact(grid, beats.onset_s, beats.end_s)
     first, stop = samples_at(grid, beats.onset_s), samples_at(grid, beats.end_s)
     contour = ReservoirModel(low_passed(grid, 25.0), _FS, first, stop)
     systole = contour.systole
-    fixed = contour.separate(1 / journey.travel_s, systole)
+    fixed = contour.separate(1 / travel.travel_s, systole)
     if not np.median(fixed.beta) > 0:
         raise NoValueError("the fit is unstable: the pressure does not decay")
-    values = {"systole_s": systole / _FS, **journey.values}
+    values = {"systole_s": systole / _FS, **travel.values}
 
-    if journey.travel_s < _SHORTEST_FOR_VOLUME_S:
+    if travel.travel_s < _SHORTEST_FOR_VOLUME_S:
         warnings.append(TOO_CLOSE)
     else:
         # Equations 13 and 16, without the constant factor: aortic area over density and distance.
-        values["sv"] = float(1000 * fixed.excess_area.mean() * journey.travel_s)
+        values["sv"] = float(1000 * fixed.excess_area.mean() * travel.travel_s)
         values["co"] = values["sv"] * 60 / float(beats.period_s.mean()) / 1000
     if window.distance_m is None:
         warnings.append(NO_DISTANCE)
     else:
-        values["pwv"] = window.distance_m / journey.travel_s
+        values["pwv"] = window.distance_m / travel.travel_s
     alpha = contour.identify_alpha(systole)
-    shown = fixed if alpha is None else contour.separate(alpha, systole)
     if alpha is None:
+        shown = fixed
         warnings.append(NO_SEPARATION)
     else:
+        shown = contour.separate(alpha, systole)
         values["reservoir"] = float(shown.peak_reservoir.mean())
         values["excess"] = float(shown.peak_excess.mean())
 
@@ -125,18 +134,20 @@ def _fit(window: WindowSignals) -> Fit:
             note=f"Systole lasts {1000 * systole / _FS:.0f} ms. The reservoir drains with a time "
             f"constant of {1 / np.median(shown.beta):.2f} s.",
         )
-        return [_feet_panel(journey), separation]
+        return [_feet_panel(travel), separation]
 
     return Fit(values=values, diagnostics=diagnostics, warnings=tuple(warnings))
 
 
 def _site(pressure: Samples, beats: Beats) -> _Site:
-    good = beats[(beats.flags | Flag.PULSE_PRESSURE) == Flag.PULSE_PRESSURE]
+    """Find the feet of a site's usable beats, or raise `NoValueError` if it has too few."""
+    good = beats[(beats.flags == 0) | (beats.flags == Flag.PULSE_PRESSURE)]
     refuse_artefact(pressure, good.onset_s, good.end_s)
     return _Site(pressure, good, find_feet(pressure, good))
 
 
-def _transit(one: _Site, pressure: Samples) -> _Journey:
+def _transit(one: _Site, pressure: Samples) -> _PulseTravel:
+    """Time the pulse between the site `one` and a second arterial pressure."""
     signal = Signal.from_array(pressure.values, pressure.fs)
     batches = find_pulses(signal, thresholds=Thresholds(), end_of_systole="sqrt")
     beats = Beats.join([batch.beats for batch in batches])
@@ -156,10 +167,11 @@ def _transit(one: _Site, pressure: Samples) -> _Journey:
         raise NoValueError("the delay between the two sites is too long for a pulse")
     troughs_s = transit_s - far.feet.trough_lead_s + near.feet.trough_lead_s
     values = {"transit_ms": 1000 * transit_s, "trough_transit_ms": 1000 * troughs_s}
-    return _Journey(far, transit_s, values, near)
+    return _PulseTravel(far, transit_s, values, near)
 
 
-def _arrival(site: _Site, ecg: Samples) -> _Journey:
+def _arrival(site: _Site, ecg: Samples) -> _PulseTravel:
+    """Time the pulse from the ECG's R peak to its foot at the site."""
     peaks_s = r_peaks_s(ecg)
     if len(peaks_s) < len(site.beats) / 2:
         raise NoValueError("the ECG has too few heartbeats")
@@ -168,14 +180,14 @@ def _arrival(site: _Site, ecg: Samples) -> _Journey:
     arrival_s = steady_delay_s(delays_s(peaks_s, site.feet.time_s, near_s=near_s))
     if arrival_s > _ARRIVAL_S[1]:
         raise NoValueError("the delay between the ECG and the pressure is too long for a pulse")
-    return _Journey(site, arrival_s, {"arrival_ms": 1000 * arrival_s}, peaks_s)
+    return _PulseTravel(site, arrival_s, {"arrival_ms": 1000 * arrival_s}, peaks_s)
 
 
-def _feet_panel(journey: _Journey) -> Panel:
-    """Of the pulse whose own delay is the most typical."""
-    far, start = journey.to, journey.start
+def _feet_panel(travel: _PulseTravel) -> Panel:
+    """Plot the timing of the pulse whose own delay is nearest to the window's."""
+    far, start = travel.to, travel.start
     starts_s = start.feet.time_s if isinstance(start, _Site) else start
-    misses_s = np.abs(far.feet.time_s[:, None] - starts_s - journey.travel_s)
+    misses_s = np.abs(far.feet.time_s[:, None] - starts_s - travel.travel_s)
     pulse, origin = map(int, np.unravel_index(misses_s.argmin(), misses_s.shape))
     from_s, foot_s = starts_s[origin], far.feet.time_s[pulse]
 
@@ -196,7 +208,8 @@ def _feet_panel(journey: _Journey) -> Panel:
         )
         title, what = "The two feet", "The transit time"
     else:
-        curves, level = drawn(far, "Pressure", pulse), np.full(2, far.feet.mmhg[pulse])
+        curves = drawn(far, "Pressure", pulse)
+        level = np.full(2, far.feet.mmhg[pulse])
         marks = Curve("R peak and foot", np.array([from_s, foot_s]), level, as_points=True)
         title, what = "The R peak and the foot", "The arrival time, with the pre-ejection period,"
     return Panel(
@@ -204,7 +217,7 @@ def _feet_panel(journey: _Journey) -> Panel:
         x_title="Time (s)",
         y_title="Pressure (mmHg)",
         curves=[*curves, marks],
-        note=f"{what} is {1000 * journey.travel_s:.1f} ms over the window. This is the pulse "
+        note=f"{what} is {1000 * travel.travel_s:.1f} ms over the window. This is the pulse "
         "nearest to that.",
     )
 

@@ -37,7 +37,7 @@ def rc_fit(pulses: Pulses) -> FloatArray:
 def _decay_rate(
     mmhg: FloatArray, onset: IntArray, end: IntArray, systole_s: FloatArray
 ) -> FloatArray:
-    """1 / τ of each beat, per second."""
+    """Return 1 / τ of each beat, per second."""
     rate = np.full(len(onset), np.nan)
     for k in range(len(onset)):
         if math.isnan(systole_s[k]):
@@ -54,7 +54,7 @@ def _decay_rate(
 
 @kernel
 def _log_moment(values: FloatArray) -> float:
-    """The sum of each value's logarithm times its distance past the middle.
+    """Return the sum of each value's logarithm times its distance past the middle.
 
     Logarithms are slow, so the values are multiplied instead. Working inward, a pair's ratio stays
     in `ratios` and so enters the product once for each step that is left.
@@ -66,5 +66,5 @@ def _log_moment(values: FloatArray) -> float:
         product *= ratios
         if not _SMALL < product < 1 / _SMALL:
             moment, product = moment + math.log(product), 1.0
-    # Of an even number, each lies half a step nearer to the middle than that.
+    # With an even number of values, each lies half a step nearer to the middle than that.
     return moment + math.log(product if n % 2 else product / math.sqrt(ratios))

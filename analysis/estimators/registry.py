@@ -32,19 +32,19 @@ logger = logging.getLogger(__name__)
 
 @cache
 def registry() -> Mapping[str, Method]:
-    """Methods by id, the thesis's first and in its order."""
+    """Return every method by id, with those of Sun's thesis first and in its order."""
     own = [
         member
         for module in pkgutil.iter_modules(estimators.__path__, f"{estimators.__name__}.")
         for member in vars(importlib.import_module(module.name)).values()
         if isinstance(member, Method)
     ]
+    # "after" sorts after every section number.
     own.sort(key=lambda method: (method.source.thesis_section or "after", method.id))
     methods = {method.id: method for method in own}
-    for method in _installed():
-        if method.id in {*methods, *_COLUMN_NAMES} or not re.fullmatch(
-            r"[a-z][a-z0-9_]*", method.id
-        ):
+    for method in _plugin_methods():
+        taken = method.id in methods or method.id in _COLUMN_NAMES
+        if taken or not re.fullmatch(r"[a-z][a-z0-9_]*", method.id):
             logger.warning("The method %r is left out: its id is taken or malformed.", method.id)
         else:
             methods[method.id] = method
@@ -52,7 +52,10 @@ def registry() -> Mapping[str, Method]:
 
 
 def select(ids: Iterable[str] | None) -> list[Method]:
-    """The methods named, or else the beat-level ones. The control is part of every comparison."""
+    """Return the methods named, or all the beat-level ones if `ids` is None.
+
+    The control is always included, because it is part of every comparison.
+    """
     known = registry()
     usual = (id for id, method in known.items() if isinstance(method, Estimator))
     wanted = {*(usual if ids is None else ids), CONTROL}
@@ -62,21 +65,25 @@ def select(ids: Iterable[str] | None) -> list[Method]:
 
 
 def window_methods(ids: Iterable[str]) -> list[WindowEstimator]:
-    """Those among these ids that work on windows, and not on beats."""
+    """Return the methods among these ids that work on windows, and not on beats."""
     return [method for id in ids if isinstance(method := registry().get(id), WindowEstimator)]
 
 
 def gives_co(method: str) -> bool:
-    return all(UNCALIBRATED_CO.id in m.quantity_ids for m in window_methods([method]))
+    """Tell whether a method gives cardiac output. Only a window method may not."""
+    declared = registry().get(method)
+    if isinstance(declared, WindowEstimator):
+        return UNCALIBRATED_CO.id in declared.quantity_ids
+    return True
 
 
 def is_taken(name: str) -> bool:
-    """Whether a user's own series under this name would be mistaken for one of our columns."""
+    """Tell whether a user's own series of this name would be mistaken for one of our columns."""
     return name.casefold() in {*registry(), *_COLUMN_NAMES}
 
 
 def in_order(ids: Iterable[str]) -> list[str]:
-    """The registry's order, then users' own columns by name, then the control."""
+    """Sort ids into the registry's order, then users' own columns by name, then the control."""
     known = list(registry())
     return sorted(
         ids, key=lambda id: (id == CONTROL, known.index(id) if id in known else len(known), id)
@@ -84,13 +91,14 @@ def in_order(ids: Iterable[str]) -> list[str]:
 
 
 def name_of(method: str) -> str:
-    """Users' own columns go by their headings."""
+    """Return a method's display name. A user's own column goes by its heading."""
     if method == COMBINED:
         return "Combined estimator"
     return registry()[method].name if method in registry() else method
 
 
 def colour_of(method: str) -> str:
+    """Return a method's colour in charts. A user's own column gets one from its name."""
     if method in registry():
         return registry()[method].colour
     if method == COMBINED:
@@ -99,11 +107,15 @@ def colour_of(method: str) -> str:
 
 
 def may_be_absolute(method: str) -> bool:
-    """Whether the values can be in L/min as they stand. Only its author knows of a user's own."""
+    """Tell whether a method's values can be in L/min without calibration.
+
+    A user's own column may be, since only its author knows.
+    """
     return method not in registry() or registry()[method].absolute
 
 
-def _installed() -> Iterator[Estimator]:
+def _plugin_methods() -> Iterator[Estimator]:
+    """Yield the methods that installed packages offer, and log any that cannot be used."""
     for entry in sorted(entry_points(group=ENTRY_POINTS), key=lambda entry: entry.name):
         try:
             method = entry.load()

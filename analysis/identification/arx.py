@@ -14,33 +14,41 @@ _RIDGE = 1e-12  # of each column's power: noiseless pressure makes its own lags 
 
 @dataclass(frozen=True, eq=False)
 class Arx:
+    """A model's weights: `a` on past outputs and `b` on past inputs."""
+
     a: FloatArray
     b: FloatArray
 
     @property
     def gain(self) -> float:
-        """The mean output for a mean input of 1."""
+        """Return the mean output for a mean input of 1."""
         return float(self.b.sum() / (1 - self.a.sum()))
 
     @property
     def stable(self) -> bool:
+        """Tell whether every pole lies inside the unit circle."""
         return bool(np.abs(np.roots(np.r_[1, -self.a])).max() < 1)
 
     def response(self, x: FloatArray) -> FloatArray:
-        """From rest, and from the input alone."""
+        """Simulate the output from the input `x` alone, starting at rest."""
         from scipy.signal import lfilter
 
         return lfilter(np.r_[0, self.b], np.r_[1, -self.a], x)
 
     def impulse_response(self, samples: int) -> FloatArray:
-        return self.response(np.eye(1, samples)[0])
+        impulse = np.zeros(samples)
+        impulse[0] = 1
+        return self.response(impulse)
 
 
 class Regression:
     """The normal equations of the largest model, which hold those of every smaller one."""
 
     def __init__(self, y: FloatArray, x: FloatArray, usable: BoolArray, *, lags: int) -> None:
-        """A sample is predicted only if it and the `lags` before it are usable."""
+        """Sum the lagged products of the output `y` and the input `x`.
+
+        A sample is predicted only if it and the `lags` before it are usable.
+        """
         spans = np.array(
             [(first + lags, stop) for first, stop in true_spans(usable) if stop - first > lags],
             np.int64,
@@ -52,13 +60,14 @@ class Regression:
         self.count = int(np.diff(spans).sum())
 
     def errors(self, m: int) -> FloatArray:
-        """The mean square error with m lags of the output, and 1, 2, ... lags of the input."""
+        """Return the mean square errors with m lags of the output, and 1, 2, ... of the input."""
         columns = np.array([*self._columns(m, self._lags), 0])
         # The last row of the Cholesky factor holds what each column in turn explains.
         explained = np.linalg.cholesky(self._products[columns][:, columns])[-1] ** 2
         return np.cumsum(explained[::-1])[::-1][-self._lags :] / self.count
 
     def model(self, m: int, n: int) -> Arx:
+        """Solve for the model with m lags of the output and n of the input."""
         columns = self._columns(m, n)
         rows = self._products[columns]
         solved = np.linalg.solve(rows[:, columns], rows[:, 0]).astype(np.float64)
@@ -69,7 +78,7 @@ class Regression:
 
 
 def _lagged_products(u: FloatArray, v: FloatArray, spans: IntArray, lags: int) -> FloatArray:
-    """Element i, j is the sum over the spans of u(t - i) v(t - j)."""
+    """Return the matrix whose element i, j is the sum over the spans of u(t - i) v(t - j)."""
 
     def against_lags(now: FloatArray, lagged: FloatArray) -> FloatArray:
         sums = [np.correlate(lagged[first - lags : stop], now[first:stop]) for first, stop in spans]

@@ -14,36 +14,41 @@ from analysis.protocol.window_estimator import NoValueError, Samples
 
 FS, SLOW_FS = 90.0, 1.5
 
-_LEAD_S = 0.03  # of a contraction on its foot, since the pressure has begun to rise by then
+_LEAD_S = 0.03  # how long a contraction precedes its foot, by when the pressure is rising
 _MARGIN_S = 0.025  # left out at each end of systole and diastole, whose borders are uncertain
 _ROWS_A_TERM = 3
 
 
 class Term(NamedTuple):
+    """One input of a regression, with the lags at which it enters."""
+
     series: FloatArray
     lags: range
 
 
 @dataclass(frozen=True, eq=False)
 class Regressed:
+    """The result of `regress`."""
+
     weights: list[FloatArray]
-    """For each term, one a lag."""
+    """The fitted weights: one array for each term, with one element a lag."""
     error: float
     """The standard error of `gain`."""
     variance: float
-    """Of the residuals."""
+    """The variance of the residuals."""
     innovation: FloatArray
     """The first term at its first lag, less what the other terms predict of it."""
     response: FloatArray
-    """The output, less what the other terms predict of it. Its slope on that is `gain`."""
+    """The output, less what the other terms predict of it. Its slope on `innovation` is `gain`."""
 
     @property
     def gain(self) -> float:
+        """Return the weight of the first term at its first lag."""
         return float(self.weights[0][0])
 
 
 def regress(y: FloatArray, terms: Sequence[Term], usable: BoolArray) -> Regressed:
-    """Least squares with a constant, on the rows whose every lag is usable."""
+    """Fit `y` to the terms and a constant by least squares, on rows whose every lag is usable."""
     reach = max(term.lags[-1] for term in terms)
     rows = np.convolve(~usable, np.ones(reach + 1), "valid") == 0
     columns = np.array([x[reach - k : len(y) - k] for x, lags in terms for k in lags])
@@ -67,7 +72,7 @@ def regress(y: FloatArray, terms: Sequence[Term], usable: BoolArray) -> Regresse
 
 
 def slowed(values: FloatArray) -> FloatArray:
-    """From 90 Hz to 1.5 Hz."""
+    """Resample values from 90 Hz down to 1.5 Hz."""
     from scipy.signal import resample_poly
 
     slow: FloatArray = resample_poly(values, 1, round(FS / SLOW_FS), padtype="mean")
@@ -75,7 +80,7 @@ def slowed(values: FloatArray) -> FloatArray:
 
 
 class Phases(NamedTuple):
-    """One element a beat."""
+    """A signal's mean in systole and in diastole, with one element a beat."""
 
     systole: FloatArray
     diastole: FloatArray
@@ -100,10 +105,11 @@ class Pulseless:
         # The modelled pulses start from nothing, and the filter to 1.5 Hz has edges.
         self._usable = clean & (np.abs(abp.time_s - abp.time_s.mean()) < np.ptp(feet_s) / 2 - 4)
         self._systole_s = 0.3 * np.sqrt(np.diff(feet_s))
-        self._mmhg, self._modelled = self.by_phase(self._rest), self.by_phase(self._pulses)
+        self._mmhg = self.by_phase(self._rest)
+        self._modelled = self.by_phase(self._pulses)
 
     def lumped(self, chest: FloatArray) -> Regressed:
-        """Equation 5.9, whose gain is h1."""
+        """Regress the pressure on the chest's at 1.5 Hz (equation 5.9). The gain is h1."""
         pressure = slowed(self._rest)
         terms = [
             Term(slowed(chest), range(11)),
@@ -113,7 +119,10 @@ class Pulseless:
         return regress(pressure, terms, np.abs(slowed(self._usable.astype(float)) - 1) < 0.1)
 
     def phased(self, chest: Phases) -> tuple[Regressed, Regressed]:
-        """Equations 5.10 and 5.11, whose gains are c0 in systole and g0 in diastole."""
+        """Regress systole and diastole on the chest's pressure, beat by beat.
+
+        These are equations 5.10 and 5.11, whose gains are c0 in systole and g0 in diastole.
+        """
         mmhg = self._mmhg
         spoilt = np.add.reduceat(~self._usable, samples_at(self._abp, self._feet_s))[:-1]
         usable = spoilt <= _LEAD_S * FS + 1
@@ -127,12 +136,12 @@ class Pulseless:
             Term(mmhg.diastole, range(1, 3)),
             *(Term(x, range(3)) for x in self._modelled),
         ]
-        return regress(mmhg.systole, in_systole, usable), regress(
-            mmhg.diastole, in_diastole, usable
-        )
+        systole = regress(mmhg.systole, in_systole, usable)
+        diastole = regress(mmhg.diastole, in_diastole, usable)
+        return systole, diastole
 
     def by_phase(self, values: FloatArray) -> Phases:
-        """Each beat's two means.
+        """Return the mean of the values over each beat's systole and over its diastole.
 
         Breathing moves a foot by a millisecond or so, which would pass for a third of the effect
         sought. So systole's weights are orthogonal to the pulse's slope, and a shift cancels.

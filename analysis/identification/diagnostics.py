@@ -10,7 +10,10 @@ _SHOWN_S = 12
 
 
 def fit_panel(measured: Samples, modelled: FloatArray, clean: BoolArray, note: str) -> Panel:
-    """The end of the longest clean stretch, where the model has forgotten how it started."""
+    """Plot the measured and the modelled pressure at the end of the longest clean stretch.
+
+    By then, the model's starting state no longer affects it.
+    """
     first, stop = max(true_spans(clean), key=lambda span: span[1] - span[0])
     shown = slice(max(first, stop - round(_SHOWN_S * measured.fs)), stop)
     time_s = measured.time_s[shown]
@@ -27,6 +30,7 @@ def fit_panel(measured: Samples, modelled: FloatArray, clean: BoolArray, note: s
 
 
 def response_panel(decay: Decay, y_title: str, note: str = "") -> Panel:
+    """Plot the response to one beat, with its exponential tail."""
     tail_s = np.linspace(*decay.fitted_s, 50)
     return Panel(
         title="The response to one beat, and its tail",
@@ -43,7 +47,7 @@ def response_panel(decay: Decay, y_title: str, note: str = "") -> Panel:
 def choice_panel(
     title: str, x_title: str, y_title: str, tried: Curve, chosen: int, note: str
 ) -> Panel:
-    """Every candidate, with the one at this index marked."""
+    """Plot every candidate that was tried, and mark the one at index `chosen`."""
     return Panel(
         title=title,
         x_title=x_title,

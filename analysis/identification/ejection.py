@@ -13,7 +13,7 @@ NOT_VENTRICULAR = "the pressure does not have the shape of a ventricle's"
 _UPSTROKE_HZ = 12.0
 _SHAPE_HZ = 40.0
 _REFRACTORY_S = 0.25
-_WEAKEST_UPSTROKE = 0.4  # of the steep ones
+_WEAKEST_UPSTROKE = 0.4  # of the slope's 98th percentile
 _BEFORE_S, _STEP_S = 0.1, 0.001
 _LATEST_BEND_S = 0.08  # after the steepest rise
 _CLOSING_SLOPE = 0.5  # of the steepest fall
@@ -23,14 +23,14 @@ _RELAXED_S = 0.1  # after the steepest fall
 
 @dataclass(frozen=True)
 class Ejection:
-    """In seconds after the steepest rise."""
+    """When the pulmonary valve opens and closes, in seconds after the steepest rise."""
 
     opens_s: float
     closes_s: float
 
 
 def upstrokes_s(rvp: Samples) -> FloatArray:
-    """The time of each beat's steepest rise."""
+    """Return the time of each beat's steepest rise."""
     from scipy.signal import find_peaks
 
     slope = np.gradient(low_passed(rvp, _UPSTROKE_HZ))
@@ -40,7 +40,9 @@ def upstrokes_s(rvp: Samples) -> FloatArray:
 
 
 def time_ejection(rvp: Samples, upstroke_s: FloatArray, period_s: float) -> Ejection:
-    """From the mean beat, since one beat's noise would swamp these derivatives.
+    """Find when the pulmonary valve opens and closes.
+
+    The mean beat is used, since one beat's noise would swamp these derivatives.
 
     The valve opens where the rise begins to bend over, which is the last minimum of the third
     derivative before the sharpest bend. It closes as the fall reaches half its steepest slope.
@@ -66,5 +68,8 @@ def time_ejection(rvp: Samples, upstroke_s: FloatArray, period_s: float) -> Ejec
 
 
 def _smoothed(values: FloatArray, width: int) -> FloatArray:
-    """A spline's third derivative steps at each knot. This joins the steps by straight lines."""
+    """Return the moving average over `width` samples.
+
+    A spline's third derivative steps at each knot. This joins the steps by straight lines.
+    """
     return np.convolve(values, np.full(width, 1 / width), mode="same")

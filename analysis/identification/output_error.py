@@ -23,12 +23,15 @@ class Trial(NamedTuple):
     carried_mmhg: FloatArray
     """What the earlier beats have left, above the resting pressure, as each valve opens."""
     error: float
-    """Mean square, of the opening pressures."""
+    """The model's mean square error in the opening pressures."""
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Ejections:
-    """Each is its opening pressure plus its size times a shape that starts from zero."""
+    """A window's ejections, each as its opening pressure plus its size times a common shape.
+
+    The shape starts from zero.
+    """
 
     opens_s: FloatArray
     opening_mmhg: FloatArray
@@ -42,7 +45,10 @@ class Ejections:
     def measure(
         cls, opens_s: FloatArray, offsets_s: FloatArray, mmhg: FloatArray, good: BoolArray
     ) -> "Ejections":
-        """From one row of pressures a beat. A bad beat is taken to be of the usual size."""
+        """Fit each beat's opening pressure and size, from one row of pressures a beat.
+
+        A bad beat is taken to be of the usual size.
+        """
         shape = mmhg[good].mean(axis=0) - mmhg[good, 0].mean()
         opening, size = np.linalg.lstsq(np.column_stack([np.ones(len(shape)), shape]), mmhg.T)[0]
         recent = np.convolve(good, np.ones(_SETTLING_BEATS + 1, np.int64))[: len(good)]
@@ -56,12 +62,13 @@ class Ejections:
         )
 
     def trial(self, tau_s: float) -> Trial:
+        """Fit the resting pressure for one time constant, and score the resulting model."""
         carried = _carried(self.opens_s, self.size * self.shape[-1], self.offsets_s[-1], tau_s)
-        left = (self.opening_mmhg - carried)[self.scored]
-        return Trial(tau_s, float(left.mean()), carried, float(left.var()))
+        residual = (self.opening_mmhg - carried)[self.scored]
+        return Trial(tau_s, float(residual.mean()), carried, float(residual.var()))
 
     def pressure(self, trial: Trial, time_s: FloatArray) -> FloatArray:
-        """The model's pulmonary artery pressure, between the beats as well as in them."""
+        """Return the model's pulmonary artery pressure, between the beats as well as in them."""
         beat = (np.searchsorted(self.opens_s, time_s, side="right") - 1).clip(min=0)
         since_s = (time_s - self.opens_s[beat]).clip(min=0)
         risen = self.size[beat] * np.interp(since_s, self.offsets_s, self.shape)
@@ -72,6 +79,7 @@ class Ejections:
 
 @kernel
 def _carried(opens_s: FloatArray, rise: FloatArray, ejection_s: float, tau_s: float) -> FloatArray:
+    """Return the pressure above rest that earlier beats have left as each valve opens."""
     carried = np.zeros(len(opens_s))
     for j in range(1, len(opens_s)):
         closed_s = max(opens_s[j] - opens_s[j - 1] - ejection_s, 0.0)

@@ -9,6 +9,7 @@ ORDER = Quantity("order", "Model order", plotted=False)
 
 
 def lu_2006(section: str) -> Source:
+    """Return the citation of a section of Lu's thesis."""
     return Source(
         citation="Lu Z. Hemodynamic monitoring by system identification. "
         f"Michigan State University, 2006, section {section}"

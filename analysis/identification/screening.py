@@ -20,12 +20,13 @@ TOO_REGULAR = "the beats vary too little"
 
 
 def refuse_slow(samples: Samples, *, lowest_hz: float) -> None:
+    """Raise `NoValueError` if the sampling rate is under `lowest_hz`."""
     if samples.fs < lowest_hz:
         raise NoValueError(f"the pressure is sampled at under {lowest_hz:g} Hz")
 
 
 def refuse_artefact(samples: Samples, onset_s: FloatArray, end_s: FloatArray) -> None:
-    """These good beats must fill most of the window, and leave no long fault between them."""
+    """Raise `NoValueError` unless these good beats fill most of the window, with no long fault."""
     if len(onset_s) < 2:
         raise NoValueError(NO_BEATS)
     length_s = len(samples.values) / samples.fs
@@ -37,7 +38,10 @@ def refuse_artefact(samples: Samples, onset_s: FloatArray, end_s: FloatArray) ->
 def screen_right_heart(
     samples: Samples, onset_s: FloatArray, end_s: FloatArray, good: BoolArray
 ) -> BoolArray:
-    """The clean samples of a window that passes every test."""
+    """Return a mask of the clean samples, or raise `NoValueError` if the window fails a test.
+
+    The tests are for artefact, a trend, and beats that vary too little.
+    """
     onset_s, end_s = onset_s[good], end_s[good]
     refuse_artefact(samples, onset_s, end_s)
     area = np.cumsum(samples.values) / samples.fs
@@ -48,14 +52,17 @@ def screen_right_heart(
 
 
 def refuse_trend(time_s: FloatArray, mmhg: FloatArray, *, most_mmhg: float) -> None:
-    """The trend is the change along the least-squares line through the beats' pressures."""
+    """Raise `NoValueError` if the pressure has a trend of `most_mmhg` or more.
+
+    The trend is the change along the least-squares line through the beats' pressures.
+    """
     centred_s = time_s - time_s.mean()
     if abs(centred_s @ mmhg / (centred_s @ centred_s)) * np.ptp(time_s) >= most_mmhg:
         raise NoValueError(f"the pressure has a trend of {most_mmhg:g} mmHg or more")
 
 
 def refuse_regular(time_s: FloatArray, mean_mmhg: FloatArray, period_s: FloatArray) -> None:
-    """Either the beats' lengths or their mean pressures must vary, apart from any trend."""
+    """Raise `NoValueError` unless the beats vary in length or in detrended mean pressure."""
     swing_mmhg = (mean_mmhg - np.polyval(np.polyfit(time_s, mean_mmhg, 1), time_s)).std()
     if swing_mmhg < _LEAST_SWING_MMHG and period_s.std() < _LEAST_SWING_S:
         raise NoValueError(TOO_REGULAR)

@@ -30,7 +30,10 @@ class Decay:
 
 
 def fit_tail(model: Arx, fs: float) -> Decay:
-    """A least-squares line through the logarithm of the response (Lu 2006, equation 3.2)."""
+    """Fit an exponential to the tail of the impulse response, or raise `NoValueError`.
+
+    The fit is a least-squares line through the logarithm of the response (Lu 2006, equation 3.2).
+    """
     if not model.stable:
         raise NoValueError(NO_DECAY)
     response = model.impulse_response(round((_LATEST_PEAK_S + _SPAN_S[1]) * fs))

@@ -25,17 +25,21 @@ _COMPARED = 0.7  # of the median period
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class TemplateMatch:
-    """One element a beat. The last time given only ends the beat before it."""
+    """How each beat compares with the typical beat, with one element a beat."""
 
     onset_s: FloatArray
     end_s: FloatArray
     size: FloatArray
-    """As a multiple of the typical beat."""
+    """The beat's amplitude, as a multiple of the typical beat's."""
     good: BoolArray
 
 
 def match_template(pressure: Samples, times_s: FloatArray) -> TemplateMatch:
-    """Each beat is fitted as a multiple of the median beat, on a line that stands for breathing."""
+    """Compare each beat with the median beat, and tell which are good.
+
+    Each is fitted as a multiple of the median beat, on a line that stands for breathing. The last
+    of `times_s` only ends the beat before it.
+    """
     if len(times_s) < FEWEST_BEATS:
         raise NoValueError(NO_BEATS)
     onset_s, period_s = times_s[:-1], np.diff(times_s)
@@ -49,7 +53,8 @@ def match_template(pressure: Samples, times_s: FloatArray) -> TemplateMatch:
     terms = np.column_stack([typical, np.ones(len(offsets_s)), offsets_s])
     weights = beats @ np.linalg.pinv(terms).T
     starts = samples_at(pressure, times_s)
-    low, high = (pick.reduceat(pressure.values, starts)[:-1] for pick in (np.minimum, np.maximum))
+    low = np.minimum.reduceat(pressure.values, starts)[:-1]
+    high = np.maximum.reduceat(pressure.values, starts)[:-1]
     good = (
         _within(period_s / usual_s, _PERIODS)
         & _within(weights[:, 0], _SIZES)

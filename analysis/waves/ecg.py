@@ -14,7 +14,9 @@ _SMALLEST = 0.1  # of the tall complexes: in a pause the detector lowers its thr
 
 
 def r_peaks_s(ecg: Samples) -> FloatArray:
-    """Seconds from the record's start, to a fraction of a sample. A flat lead has none.
+    """Return the time of each R peak, in seconds from the record's start.
+
+    Times are found to a fraction of a sample. A flat lead has none.
 
     SleepECG finds the complexes, after Pan and Tompkins 1985. Each is timed at its tallest wave,
     with the lead turned so that this points up. So an inverted lead gives the same times.
@@ -24,14 +26,15 @@ def r_peaks_s(ecg: Samples) -> FloatArray:
 
     if len(ecg.values) < 2 * _LEARNING_S * ecg.fs or not np.ptp(ecg.values) > 0:
         return np.empty(0)
-    finer = int(np.ceil(_DETECTOR_HZ / ecg.fs))
-    fs = ecg.fs * finer
-    lead = signal.resample_poly(ecg.values - np.median(ecg.values), finer, 1, padtype="edge")
+    upsampling = int(np.ceil(_DETECTOR_HZ / ecg.fs))
+    fs = ecg.fs * upsampling
+    lead = signal.resample_poly(ecg.values - np.median(ecg.values), upsampling, 1, padtype="edge")
     qrs = signal.sosfiltfilt(signal.butter(2, _QRS_BAND_HZ, "bandpass", fs=fs, output="sos"), lead)
     lowest, highest = np.percentile(qrs, [0.5, 99.5])
     if -lowest > highest:
         lead, qrs = -lead, -qrs
-    if np.count_nonzero(np.cumsum(lead != lead[0])) < _LEARNING_S * fs:
+    samples_after_flat_start = np.count_nonzero(np.cumsum(lead != lead[0]))
+    if samples_after_flat_start < _LEARNING_S * fs:
         return np.empty(0)  # the detector skips a flat start, and too little would be left
 
     reach = round(_QRS_REACH_S * fs)

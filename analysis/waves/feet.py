@@ -20,24 +20,25 @@ _AGREEING_S, _LEAST_AGREEING = 0.025, 0.75
 
 @dataclass(frozen=True, eq=False)
 class Feet:
-    """One element a pulse."""
+    """The foot of each pulse, with one element a pulse."""
 
     time_s: FloatArray
     mmhg: FloatArray
     """The minimum before the upstroke."""
     slope: FloatArray
-    """The steepest of the upstroke, in mmHg/s."""
+    """The upstroke's steepest slope, in mmHg/s."""
     trough_lead_s: float
     """How long before its foot the mean pulse is at its minimum."""
 
     def tangents(self, pulse: int, name: str) -> Curve:
-        """Along the minimum to the foot, and up the steepest slope."""
+        """Return one pulse's tangents: along the minimum to the foot, then up the upstroke."""
         after_s = np.array([-0.08, 0, 0.06])
         mmhg = self.mmhg[pulse] + self.slope[pulse] * np.maximum(after_s, 0)
         return Curve(name, self.time_s[pulse] + after_s, mmhg)
 
 
 def find_feet(pressure: Samples, beats: Beats) -> Feet:
+    """Find the foot of each beat, or raise `NoValueError` if too few can be found."""
     fine = at_rate(pressure, _FS)
     smooth = low_passed(fine, _SMOOTHING_HZ)
     around = samples_at(fine, beats.onset_s)[:, None] + _UPSTROKE
@@ -59,13 +60,16 @@ def find_feet(pressure: Samples, beats: Beats) -> Feet:
 
 
 def delays_s(from_s: FloatArray, to_s: FloatArray, *, near_s: float = 0.0) -> FloatArray:
-    """How long each of `to_s` follows the one of `from_s` that is nearest to `near_s` before it."""
+    """Return the delay of each of `to_s` after one of `from_s`: the delay nearest to `near_s`."""
     every = to_s[:, None] - from_s
     return every[np.arange(len(to_s)), np.abs(every - near_s).argmin(axis=1)]
 
 
 def steady_delay_s(delays: FloatArray) -> float:
-    """The mean of the delays that agree. Most must, or the channels are not of the same beats."""
+    """Return the mean of the delays that agree, or raise `NoValueError` unless most do.
+
+    If they do not, the two channels are not of the same beats.
+    """
     agreeing = np.abs(delays - np.median(delays)) < _AGREEING_S
     if agreeing.mean() < _LEAST_AGREEING:
         raise NoValueError("the delay between the two channels is unsteady")

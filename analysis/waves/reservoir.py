@@ -21,11 +21,16 @@ _SPENT = 0.025  # of the pulse pressure
 
 @dataclass(frozen=True, eq=False)
 class Separation:
+    """A pressure split into reservoir and excess pressure."""
+
     reservoir: FloatArray
-    """At each sample, and NaN outside the beats. The other fields have one element a beat."""
+    """The reservoir pressure at each sample, and NaN outside the beats.
+
+    The other fields have one element a beat.
+    """
     beta: FloatArray
     excess_area: FloatArray
-    """In mmHg s."""
+    """The area under the excess pressure, in mmHg s."""
     peak_excess: FloatArray
     peak_reservoir: FloatArray
 
@@ -41,7 +46,10 @@ class ReservoirModel:
 
     @property
     def systole(self) -> int:
-        """In samples: the median time of the steepest fall, weighted toward the beat's middle."""
+        """Return the length of systole, in samples.
+
+        It is the median time of the steepest fall, weighted toward the beat's middle.
+        """
         slope = np.gradient(self.mmhg)
         ends = [
             (slope[first:stop] * np.bartlett(stop - first) ** 2).argmin()
@@ -50,12 +58,15 @@ class ReservoirModel:
         return int(np.median(ends))
 
     def separate(self, alpha: float, systole: int) -> Separation:
-        """Each beat's beta brings the reservoir closest to the pressure in diastole."""
+        """Split each beat into reservoir and excess pressure, for a given alpha.
+
+        Each beat's beta brings the reservoir closest to the pressure in diastole.
+        """
         reservoir, by_beat = _separate(self.mmhg, self.fs, self.first, self.stop, systole, alpha)
         return Separation(reservoir, *by_beat)
 
     def identify_alpha(self, systole: int) -> float | None:
-        """The alpha that leaves no excess at the end of systole, if a plausible one does."""
+        """Return the alpha that leaves no excess as systole ends, or None if it is implausible."""
         first, stop = self.first[:_CALIBRATION_BEATS], self.stop[:_CALIBRATION_BEATS]
         ends = np.minimum(first + systole, stop - 1)
         spent_mmhg = _SPENT * np.ptp(self.mmhg[first[0] : stop[0]])
@@ -64,7 +75,10 @@ class ReservoirModel:
             alpha = float(np.sqrt(low * high))
             reservoir, _by_beat = _separate(self.mmhg, self.fs, first, stop, systole, alpha)
             left_over = np.median(self.mmhg[ends] - reservoir[ends]) > spent_mmhg
-            low, high = (alpha, high) if left_over else (low, alpha)
+            if left_over:
+                low = alpha
+            else:
+                high = alpha
         return None if low == _ALPHA_RANGE[0] or high == _ALPHA_RANGE[1] else alpha
 
 
@@ -86,7 +100,10 @@ def _separate(
 
 @kernel
 def _fill(stored: FloatArray, pulse: FloatArray, systole: int, alpha: float, beta: float) -> float:
-    """Integrates by trapezoids, with rates per sample. Returns a Gauss-Newton step for beta."""
+    """Fill `stored` with one beat's reservoir pressure; return a Gauss-Newton step for beta.
+
+    It integrates by trapezoids, with rates per sample.
+    """
     half = (alpha + beta) / 2
     kept, share = (1 - half) / (1 + half), 1 / (1 + half)
     stored[0] = pulse[0]
