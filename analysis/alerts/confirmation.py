@@ -1,4 +1,4 @@
-"""Whether the next thermodilution bore an alert out, and the counts of that for a stay."""
+"""Whether the next thermodilution confirmed an alert, and the counts of that for a stay."""
 
 import enum
 from bisect import bisect_left
@@ -27,24 +27,26 @@ class Verdict(enum.IntEnum):
 
 
 class Checked(NamedTuple):
+    """An alert with its verdict, and the measurement that gave the verdict, if any did."""
+
     alert: Alert
     verdict: Verdict
     by: Measurement | None
 
 
 class Tally(NamedTuple):
-    """Plain numbers, so that it can be stored as it is."""
+    """A stay's counts of alerts and its time monitored, as plain numbers that can be stored."""
 
     counts: list[list[int]]
-    """By `AlertKind`, then by `Verdict`."""
+    """The number of alerts, indexed by `AlertKind` and then by `Verdict`."""
     watched_s: float
-    """With good signal, so that a fast change could be seen."""
+    """The time with good signal, in which a fast change could be seen."""
     calibrated_s: float
-    """Of that, with a calibration too, so that a low or high output could be."""
+    """The part of that with a calibration too, in which a low or high output could be seen."""
 
 
 def checked(readings: Readings, boluses: Sequence[Bolus], rules: Rules) -> list[Checked]:
-    """Each alert against the first measurement begun after it, on good signal or poor."""
+    """Check each alert against the first measurement begun after it, on good signal or poor."""
     measured = measurements(boluses)
     found = []
     for alert in alerts_in(readings):
@@ -59,10 +61,12 @@ def checked(readings: Readings, boluses: Sequence[Bolus], rules: Rules) -> list[
 
 
 def tally(readings: Readings, boluses: Sequence[Bolus], rules: Rules) -> Tally:
+    """Count a stay's alerts by kind and verdict, and the time in which they could be raised."""
     counts = [[0] * len(Verdict) for _ in AlertKind]
     for alert, verdict, _ in checked(readings, boluses, rules):
         counts[alert.kind][verdict] += 1
-    good, calibrated = readings.status == Status.GOOD, ~np.isnan(readings.co)
+    good = readings.status == Status.GOOD
+    calibrated = ~np.isnan(readings.co)
     return Tally(counts, STEP_S * int(good.sum()), STEP_S * int(calibrated.sum()))
 
 

@@ -1,4 +1,4 @@
-"""Thermodilution as a monitor meets it: to calibrate on, and afterward to check its alerts."""
+"""Thermodilution measurements, which calibrate a monitor and afterward check its alerts."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -14,9 +14,11 @@ from analysis.evaluation.tracking import Tracker
 
 
 class Bolus(NamedTuple):
+    """One thermodilution, with the method's estimate at its time."""
+
     time_s: float
     co: float
-    """In L/min."""
+    """Cardiac output in L/min."""
     value: float = math.nan
     """The method's uncalibrated estimate over the minute before. NaN if that was unusable."""
 
@@ -31,17 +33,21 @@ class Measurement(NamedTuple):
 
 
 def boluses_of(pairs: Pairs, method: str, max_csai: float) -> list[Bolus]:
-    """One patient's timed references, less the excluded ones."""
+    """Return one patient's timed references as boluses, leaving out the excluded ones."""
     values = pairs.estimates.get(method, np.full(len(pairs), np.nan))
     values = np.where(pairs.csai < max_csai, values, np.nan)
     counted = ~np.isnan(pairs.measurement + pairs.time_s) & (pairs.reference > 0)
-    return list(map(Bolus, *(c[counted].tolist() for c in (pairs.time_s, pairs.reference, values))))
+    columns = (column[counted].tolist() for column in (pairs.time_s, pairs.reference, values))
+    return [Bolus(*row) for row in zip(*columns, strict=True)]
 
 
 def measurements(
     boluses: Sequence[Bolus], wanted: Callable[[Bolus], bool] = lambda _: True
 ) -> list[Measurement]:
-    """From boluses in time order."""
+    """Average the `wanted` boluses of each set into one measurement.
+
+    The boluses must be in time order.
+    """
     numbers = bolus_sets(bolus.time_s for bolus in boluses)
     sets: dict[int, list[Bolus]] = {}
     for bolus in filter(wanted, boluses):
@@ -58,14 +64,17 @@ def measurements(
 
 
 def scale_from(boluses: Sequence[Bolus], calibration: str) -> Scale | None:
-    """For times after the last of these boluses. None if none of them can calibrate."""
+    """Return the function that calibrates values at times after the last of these boluses.
+
+    Return None if none of them can calibrate.
+    """
     if not (known := measurements(boluses, lambda bolus: bolus.value > 0)):
         return None
-    _, pair_s, r, x = np.array(known).T.copy()
+    _, pair_s, references, estimates = np.array(known).T.copy()
 
     def scale(time_s: FloatArray, values: FloatArray) -> FloatArray:
         if calibration == TRACKING:
-            return Tracker(pair_s, x, r).at(time_s, values).estimate
-        return CALIBRATIONS[calibration].factor_at(time_s, pair_s, x, r) * values
+            return Tracker(pair_s, estimates, references).at(time_s, values).estimate
+        return CALIBRATIONS[calibration].factor_at(time_s, pair_s, estimates, references) * values
 
     return scale

@@ -23,11 +23,11 @@ _CLEAR_FOR_S = 60.0
 
 
 class Readings(NamedTuple):
-    """One element for each time that the display changes."""
+    """What a monitor shows, with one element for each time that the display changes."""
 
     time_s: FloatArray
     co: FloatArray
-    """In L/min. NaN unless the status is good and a measurement has calibrated the method."""
+    """Cardiac output in L/min. NaN unless the status is good and the method is calibrated."""
     status: IntArray
     alerting: IntArray
     """Bit `AlertKind` is set while that alert stands."""
@@ -41,36 +41,41 @@ class Alert(NamedTuple):
     raised_s: float
     kind: AlertKind
     ended_s: float | None
-    """None if it still stands at the last reading."""
+    """When the alert ended. None if it still stands at the last reading."""
     co: float | None
-    """When it was raised. A fast change needs no calibration, and may have none."""
+    """The output when it was raised. A fast change needs no calibration, and may have none."""
 
 
 class Monitor:
-    """It keeps the boluses and a few minutes of beats and readings, however long it runs."""
+    """A bedside monitor that is fed one patient's beats and boluses as they come.
+
+    It keeps the boluses and a few minutes of beats and readings, however long it runs.
+    """
 
     def __init__(self, rules: Rules, excluded: Sequence[Span] = ()) -> None:
-        self._rules, self._excluded = rules, excluded
+        self._rules = rules
+        self._excluded = excluded
         self._strokes = Strokes.join([])
         self._boluses: list[Bolus] = []
         self._read_until_s = -math.inf
         self._recent = np.empty((2, 0))  # the ends and means of the last windows
-        self._state = _quiet()
+        self._state = _initial_alert_state()
 
     def advance(self, now_s: float, strokes: Strokes, boluses: Sequence[Bolus] = ()) -> Readings:
-        """The readings shown since the last call, given the beats and boluses that are new.
+        """Take the new beats and boluses, and return the readings shown since the last call.
 
-        By now it must have been given all that came up to `LOOK_AHEAD_S` ago.
+        By `now_s` it must have been given all that came up to `LOOK_AHEAD_S` earlier.
         """
         self._strokes = Strokes.join([self._strokes, strokes])
         self._boluses += boluses
-        after_s, self._read_until_s = self._read_until_s, now_s - LOOK_AHEAD_S
+        after_s = self._read_until_s
+        self._read_until_s = now_s - LOOK_AHEAD_S
         end_s = window_ends(self._strokes, after_s, self._read_until_s)
-        values, status = _usable(self._strokes, end_s, self._rules, self._excluded)
+        values, status = _usable_means(self._strokes, end_s, self._rules, self._excluded)
         recent = np.hstack((self._recent, [end_s, values]))
         extremes = _extremes(recent[0], recent[1], 60.0 * self._rules.change_within_min)
         new = slice(self._recent.shape[1], None)
-        co, passed = _judged(end_s, extremes[:, new], self._boluses, self._rules)
+        co, passed = _compare_with_limits(end_s, extremes[:, new], self._boluses, self._rules)
         alerting = _latch(end_s, passed, 60.0 * self._rules.lasting_min, self._state)
 
         still_compared = recent[0] >= self._read_until_s - 60 * self._rules.change_within_min
@@ -90,17 +95,17 @@ def whole_stay(
     end_s: float,
     excluded: Sequence[Span] = (),
 ) -> Readings:
-    """What a `Monitor` would have shown up to `end_s`, worked out at once."""
+    """Return all the readings that a `Monitor` would have shown up to `end_s`, in one pass."""
     ends = window_ends(strokes, -math.inf, end_s - LOOK_AHEAD_S)
-    values, status = _usable(strokes, ends, rules, excluded)
+    values, status = _usable_means(strokes, ends, rules, excluded)
     extremes = _extremes(ends, values, 60.0 * rules.change_within_min)
-    co, passed = _judged(ends, extremes, boluses, rules)
-    alerting = _latch(ends, passed, 60.0 * rules.lasting_min, _quiet())
+    co, passed = _compare_with_limits(ends, extremes, boluses, rules)
+    alerting = _latch(ends, passed, 60.0 * rules.lasting_min, _initial_alert_state())
     return Readings(ends + LOOK_AHEAD_S, co, status, alerting)
 
 
 def alerts_in(readings: Readings) -> list[Alert]:
-    """In the order that they were raised."""
+    """Return the alerts in these readings, in the order that they were raised."""
     return sorted(
         Alert(
             raised_s=float(readings.time_s[first]),
@@ -113,9 +118,10 @@ def alerts_in(readings: Readings) -> list[Alert]:
     )
 
 
-def _usable(
+def _usable_means(
     strokes: Strokes, end_s: FloatArray, rules: Rules, excluded: Sequence[Span]
 ) -> tuple[FloatArray, IntArray]:
+    """Return each minute's mean and `Status`, with no value where it touches an excluded span."""
     values, status = means(strokes, end_s, float(rules.max_csai))
     for start_s, stop_s in excluded:
         touched = slice(*np.searchsorted(end_s, [start_s, stop_s + WINDOW_S]))
@@ -123,14 +129,15 @@ def _usable(
     return values, status
 
 
-def _judged(
+def _compare_with_limits(
     end_s: FloatArray, extremes: FloatArray, boluses: Sequence[Bolus], rules: Rules
 ) -> tuple[FloatArray, FloatArray]:
-    """Each reading in L/min, and by `AlertKind` the share by which it is past its limit.
+    """Return each reading in L/min, and by `AlertKind` the share by which it is past its limit.
 
     Both ends of a change are scaled by the calibration in force now, so a new bolus is no change.
     """
-    co, scaled = np.full(len(end_s), np.nan), extremes.copy()
+    co = np.full(len(end_s), np.nan)
+    scaled = extremes.copy()
     known = np.searchsorted([bolus.time_s for bolus in boluses], end_s)
     for first, stop in equal_spans(known):
         if scale := scale_from(boluses[: known[first]], rules.calibration):
@@ -138,6 +145,7 @@ def _judged(
                 row[:] = scale(end_s[first:stop], row)
             co[first:stop] = scaled[0, first:stop]
     now, highest, lowest = scaled
+    # A rule that is off gets a limit of NaN, which is never passed.
     low, high, percent = (
         limit or math.nan for limit in (rules.low, rules.high, rules.change_percent)
     )
@@ -147,7 +155,7 @@ def _judged(
 
 @kernel
 def _extremes(end_s: FloatArray, values: FloatArray, span_s: float) -> FloatArray:
-    """Three rows: each value, and the highest and the lowest in the span up to it."""
+    """Return three rows: each value, and the highest and the lowest in the span up to it."""
     found = np.empty((3, len(values)))
     first = 0
     for i in range(len(values)):
@@ -161,14 +169,21 @@ def _extremes(end_s: FloatArray, values: FloatArray, span_s: float) -> FloatArra
     return found
 
 
-def _quiet() -> FloatArray:
-    """By `AlertKind`: whether it stands, since when it has been due to change, its last reading."""
+def _initial_alert_state() -> FloatArray:
+    """Return the state of `_latch` before any alert, with one row for each `AlertKind`.
+
+    A row holds whether the alert stands, since when it has been due to change, and the time of its
+    last reading.
+    """
     return np.tile([0.0, np.nan, np.nan], (len(AlertKind), 1))
 
 
 @kernel
 def _latch(end_s: FloatArray, passed: FloatArray, lasting_s: float, state: FloatArray) -> IntArray:
-    """Poor signal neither raises an alert nor ends one, until the alert lapses."""
+    """Return the bits of the alerts that stand at each reading, and update `state`.
+
+    Poor signal neither raises an alert nor ends one, until the alert lapses.
+    """
     alerting = np.zeros(len(end_s), dtype=np.int64)
     for kind in range(len(passed)):
         standing, since_s, read_s = state[kind]

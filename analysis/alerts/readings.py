@@ -29,7 +29,7 @@ _NO_BEATS, _POOR_SIGNAL = int(Status.NO_BEATS), int(Status.POOR_SIGNAL)
 
 
 class Strokes(NamedTuple):
-    """The little that a monitor needs of each beat, on the patient's time line."""
+    """The columns of the beats that a monitor needs, on the patient's time line."""
 
     onset_s: FloatArray
     end_s: FloatArray
@@ -40,6 +40,7 @@ class Strokes(NamedTuple):
 
     @classmethod
     def of(cls, beats: Beats, values: FloatArray) -> "Strokes":
+        """Take these columns from a table of beats and one method's estimates."""
         return cls(beats.onset_s, beats.end_s, beats.flags, beats.stretch, values)
 
     @classmethod
@@ -48,15 +49,20 @@ class Strokes(NamedTuple):
         return cls(*map(np.concatenate, zip(nothing, *parts, strict=True)))
 
     def only(self, rows: slice) -> "Strokes":
+        """Return the chosen rows."""
         return rows_of(self, rows)
 
 
 def window_ends(strokes: Strokes, after_s: float, until_s: float) -> FloatArray:
-    """Every multiple of 10 s in a range, less those too long after a beat to change anything."""
+    """Return the multiples of 10 s in a range at which a reading is due.
+
+    Times too long after a beat to change anything are left out.
+    """
     steps = np.ceil(strokes.end_s / STEP_S)
     steps = steps[np.diff(steps, prepend=-np.inf) > 0]
     following = np.minimum(np.diff(steps, append=np.inf), (WINDOW_S + LAPSE_S) // STEP_S + 1)
     counts = following.astype(np.int64)
+    # Each step in which a beat ends begins a run of `counts` consecutive steps.
     end_s = STEP_S * (
         np.repeat(steps - (np.cumsum(counts) - counts), counts) + np.arange(counts.sum())
     )
@@ -64,7 +70,10 @@ def window_ends(strokes: Strokes, after_s: float, until_s: float) -> FloatArray:
 
 
 def means(strokes: Strokes, end_s: FloatArray, max_csai: float) -> tuple[FloatArray, IntArray]:
-    """The mean of the clean beats in the minute up to each time, or NaN, and its `Status`."""
+    """Return the mean of the clean beats in the minute up to each time, and its `Status`.
+
+    The mean is NaN unless the status is good.
+    """
     firsts = np.searchsorted(strokes.onset_s, end_s - WINDOW_S - ROUNDING_S)
     stops = np.searchsorted(strokes.end_s, end_s + ROUNDING_S)
     period_s = strokes.end_s - strokes.onset_s

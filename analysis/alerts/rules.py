@@ -26,12 +26,12 @@ class AlertKind(enum.IntEnum):
 
 @dataclass(frozen=True, kw_only=True)
 class Rules:
-    """None turns a rule off."""
+    """The limits and timing of a monitor's alerts. A limit of None turns its rule off."""
 
     method: str = DEFAULT_METHOD
     calibration: str = DEFAULT_CALIBRATION
     low: float | None = 4.0
-    """In L/min, as is `high`."""
+    """The limit for low output. It is in L/min, as is `high`."""
     high: float | None = 8.0
     change_percent: float | None = 25.0
     change_within_min: float = 15.0
@@ -40,7 +40,7 @@ class Rules:
     max_csai: float = MAX_CSAI
     """A reading is held back unless the flagged share of its beats is under this."""
     confirm_within_min: float = 120.0
-    """A later measurement says nothing of an alert."""
+    """How soon after an alert a measurement must begin to be used to check it."""
 
     def __post_init__(self) -> None:
         if self.calibration not in CAUSAL_CALIBRATIONS:
@@ -63,7 +63,7 @@ class Rules:
             )
 
     def worded(self) -> dict[AlertKind, str]:
-        """The rules that are on."""
+        """Describe each rule that is on, as in "under 4 L/min"."""
         words = {}
         if self.low is not None:
             words[AlertKind.LOW] = f"under {self.low:g} L/min"

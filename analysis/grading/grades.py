@@ -36,7 +36,7 @@ class Grade(enum.IntEnum):
 
 
 class ValueWithInterval(NamedTuple):
-    """With its 95% interval. None where the data cannot give it."""
+    """A value with its 95% interval. A field is None where the data cannot give it."""
 
     value: float | None = None
     low: float | None = None
@@ -52,7 +52,10 @@ class Accuracy(NamedTuple):
 
 
 def consensus(grades: Collection[int]) -> Grade | None:
-    """The median, or the more doubtful of two middle grades. None if the sides are tied."""
+    """Return the median grade, or of two middle grades the one nearer the scale's centre.
+
+    Return None if there are no grades, or if they are tied between clean and abnormal.
+    """
     if not grades:
         return None
     low, high = statistics.median_low(grades), statistics.median_high(grades)
@@ -62,9 +65,13 @@ def consensus(grades: Collection[int]) -> Grade | None:
 
 
 def accuracy(flagged: BoolArray, grades: IntArray, *, strict: bool) -> Accuracy:
-    """Strict leaves out the grey zones. Lenient counts each with the side that it leans to."""
+    """Return the sensitivity, specificity and predictive values of flags against grades.
+
+    `strict` leaves out the grey zones. Otherwise each counts with the side that it leans to.
+    """
     kept = np.isin(grades, (Grade.CLEAN, Grade.MAJOR) if strict else list(Grade))
-    flagged, abnormal = flagged[kept], grades[kept] >= Grade.IRREGULAR
+    flagged = flagged[kept]
+    abnormal = grades[kept] >= Grade.IRREGULAR
     return Accuracy(
         n=len(flagged),
         sensitivity=share(flagged[abnormal]),
@@ -75,17 +82,20 @@ def accuracy(flagged: BoolArray, grades: IntArray, *, strict: bool) -> Accuracy:
 
 
 def share(hits: BoolArray) -> ValueWithInterval:
-    """With Wilson's score interval, which stays honest at none and at all."""
+    """Return the share of True, with Wilson's score interval, which holds even at 0 and 1."""
     if not (n := len(hits)):
         return ValueWithInterval()
     k = int(hits.sum())
-    middle, reach = k + _Z**2 / 2, _Z * math.sqrt(k * (n - k) / n + _Z**2 / 4)
+    middle = k + _Z**2 / 2
+    reach = _Z * math.sqrt(k * (n - k) / n + _Z**2 / 4)
     low, high = (middle - reach) / (n + _Z**2), (middle + reach) / (n + _Z**2)
     return ValueWithInterval(k / n, low if k else 0.0, high if k < n else 1.0)
 
 
 def cohen_kappa(first: IntArray, second: IntArray, levels: int) -> ValueWithInterval:
-    """Of ratings from 0 to `levels` - 1, with linear weights, which for two levels are none.
+    """Return Cohen's kappa between two sets of ratings from 0 to `levels` - 1.
+
+    The weights are linear, which for two levels is the same as unweighted.
 
     The interval is from the large-sample variance of Fleiss, Cohen and Everitt (1969).
     """
@@ -93,7 +103,8 @@ def cohen_kappa(first: IntArray, second: IntArray, levels: int) -> ValueWithInte
         return ValueWithInterval()
     joint = np.zeros((levels, levels))
     np.add.at(joint, (first, second), 1 / len(first))
-    rows, columns, scale = joint.sum(1), joint.sum(0), np.arange(levels)
+    rows, columns = joint.sum(1), joint.sum(0)
+    scale = np.arange(levels)
     weights = 1 - np.abs(scale[:, None] - scale) / (levels - 1)
     chance = rows @ weights @ columns
     kappa = float((np.sum(weights * joint) - chance) / (1 - chance))
@@ -106,7 +117,10 @@ def cohen_kappa(first: IntArray, second: IntArray, levels: int) -> ValueWithInte
 
 
 def fleiss_kappa(ratings: IntArray | BoolArray) -> float | None:
-    """One row a segment and one column a grader."""
+    """Return Fleiss's kappa, or None if all the ratings are the same.
+
+    `ratings` has one row a segment and one column a grader.
+    """
     if len(levels := np.unique(ratings)) < 2:
         return None
     counts: FloatArray = (ratings[:, :, None] == levels).sum(axis=1)

@@ -1,4 +1,4 @@
-"""Drawing segments at random, and what the indexes make of each."""
+"""The random draw of segments to grade, and each quality index's verdict on a segment."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -22,18 +22,25 @@ class Reading:
     """What a run found in a segment. It is plain data, kept with the segment."""
 
     pulseless: bool
-    """Beats cover under half of it. With no beat to flag, an index would pass a flat line."""
+    """Whether beats cover under half of the segment.
+
+    With no beat to flag, an index would otherwise pass a flat line.
+    """
     flags: Mapping[str, int]
-    """By index, the bits of `Flag` that any of its beats has."""
+    """For each quality index, the bits of `Flag` that any beat in the segment has."""
     measures: Mapping[str, Sequence[float]]
     """What the published criteria look at, one value a beat."""
 
     def flagged(self, index: str) -> bool:
+        """Tell whether this quality index rejects the segment."""
         return self.pulseless or self.flags[index] != 0
 
 
 def draw(slots: Sequence[IntArray], most: int, seed: int) -> Iterator[tuple[int, int]]:
-    """Which record and which of its slots. Every slot is as likely as any other, and comes once."""
+    """Yield up to `most` random slots, each as its record's index and the slot.
+
+    `slots` holds one array a record. Every slot is as likely as any other, and comes at most once.
+    """
     ends = np.cumsum([0, *map(len, slots)])
     for place in np.random.default_rng(seed).choice(ends[-1], min(most, ends[-1]), replace=False):
         record = int(np.searchsorted(ends, place, side="right")) - 1
@@ -41,7 +48,10 @@ def draw(slots: Sequence[IntArray], most: int, seed: int) -> Iterator[tuple[int,
 
 
 def read_segment(beats: Beats, start_s: float) -> Reading:
-    """Of every beat that shows in the segment. `beats` must reach `LOOK_BACK_S` before it."""
+    """Return the flags and measures of every beat that shows in the segment at `start_s`.
+
+    `beats` must reach `LOOK_BACK_S` before it.
+    """
     shown_s = np.minimum(beats.end_s, start_s + SEGMENT_S) - np.maximum(beats.onset_s, start_s)
     inside = shown_s > 1e-6
     follows = np.diff(beats.stretch, prepend=-1) == 0

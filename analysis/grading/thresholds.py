@@ -31,7 +31,7 @@ CRITERIA = {
     "max_diastolic_change": Criterion("diastolic_change", "Largest diastolic jump", "mmHg"),
     "max_period_change_s": Criterion("period_s_change", "Largest jump in beat length", "s"),
 }
-"""By field of `Thresholds`."""
+"""The measure, title and unit of each field of `Thresholds`."""
 
 
 class Sweep:
@@ -52,22 +52,28 @@ class Sweep:
         return len(self._segment)
 
     def beats_flagged(self, name: str, factor: float = 1) -> float | None:
-        """The paper's Y: the share of beats that this criterion flags with the others off."""
+        """Return the share of beats that this criterion alone flags: the paper's Y."""
         return float(self._beyond(name, factor).mean()) if self.beat_count else None
 
     def slope(self, name: str) -> float | None:
-        """The paper's sensitivity, dY / d(factor) at 1, here as a central difference."""
+        """Return the paper's sensitivity, dY / d(factor) at 1, as a central difference."""
         below, above = (self.beats_flagged(name, 1 + step) for step in (-_STEP, _STEP))
         return None if below is None or above is None else (above - below) / (2 * _STEP)
 
     def segments_flagged(self, name: str, factor: float | None) -> BoolArray:
-        """By the whole index. A factor of None turns the criterion off."""
+        """Tell which segments the whole index flags with one threshold scaled by `factor`.
+
+        A factor of None turns that criterion off.
+        """
         flagged = self._pulseless.copy()
         for other in CRITERIA:
-            if (scale := factor if other == name else 1) is not None:
+            scale = factor if other == name else 1
+            if scale is not None:
                 flagged[self._segment[self._beyond(other, scale)]] = True
         return flagged
 
     def _beyond(self, name: str, factor: float) -> BoolArray:
-        values, limit = self._values[name], getattr(self.limits, name) * factor
+        """Tell for each beat whether it is past this threshold times `factor`."""
+        values = self._values[name]
+        limit = getattr(self.limits, name) * factor
         return values > limit if name.startswith("max") else values < limit

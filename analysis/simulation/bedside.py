@@ -1,4 +1,4 @@
-"""What the bedside makes of a simulated patient: a fallible line, and noisy measurements."""
+"""Bedside records of a simulated patient: an arterial line with faults, and noisy references."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
@@ -22,7 +22,7 @@ _INVALID = -(2**15)
 
 class MonitorChannel(NamedTuple):
     source: str
-    """Its name in the simulation."""
+    """The channel's role in the simulation."""
     gain: int
     unit: str
 
@@ -46,7 +46,7 @@ class _Fault:
 
 
 class Truth(NamedTuple):
-    """One element a second."""
+    """The simulation's true values, with one element a second."""
 
     ejected_ml: FloatArray
     left_atrial_mmhg: FloatArray
@@ -60,18 +60,24 @@ def write_samples(
     seconds: int,
     rng: np.random.Generator,
 ) -> tuple[str, Truth]:
-    """Returns the header's line for each channel. Only the first channel has faults."""
-    faults, truth = list(_faults(rng, seconds)), Truth(*np.zeros((3, seconds)))
+    """Simulate the stay and write its samples as a WFDB signal file.
+
+    Return the header's lines for the channels, and the true values. Only the first channel has
+    faults.
+    """
+    faults = list(_draw_faults(rng, seconds))
+    truth = Truth(*np.zeros((3, seconds)))
     sources, gains, units = zip(*channels.values(), strict=True)
     sums = np.zeros(len(channels), np.int64)
     with path.open("wb") as file:
         for first in range(0, seconds, HOUR_S):
-            hour, span = circulation.advance(HOUR_S, roles=sources), slice(first, first + HOUR_S)
+            hour = circulation.advance(HOUR_S, roles=sources)
+            span = slice(first, first + HOUR_S)
             truth.ejected_ml[span] = hour.flow.reshape(-1, FS).mean(axis=1)
             truth.left_atrial_mmhg[span] = hour.left_atrial_mmhg.reshape(-1, FS).mean(axis=1)
             np.add.at(truth.beats, hour.beats.r_peak_s.clip(0, seconds - 1).astype(int), 1)
             for fault in faults:
-                _spoil(hour.channels[sources[0]], (fault.start_s - first) * FS, fault)
+                _apply_fault(hour.channels[sources[0]], (fault.start_s - first) * FS, fault)
             scaled = np.column_stack(list(hour.channels.values())) * gains
             counts = np.nan_to_num(scaled.round(), nan=_INVALID).astype("<i2")
             counts.tofile(file)
@@ -88,7 +94,10 @@ def write_samples(
 
 
 def reference_table(rng: np.random.Generator, truth: Truth, *, with_catheters: bool) -> bytes:
-    """Each measurement is the truth of the minute before it, with an error."""
+    """Return a CSV file of simulated reference measurements.
+
+    Each measurement is the truth of the minute before it, with an error.
+    """
     seconds = len(truth.ejected_ml)
     count = int(np.clip(seconds // 420, 1, max(10, seconds // (4 * HOUR_S))))
     times = (np.arange(count) + rng.uniform(0.3, 0.7, count)) * seconds / count
@@ -101,21 +110,26 @@ def reference_table(rng: np.random.Generator, truth: Truth, *, with_catheters: b
             row.append(round(rng.normal(summed_mmhg / 60, _WEDGE_ERROR_MMHG), 1))
             row.append(round(ml / beats * rng.normal(1, _STROKE_VOLUME_ERROR), 1))
         rows.append(row)
-    return csv_bytes(["time_s", "co", "simulated_true_flow", "wedge", "sv"][: len(rows[0])], rows)
+    headings = ["time_s", "co", "simulated_true_flow"]
+    if with_catheters:
+        headings += ["wedge", "sv"]
+    return csv_bytes(headings, rows)
 
 
-def _faults(rng: np.random.Generator, seconds: int) -> Iterator[_Fault]:
+def _draw_faults(rng: np.random.Generator, seconds: int) -> Iterator[_Fault]:
     for kind, every_h, length_s in (("flush", 2, 12), ("damping", 5, 200), ("gap", 6, 240)):
         for _ in range(rng.poisson(seconds / HOUR_S / every_h)):
             yield _Fault(int(rng.integers(seconds)), int(length_s * rng.uniform(0.5, 1.5)), kind)
 
 
-def _spoil(mmhg: FloatArray, first: int, fault: _Fault) -> None:
+def _apply_fault(mmhg: FloatArray, first: int, fault: _Fault) -> None:
+    """Overwrite the samples with a fault that starts at index `first`, which may lie outside."""
     spoilt = mmhg[max(first, 0) : max(first + fault.length_s * FS, 0)]
     if fault.kind == "damping" and len(spoilt):
         from scipy.signal import lfilter
 
-        kept, level = np.exp(-1 / FS / _DAMPED_TAU_S), spoilt[0]
+        kept = np.exp(-1 / FS / _DAMPED_TAU_S)
+        level = spoilt[0]
         spoilt[:] = level + lfilter([1 - kept], [1, -kept], spoilt - level)
     else:
         spoilt[:] = 310.0 if fault.kind == "flush" else np.nan

@@ -37,10 +37,10 @@ class TrueBeats:
     r_peak_s: FloatArray
     stroke_volume_ml: FloatArray
     pre_ejection_s: FloatArray
-    """From the start of the QRS, 30 ms before the R peak, until the valve opens."""
+    """The time from the start of the QRS, 30 ms before the R peak, until the valve opens."""
     ejection_s: FloatArray
     transit_s: FloatArray
-    """From `abp` to `abp2`, for a small wave at the pressure just before ejection."""
+    """The time from `abp` to `abp2`, for a small wave at the pressure just before ejection."""
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -49,19 +49,20 @@ class Stretch:
 
     fs: int
     channels: Mapping[str, FloatArray]
-    """By role, with noise. `abp` is in the aortic arch and `abp2` in the femoral artery."""
+    """The noisy signals by role. `abp` is in the aortic arch, `abp2` in the femoral artery."""
     flow: FloatArray
-    """Through the aortic valve, in mL/s."""
+    """The flow through the aortic valve, in mL/s."""
     left_atrial_mmhg: FloatArray
     beats: TrueBeats
 
     @property
     def co(self) -> float:
-        """In L/min."""
+        """Return the true mean cardiac output, in L/min."""
         return float(self.flow.mean() * 60 / 1000)
 
     @property
     def lap(self) -> float:
+        """Return the true mean left atrial pressure, in mmHg."""
         return float(self.left_atrial_mmhg.mean())
 
     def recording(self) -> Recording:
@@ -96,7 +97,9 @@ class Circulation:
         )
         time_s = np.arange(len(resistance), dtype=np.float64)
         resistance *= np.exp(wander(rng, time_s, 0.02 * body.variability, 12))
-        self._fs, self._rng, self._next_s = fs, rng, 0
+        self._fs = fs
+        self._rng = rng
+        self._next_s = 0
         self._breaths = Breaths(rng, body, breathing, len(time_s))
         qrs_s = qrs_times(rng, body, self._breaths, heart_rate)
         self._drive = loop.Drive(resistance, pulmonary_resistance, volume_ml, contractility, qrs_s)
@@ -110,8 +113,13 @@ class Circulation:
     def advance(
         self, seconds: int, *, roles: Collection[str] = NOISE.keys(), noise: float = 1.0
     ) -> Stretch:
-        """The next seconds, or those that are left. `noise` scales every channel's."""
-        first_s, fs, qrs_s = self._next_s, self._fs, self._drive.qrs_s
+        """Simulate the next seconds, or those that are left.
+
+        `noise` scales the noise of every channel.
+        """
+        first_s = self._next_s
+        fs = self._fs
+        qrs_s = self._drive.qrs_s
         self._next_s = min(first_s + seconds, len(self._drive.resistance))
         time_s = np.arange(first_s * fs, self._next_s * fs) / fs
         chest = self._breaths.at(time_s)
@@ -126,7 +134,8 @@ class Circulation:
         # A beat belongs to the stretch in which the next begins, when all of it is known.
         ended = slice(*np.maximum(np.searchsorted(qrs_s, [first_s, self._next_s]) - 1, 0))
         stroke_volume_ml, *times = self._per_beat[ended].T
-        pre_ejection_s, ejection_s, transit_s = np.where(times[1] > 0, times, np.nan)
+        valve_opened = times[1] > 0  # the length of ejection
+        pre_ejection_s, ejection_s, transit_s = np.where(valve_opened, times, np.nan)
         return Stretch(
             fs=fs,
             channels={
@@ -146,7 +155,10 @@ class Circulation:
 
 
 def _ecg(time_s: FloatArray, r_peak_s: FloatArray) -> FloatArray:
-    """Each wave is a Gaussian. The T wave comes sooner after a shorter beat."""
+    """Synthesize an ECG in mV, with a Gaussian for each wave.
+
+    The T wave comes sooner after a shorter beat.
+    """
     t_wave_s = r_peak_s + 0.29 * np.sqrt(np.gradient(r_peak_s))
     waves = [(mv, r_peak_s + after_s, width_s) for mv, after_s, width_s in _ECG_WAVES]
     ecg = np.zeros(len(time_s))
@@ -166,13 +178,14 @@ def simulate(
     fs: int = FS,
     noise: float = 1.0,
 ) -> Stretch:
+    """Simulate one subject in one state, from a settled start."""
     rng = np.random.default_rng(seed)
     circulation = Circulation(body, state, seconds=seconds, rng=rng, breathing=breathing, fs=fs)
     return circulation.advance(seconds, noise=noise)
 
 
 def seeded_subject(seed: int, states: int) -> tuple[Body, list[State]]:
-    """A subject of 30 to 80 years, at rest and then in states drawn at random."""
+    """Draw a subject of 30 to 80 years, with a resting state and then random ones."""
     rng = np.random.default_rng(seed)
     body = draw_body(rng, age=rng.uniform(30, 80))
     return body, [State(), *(draw_state(rng) for _ in range(states - 1))]
@@ -181,7 +194,7 @@ def seeded_subject(seed: int, states: int) -> tuple[Body, list[State]]:
 def seeded_states(
     seed: int, states: int, *, seconds: int = 360, breathing: Breathing = "spontaneous"
 ) -> Iterator[tuple[Body, State, Stretch]]:
-    """Each state of `seeded_subject`, simulated."""
+    """Yield the body, the state and its simulation for each state of `seeded_subject`."""
     body, drawn = seeded_subject(seed, states)
     for number, state in enumerate(drawn):
         rng = np.random.default_rng([seed, number, 1])

@@ -47,6 +47,8 @@ _ACTIVATION = _HILL / _HILL.max()
 
 
 class Vessels(NamedTuple):
+    """The fields of `Body` that the equations use, in a form that a kernel accepts."""
+
     compliance: float
     pulmonary_compliance: float
     stiffening: float
@@ -67,30 +69,37 @@ class Blood(NamedTuple):
     """Where the blood is and how it moves. `advance` changes these in place."""
 
     lumps_ml: FloatArray
-    """The chambers, the veins, the pulmonary vessels and the small arteries."""
+    """The volumes of the chambers, the veins, the pulmonary vessels and the small arteries."""
     motion: FloatArray
     """Two pulmonary flows, how far the aortic valve is open, and the reflex's tone."""
     aorta_ml: FloatArray
     """Each segment's volume above what it holds at 90 mmHg."""
     aorta_flow: FloatArray
-    """Into each segment, and out of the last."""
+    """The flow into each segment, and out of the last."""
 
 
 def at_rest() -> Blood:
+    """Return the starting state, in which no blood is flowing."""
     lumps_ml = np.array([120.0, 120, 45, 50, 780, 130, 0, 0, 0])
     return Blood(lumps_ml, np.zeros(4), np.zeros(_SEGMENTS), np.zeros(_SEGMENTS + 1))
 
 
 @kernel
 def _wall(strain: float, stiffening: float) -> float:
-    """An exponential pressure-volume curve to third order, which rises for every strain."""
+    """Return the elastic pressure at a strain, relative to the vessel's pressure scale.
+
+    The curve is an exponential to third order, which rises for every strain.
+    """
     bend = stiffening * strain
     return strain * (1 + bend * (1 / 2 + bend * (1 / 6)))
 
 
 @kernel
 def _transit_s(aorta_ml: FloatArray, vessels: Vessels) -> float:
-    """The sum of sqrt(inertance x compliance) between the two sites, at the present pressure."""
+    """Return the pulse's transit time between the two sites, at the present pressure.
+
+    It is the sum of sqrt(inertance x compliance) over the segments between them.
+    """
     total = 0.0
     for i in range(_ARCH + 1, _FEMORAL + 1):
         compliance = vessels.compliance * _COMPLIANCE_SHARE[i]
@@ -101,6 +110,7 @@ def _transit_s(aorta_ml: FloatArray, vessels: Vessels) -> float:
 
 @kernel
 def _ventricle(ml: float, active: float, elastance: float, passive: float) -> float:
+    """Return a ventricle's pressure across its wall, from its volume and activation."""
     relaxed = passive * ml * (1 + (ml * (1 / 130)) ** 2)
     return relaxed + active * max(elastance * ml - relaxed, 0.0)
 
@@ -117,7 +127,7 @@ def _step_aorta(
     p_veins: float,
     p_small: float,
 ) -> float:
-    """Moves the blood along the segments, and returns the flow that leaks into the tissues."""
+    """Move the blood along the segments, and return the flow that leaks into the tissues."""
     drained = 0.0
     for i in range(_SEGMENTS):
         elastic = 90 + 110 * _wall(ml[i] * per_ml[i], stiffening)
@@ -144,7 +154,10 @@ def advance(
     fs: int,
     per_beat: FloatArray,
 ) -> FloatArray:
-    """The `TRACES`, one sample for each of the chest's. Each beat fills its row of `per_beat`."""
+    """Integrate the circulation, and return the `TRACES` at each sample of `chest_mmhg`.
+
+    Each beat fills its row of `per_beat`.
+    """
     lv, rv, la, ra, veins, lung_veins, trunk, branches, small = blood.lumps_ml
     rv_flow, branch_flow, leaflets, tone = blood.motion
     ml, flow, mmhg = blood.aorta_ml, blood.aorta_flow, np.zeros(_SEGMENTS)

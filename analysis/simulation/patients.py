@@ -28,7 +28,7 @@ _MOST_THREADS = 4
 _FILE_ENDS = (".hea", ".dat", "_reference.csv")
 
 
-# At its height: the factors on heart rate, resistance and contractility, and the mL gained.
+# Each event at its peak: factors on heart rate, resistance and contractility, and the mL gained.
 _EVENTS = {
     "bleeding": (1.25, 1.15, 1.0, -650),
     "sepsis": (1.25, 0.5, 1.1, 150),
@@ -75,16 +75,18 @@ def simulate_cohort(
 def _write_patient(
     folder: Path, number: int, seconds: int, seed: int
 ) -> tuple[str, int, str, str, float | str]:
-    """Returns the patient's row of attributes."""
-    name, rng = f"sim{number:03}", np.random.default_rng([seed, number])
+    """Write one patient's record and references, and return their row of patients.csv."""
+    name = f"sim{number:03}"
+    rng = np.random.default_rng([seed, number])
     header, samples, reference = (folder / f"{name}{end}" for end in _FILE_ENDS)
-    age, sex = int(rng.integers(35, 88)), str(rng.choice(["M", "F"]))
+    age = int(rng.integers(35, 88))
+    sex = str(rng.choice(["M", "F"]))
     fully_monitored = number % _RESUSCITATED_EVERY == 0
     event = _RESUSCITATED if fully_monitored else list(_EVENTS)[(number - 1) % len(_EVENTS)]
     body = replace(draw_body(rng, age), ectopy=rng.uniform(0, 0.003))
     circulation = Circulation(
         body,
-        _course(rng, seconds, event),
+        _state_over_stay(rng, seconds, event),
         seconds=seconds,
         rng=rng,
         breathing="random" if fully_monitored else "ventilated",
@@ -100,10 +102,12 @@ def _write_patient(
     return name, age, sex, event, body.distance_m if fully_monitored else ""
 
 
-def _course(rng: np.random.Generator, seconds: int, event: str) -> State:
+def _state_over_stay(rng: np.random.Generator, seconds: int, event: str) -> State:
+    """Draw the patient's state at each second of a stay with this event in it."""
     time_s = np.arange(seconds, dtype=np.float64)
     if event == _RESUSCITATED:
-        event, severity = "bleeding", np.interp(time_s / seconds, *_RESUSCITATION)
+        event = "bleeding"
+        severity = np.interp(time_s / seconds, *_RESUSCITATION)
     else:
         centre, width = rng.uniform(0.4, 0.65) * seconds, rng.uniform(0.12, 0.2) * seconds
         severity = rng.uniform(0.7, 1.0) * np.exp(-(((time_s - centre) / width) ** 2))

@@ -8,7 +8,7 @@ import numpy as np
 from analysis.core.arrays import FloatArray
 
 Breathing = Literal["spontaneous", "ventilated", "random"]
-"""Nearly regular; by a ventilator, with positive pressure; or at Lu's random intervals."""
+"""Breathing that is nearly regular, by a positive-pressure ventilator, or at Lu's random times."""
 
 Level = float | FloatArray
 """One value throughout, or one a second."""
@@ -19,13 +19,13 @@ class Body:
     """What stays the same in one subject."""
 
     compliance: float = 1.4
-    """Of the systemic arteries, at 90 mmHg."""
+    """The compliance of the systemic arteries, at 90 mmHg."""
     pulmonary_compliance: float = 4.0
-    """Of the pulmonary arteries, at 20 mmHg across the wall."""
+    """The compliance of the pulmonary arteries, at 20 mmHg across the wall."""
     stiffening: float = 1.0
     """At 1, compliance falls as 1 / (pressure + 20 mmHg). At 0 the arteries are linear."""
     distance_m: float = 0.55
-    """From the aortic arch to the femoral artery."""
+    """The distance from the aortic arch to the femoral artery."""
     reflex: float = 1.0
     """How strongly resistance and venous tone defend the pressure. At 0 they do not."""
     breath_s: float = 4.3
@@ -46,7 +46,7 @@ class State:
 
     heart_rate: Level = 75.0
     resistance: Level = 0.95
-    """Systemic, before the reflex acts on it."""
+    """The systemic resistance, before the reflex acts on it."""
     pulmonary_resistance: Level = 0.07
     volume_ml: Level = 0.0
     """Blood gained, or lost if negative."""
@@ -55,16 +55,18 @@ class State:
 
 
 def each_second(level: Level, seconds: int) -> FloatArray:
+    """Return a level as a new array with one value a second."""
     return np.broadcast_to(level, seconds).astype(np.float64)
 
 
 def wander(rng: np.random.Generator, time_s: FloatArray, sd: float, every_s: float) -> FloatArray:
-    """Random values some seconds apart, joined by straight lines."""
+    """Return a slow random drift: normal values `every_s` apart, joined by straight lines."""
     knots = np.arange(time_s[0], time_s[-1] + every_s, every_s)
     return np.interp(time_s, knots, rng.normal(0, sd, len(knots)))
 
 
 def draw_body(rng: np.random.Generator, age: float) -> Body:
+    """Draw a subject at random, with arteries that are stiffer with age."""
     return Body(
         compliance=(2.25 - 0.015 * age) * rng.uniform(0.85, 1.15),
         pulmonary_compliance=rng.uniform(3.2, 4.8),
@@ -78,7 +80,10 @@ def draw_body(rng: np.random.Generator, age: float) -> Body:
 
 
 def draw_state(rng: np.random.Generator) -> State:
-    """From a dry, dilated or failing circulation to a full, constricted or driven one."""
+    """Draw a state at random.
+
+    It ranges from a dry, dilated or failing circulation to a full, constricted or driven one.
+    """
 
     def between(low: float, high: float) -> float:
         return float(low * (high / low) ** rng.random())

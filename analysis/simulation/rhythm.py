@@ -18,16 +18,19 @@ _RATE_STEP_S = 0.5
 
 class Chest(NamedTuple):
     lung_l: FloatArray
-    """Above the volume at rest."""
+    """The lungs' volume above that at rest."""
     mmhg: FloatArray
     """Intrathoracic pressure."""
 
 
 class Breaths:
+    """The timing and depth of every breath in a simulation."""
+
     def __init__(
         self, rng: np.random.Generator, body: Body, breathing: Breathing, seconds: int
     ) -> None:
-        self._body, self._ventilated = body, breathing == "ventilated"
+        self._body = body
+        self._ventilated = breathing == "ventilated"
         count = seconds + 10
         if breathing == "random":
             # Lu 2006, section 5.3: 1 to 15 s apart and 5 s on average. A short breath is shallow.
@@ -42,6 +45,7 @@ class Breaths:
         self._depth_l = body.tidal_l * depth
 
     def at(self, time_s: FloatArray) -> Chest:
+        """Return the lung volume and the intrathoracic pressure at each time."""
         breath = np.searchsorted(self._start_s, time_s, side="right") - 1
         length_s, depth_l = self._length_s[breath], self._depth_l[breath]
         phase = np.minimum((time_s - self._start_s[breath]) / length_s, 1)
@@ -58,7 +62,10 @@ class Breaths:
 def qrs_times(
     rng: np.random.Generator, body: Body, breaths: Breaths, heart_rate: FloatArray
 ) -> FloatArray:
-    """A sinus node that integrates its rate and fires. It runs on a few beats past the end."""
+    """Return the time of each QRS, from a sinus node that integrates its rate and fires.
+
+    The times run on a few beats past the end.
+    """
     time_s = np.arange(0, len(heart_rate) + 10, _RATE_STEP_S)
     lung_l = breaths.at(time_s).lung_l
     drift = sum(wander(rng, time_s, 0.015, every_s) for every_s in (1, 5, 25))
