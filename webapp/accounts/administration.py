@@ -23,6 +23,7 @@ _CHANGES = {
 
 @never_cache
 def account_list(request: HttpRequest) -> HttpResponse:
+    """Show every account, or create one and show the link that sets its password."""
     form = AccountForm(request.POST or None)
     if form.is_valid():
         form.instance.set_unusable_password()
@@ -38,7 +39,9 @@ def account_list(request: HttpRequest) -> HttpResponse:
 
 @never_cache
 def change_account(request: HttpRequest, user_id: int) -> HttpResponse:
-    user, action = get_object_or_404(people(), pk=user_id), request.POST.get("action")
+    """Apply the posted action to an account: make a link, unlock it, or one of `_CHANGES`."""
+    user = get_object_or_404(people(), pk=user_id)
+    action = request.POST.get("action")
     if action == "link" and user.is_active:
         return _give_link(request, user)
     if action == "unlock":
@@ -46,7 +49,7 @@ def change_account(request: HttpRequest, user_id: int) -> HttpResponse:
         outcome = "is unlocked"
     elif action not in _CHANGES:
         raise InputError("That cannot be done to this account.")
-    elif user == request.user:  # which leaves the server at least one administrator
+    elif user == request.user:  # refused, so that the server keeps at least one administrator
         raise InputError("Only another administrator can do that to your account.")
     else:
         fields, outcome = _CHANGES[action]
@@ -56,6 +59,7 @@ def change_account(request: HttpRequest, user_id: int) -> HttpResponse:
 
 
 def _give_link(request: HttpRequest, user: User) -> HttpResponse:
+    """Show a link that sets the user's password, and mail it to them if that is possible."""
     link = reset_link(request, user)
     context = {"account": user, "link": link, "terms": LINK_TERMS, "mailed": mail_link(user, link)}
     return render(request, "accounts/link.html", context)

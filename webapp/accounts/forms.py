@@ -1,3 +1,5 @@
+"""The forms for accounts, passwords and mail addresses."""
+
 from typing import Any
 
 from django import forms
@@ -6,8 +8,11 @@ from django.contrib.auth import forms as auth_forms
 from webapp.accounts.models import User
 
 
-class _ShortAdvice(forms.BaseForm):
-    """One sentence in place of Django's list of rules, for a form that ends with a new password."""
+class _ShortPasswordHelp(forms.BaseForm):
+    """A mixin that puts one sentence in place of Django's list of password rules.
+
+    The form's last two fields must be the new password and its confirmation.
+    """
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
@@ -17,7 +22,7 @@ class _ShortAdvice(forms.BaseForm):
 
 
 class AccountForm(forms.ModelForm):  # type: ignore[type-arg]
-    """An account that is made for someone else, who will choose the password."""
+    """The form for an account that is made for someone else, who will choose the password."""
 
     class Meta:
         model = User
@@ -32,16 +37,16 @@ class AccountForm(forms.ModelForm):  # type: ignore[type-arg]
         return name
 
 
-class NewAccountForm(_ShortAdvice, auth_forms.UserCreationForm):  # type: ignore[type-arg]
+class NewAccountForm(_ShortPasswordHelp, auth_forms.UserCreationForm):  # type: ignore[type-arg]
     class Meta(AccountForm.Meta):
         pass
 
 
-class NewPasswordForm(_ShortAdvice, auth_forms.SetPasswordForm):  # type: ignore[type-arg]
+class NewPasswordForm(_ShortPasswordHelp, auth_forms.SetPasswordForm):  # type: ignore[type-arg]
     pass
 
 
-class ChangePasswordForm(_ShortAdvice, auth_forms.PasswordChangeForm):
+class ChangePasswordForm(_ShortPasswordHelp, auth_forms.PasswordChangeForm):
     pass
 
 
@@ -50,7 +55,10 @@ class ForgottenForm(forms.Form):
 
 
 class AddressForm(forms.Form):
-    """Whoever sets the address can reset the password, so this asks for the password too."""
+    """The form in which users change their own mail address.
+
+    Whoever sets the address can reset the password, so this asks for the password too.
+    """
 
     email = forms.EmailField(label="Mail address", max_length=254, required=False)
     password = forms.CharField(

@@ -9,7 +9,10 @@ _log = logging.getLogger(__name__)
 
 
 def send(address: str, subject: str, body: str) -> bool:
-    """Plain text, with the subject on one line. Says whether the mail server took it."""
+    """Send a plain-text mail, and tell whether the mail server took it.
+
+    The subject is put on one line. Without a mail server or an address, nothing is sent.
+    """
     if not (settings.MAIL_IS_SET and address):
         return False
     try:

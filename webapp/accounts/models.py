@@ -1,3 +1,5 @@
+"""Users, and their identities at single sign-on providers."""
+
 from django.contrib.auth.models import AbstractUser
 from django.db import models
 
@@ -12,7 +14,11 @@ class User(AbstractUser):
 
 
 def people() -> models.QuerySet[User]:
-    """Without the stand-ins for an imported study's authors, which nobody may ever sign in as."""
+    """Return the accounts of real people.
+
+    This leaves out the placeholder users for an imported study's authors, as whom nobody may ever
+    sign in.
+    """
     return User.objects.exclude(username__contains=" (imported ")
 
 

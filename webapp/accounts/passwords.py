@@ -27,12 +27,14 @@ LINK_TERMS = f"It works once, within {settings.PASSWORD_RESET_TIMEOUT // 3600} h
 
 
 def reset_link(request: HttpRequest, user: User) -> str:
-    who = urlsafe_base64_encode(str(user.pk).encode())
-    path = reverse("reset-password", args=[who, default_token_generator.make_token(user)])
+    """Return an absolute link at which the user can set a password, once."""
+    encoded_id = urlsafe_base64_encode(str(user.pk).encode())
+    path = reverse("reset-password", args=[encoded_id, default_token_generator.make_token(user)])
     return request.build_absolute_uri(path)
 
 
 def mail_link(user: User, link: str) -> bool:
+    """Mail the user a link that sets their password, and tell whether it was sent."""
     body = (
         f"This link sets the password of the Pulsebench account {user.username}. {LINK_TERMS}\n\n"
         f"{link}\n\nIf you did not expect it, ignore it, and nothing changes.\n"
@@ -53,7 +55,10 @@ def change_password(request: HttpRequest) -> HttpResponse:
 
 
 def forgotten_password(request: HttpRequest) -> HttpResponse:
-    """Answers alike whether or not the address is known."""
+    """Ask for a mail address, and send its accounts a link that sets a new password.
+
+    The answer is the same whether or not the address is known.
+    """
     form = ForgottenForm(request.POST or None) if settings.MAIL_IS_SET else None
     if not (form and form.is_valid()):
         return render(request, "accounts/forgotten_password.html", {"form": form})
@@ -71,6 +76,8 @@ def forgotten_password(request: HttpRequest) -> HttpResponse:
 
 
 class ResetPassword(PasswordResetConfirmView):
+    """The page behind a password link. Setting the password also unlocks the account."""
+
     form_class = NewPasswordForm
     template_name = "accounts/reset_password.html"
 

@@ -4,7 +4,7 @@ from django.db import models
 
 
 class Role(models.IntegerChoices):
-    """Each may do all that the ones below it may."""
+    """A member's role. Each may do all that the ones below it may."""
 
     OWNER = 40
     EDITOR = 30

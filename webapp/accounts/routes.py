@@ -15,7 +15,7 @@ from webapp.accounts.roles import Role
 
 
 class Rule(enum.Enum):
-    """For a route that is not guarded by a role in a study."""
+    """Who may use a route that is not guarded by a role in a study."""
 
     PUBLIC = enum.auto()
     BY_LINK = enum.auto()
@@ -87,5 +87,8 @@ def declare_rules(view: Callable[..., HttpResponseBase], rules: Mapping[str, Rol
 
 
 def signed_in(request: HttpRequest) -> User:
-    """The route's rule has turned everyone else away."""
+    """Return the request's user, typed as a `User`.
+
+    The route's rule has already turned away anyone who is not signed in.
+    """
     return cast(User, request.user)

@@ -37,8 +37,8 @@ _ENDPOINTS = {
 
 
 @functools.cache
-def _discovered(issuer: str) -> dict[str, Any]:
-    """The library's settings, from what the provider says of itself."""
+def _provider_settings(issuer: str) -> dict[str, Any]:
+    """Fetch the provider's discovery document, and return the library's settings from it."""
     address = f"{issuer.rstrip('/')}/.well-known/openid-configuration"
     response = requests.get(address, timeout=settings.OIDC_TIMEOUT)
     response.raise_for_status()
@@ -55,23 +55,26 @@ def _discovered(issuer: str) -> dict[str, Any]:
 
 
 def _setting(name: str, default: Any = None) -> Any:
-    return _discovered(settings.OIDC_ISSUER).get(name, getattr(settings, name, default))
+    return _provider_settings(settings.OIDC_ISSUER).get(name, getattr(settings, name, default))
 
 
-class _Departure(OIDCAuthenticationRequestView):  # type: ignore[misc]
+class _RequestView(OIDCAuthenticationRequestView):  # type: ignore[misc]
     get_settings = staticmethod(_setting)
 
 
-class _Arrival(OIDCAuthenticationCallbackView):  # type: ignore[misc]
+class _CallbackView(OIDCAuthenticationCallbackView):  # type: ignore[misc]
     def login_failure(self) -> HttpResponse:
         raise InputError("Single sign-on was not completed. Try again.")
 
 
-class _Exchange(OIDCAuthenticationBackend):  # type: ignore[misc]
+class _ProviderBackend(OIDCAuthenticationBackend):  # type: ignore[misc]
     get_settings = staticmethod(_setting)
 
     def get_payload_data(self, token: str, key: Any) -> dict[str, Any]:
-        """The library checks neither who issued a token nor whom it is meant for."""
+        """Return the claims of an ID token, after verifying it.
+
+        The library checks neither who issued a token nor whom it is meant for.
+        """
         return jwt.decode(
             token,
             key,
@@ -83,8 +86,14 @@ class _Exchange(OIDCAuthenticationBackend):  # type: ignore[misc]
         )
 
     def get_or_create_user(self, access_token: str, id_token: str, payload: dict[str, Any]) -> User:
+        """Return the user who has this identity.
+
+        A new identity is connected to the signed-in user, or else to a new account if the server
+        allows that.
+        """
         who = {"issuer": payload["iss"], "subject": payload["sub"]}
-        known, visitor = Identity.objects.filter(**who).first(), self.request.user
+        known = Identity.objects.filter(**who).first()
+        visitor = self.request.user
         if known and visitor.is_authenticated and known.user != visitor:
             raise InputError("That sign-on is connected to another account here.")
         if known and not known.user.is_active:
@@ -100,10 +109,11 @@ class _Exchange(OIDCAuthenticationBackend):  # type: ignore[misc]
             )
         claims = self.get_userinfo(access_token, id_token, payload)
         with transaction.atomic():
-            return Identity.objects.create(user=_new_user(claims), **who).user
+            return Identity.objects.create(user=_create_user(claims), **who).user
 
 
-def _new_user(claims: dict[str, Any]) -> User:
+def _create_user(claims: dict[str, Any]) -> User:
+    """Create an account under a free name. It gets the mail address only if that is verified."""
     address = str(claims.get("email") or "")
     wanted = str(claims.get("preferred_username") or address).partition("@")[0]
     stem = re.sub(r"[^\w.+-]", "", User.normalize_username(wanted))[:100] or "user"
@@ -118,19 +128,24 @@ class Backend(ModelBackend):
     def authenticate(  # type: ignore[override]
         self, request: HttpRequest, *, nonce: str, code_verifier: str
     ) -> User | None:
-        return _Exchange().authenticate(request, nonce=nonce, code_verifier=code_verifier)
+        return _ProviderBackend().authenticate(request, nonce=nonce, code_verifier=code_verifier)
 
 
 def depart(request: HttpRequest) -> HttpResponse:
-    """Reached by a link, because the content security policy lets no form lead elsewhere."""
-    return _explaining_failure(_Departure.as_view(), request)
+    """Send the browser to the provider to sign in.
+
+    It is reached by a link, because the content security policy lets no form lead elsewhere.
+    """
+    return _explaining_failure(_RequestView.as_view(), request)
 
 
 def arrive(request: HttpRequest) -> HttpResponse:
-    return _explaining_failure(_Arrival.as_view(), request)
+    """Complete the sign-in when the provider sends the browser back."""
+    return _explaining_failure(_CallbackView.as_view(), request)
 
 
 def _explaining_failure(view: Callable[..., HttpResponse], request: HttpRequest) -> HttpResponse:
+    """Call the view. If it fails, redirect with a message that says why."""
     if not settings.OIDC_ISSUER:
         raise Http404
     try:

@@ -10,10 +10,14 @@ from webapp.accounts.models import User
 
 
 def no_address(request: HttpRequest) -> None:
-    """Failures count against the name alone, so nobody's address needs to be kept."""
+    """Return None, as the client's IP address for django-axes.
+
+    Failures count against the name alone, so nobody's address needs to be kept.
+    """
 
 
 def locked_names() -> set[str]:
+    """Return the usernames that are locked out after too many failed sign-ins."""
     since = timezone.now() - settings.AXES_COOLOFF_TIME
     failures = (
         AccessAttempt.objects.filter(attempt_time__gte=since)
@@ -25,4 +29,5 @@ def locked_names() -> set[str]:
 
 
 def unlock(user: User) -> None:
+    """Delete the user's failed sign-ins, which lifts any lockout."""
     AccessAttempt.objects.filter(username=user.username).delete()

@@ -14,7 +14,7 @@ from webapp.accounts.routes import signed_in
 
 
 def start_session(request: HttpRequest, user: User) -> None:
-    """For someone who has proved who they are in another way than the sign-in form."""
+    """Sign in a user who has proved who they are in another way than the sign-in form."""
     login(request, user, "django.contrib.auth.backends.ModelBackend")
 
 
@@ -39,6 +39,7 @@ def sign_up(request: HttpRequest) -> HttpResponse:
 
 
 def account(request: HttpRequest) -> HttpResponse:
+    """Show the user's own account, and save a change of mail address."""
     user = signed_in(request)
     form = AddressForm(user, request.POST or None)
     if form.is_valid():

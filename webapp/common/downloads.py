@@ -17,10 +17,15 @@ _TYPES = {
 def download(
     content: bytes | Iterable[bytes], subject: str, name: str, *, simulated: bool
 ) -> StreamingHttpResponse:
-    """`subject` is a user's text, and `name` is ours, such as "beats.csv"."""
+    """Return a response that the browser saves as a file.
+
+    The file's name joins `subject`, which is a user's text, and `name`, which is ours, such as
+    "beats.csv". That of simulated data starts with "simulated".
+    """
     parts = ("simulated" if simulated else "", slugify(subject)[:60], name)
+    filename = "-".join(part for part in parts if part)
     return StreamingHttpResponse(
         [content] if isinstance(content, bytes) else content,
         content_type=_TYPES[name.rpartition(".")[2]],
-        headers={"Content-Disposition": f'attachment; filename="{"-".join(filter(None, parts))}"'},
+        headers={"Content-Disposition": f'attachment; filename="{filename}"'},
     )

@@ -18,15 +18,18 @@ class StorageAwayError(Exception):
 def is_disk_full(error: BaseException) -> bool:
     if isinstance(error, OSError):
         return error.errno in (errno.ENOSPC, errno.EDQUOT)
-    driver = error.__cause__
+    driver_error = error.__cause__
     return isinstance(error, OperationalError) and (
-        getattr(driver, "sqlite_errorname", "") in _SQLITE_DISK_FULL
-        or getattr(driver, "sqlstate", "") == _POSTGRESQL_DISK_FULL
+        getattr(driver_error, "sqlite_errorname", "") in _SQLITE_DISK_FULL
+        or getattr(driver_error, "sqlstate", "") == _POSTGRESQL_DISK_FULL
     )
 
 
 def is_passing(error: BaseException) -> bool:
-    """Whether the same work may well succeed in a moment, as when the database is restarting."""
+    """Tell whether the error is temporary, so that the same work may succeed in a moment.
+
+    A database that is restarting is an example. A full disk or a faulty query is not.
+    """
     away = isinstance(error, OperationalError | InterfaceError | StorageAwayError)
     bad_query = getattr(error.__cause__, "sqlite_errorname", "") == "SQLITE_ERROR"
     return away and not bad_query and not is_disk_full(error)

@@ -1,4 +1,4 @@
-"""What forms share."""
+"""Form validation and fields that several apps use."""
 
 from typing import Any
 
@@ -8,17 +8,19 @@ from analysis.core.errors import InputError
 
 
 def valid(form: forms.BaseForm) -> dict[str, Any]:
-    """The values of a form that is not shown again, such as the view in an address."""
+    """Return the form's cleaned data, or raise `InputError` with its first problem.
+
+    This is for a form that is not shown again, such as the analysis parameters in an address.
+    """
     if not form.is_valid():
-        name, problems = next(iter(form.errors.items()))
-        raise InputError(
-            f"{form[name].label}: {problems[0]}" if name in form.fields else str(problems[0])
-        )
+        name, *_ = form.errors
+        problem = form.errors[name][0]
+        raise InputError(f"{form[name].label}: {problem}" if name in form.fields else str(problem))
     return form.cleaned_data
 
 
 class TextListField(forms.MultipleChoiceField):
-    """Any number of values, checked by whoever knows what they may be."""
+    """A field that takes any number of texts. The caller checks that they are allowed."""
 
     def valid_value(self, value: str) -> bool:
         return "\0" not in value

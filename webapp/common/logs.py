@@ -21,21 +21,24 @@ class PrivateFormatter(logging.Formatter):
         return super().format(private)
 
     def formatException(self, ei: Any) -> str:  # noqa: N802
-        """The type and place of an exception and of those behind it, without their messages."""
+        """Return the type and traceback of an exception and its causes, without their messages."""
         error = ei[1]
-        told: list[str] = []
-        while error and len(told) < 5:
+        descriptions: list[str] = []
+        while error and len(descriptions) < 5:
             place = "".join(traceback.format_tb(error.__traceback__))
-            told.append(place + type(error).__qualname__)
+            descriptions.append(place + type(error).__qualname__)
             error = error.__cause__
-        return "\nwhich came from\n".join(told)
+        return "\nwhich came from\n".join(descriptions)
 
 
 def _without_values(record: logging.LogRecord) -> str:
-    """A library's message. A request is named by its route, and not by its address."""
-    route = getattr(
-        getattr(getattr(record, "request", None), "resolver_match", None), "route", None
-    )
+    """Return a library's log message with its values left out.
+
+    A request is named by its route, and not by its address.
+    """
+    request = getattr(record, "request", None)
+    match = getattr(request, "resolver_match", None)
+    route = getattr(match, "route", None)
     if status := getattr(record, "status_code", None):
         return f"Status {status}" + ("" if route is None else f" at /{route}")
     if record.name == "waitress":  # it puts the address into the sentence itself

@@ -1,4 +1,4 @@
-"""What holds for every page."""
+"""Middleware that sets every page's security headers and turns `InputError` into status 400."""
 
 from collections.abc import Callable
 

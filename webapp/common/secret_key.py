@@ -8,7 +8,10 @@ from pathlib import Path
 
 
 def read_or_create_secret_key(folder: Path) -> str:
-    """Made on first use, and readable by its owner alone."""
+    """Return the key that is kept in `folder`, creating its file on first use.
+
+    The file is readable by its owner alone, where the file system has hard links.
+    """
     path = folder / "secret-key"
     if not path.exists():
         # Linked into place whole, so that two processes starting together agree on one key.

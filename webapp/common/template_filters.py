@@ -18,7 +18,7 @@ register.filter("method_colour", registry.colour_of)
 
 @register.filter
 def in_words(value: object) -> str:
-    """A value from a study's history."""
+    """Return a value from a study's history as readable text."""
     if isinstance(value, dict):
         return ", ".join(f"{name} {in_words(part)}" for name, part in value.items())
     if isinstance(value, list):
@@ -32,7 +32,10 @@ def in_words(value: object) -> str:
 
 @register.filter
 def named_values(values: dict[str, object]) -> list[tuple[str, object]]:
-    """In a template, `values.items` would find a user's attribute named "items"."""
+    """Return the dictionary's items as a list.
+
+    In a template, `values.items` would find a user's attribute named "items".
+    """
     return list(values.items())
 
 

@@ -1,1 +1,1 @@
-"""The server's own tables, which storage and jobs both need. `server` has the rest."""
+"""The server's own tables, which `storage` and `jobs` both need. Its pages are in `server`."""

@@ -13,7 +13,7 @@ class Worker(models.Model):
     version = models.CharField(max_length=50)
     slots = models.PositiveIntegerField()
     free_bytes = models.BigIntegerField()
-    """On the disk of its data folder."""
+    """The free space on the disk of the worker's data folder."""
     seen_at = models.DateTimeField()
 
     def __str__(self) -> str:
@@ -21,28 +21,35 @@ class Worker(models.Model):
 
 
 class Leftover(models.Model):
-    """A stored folder that no row names. This row sees to its deletion, whatever is killed."""
+    """A stored folder that no other row names, and that is due to be deleted.
+
+    This row makes sure of the deletion even if a process is killed first.
+    """
 
     folder = models.CharField(max_length=300)
     claim = models.UUIDField(null=True)
-    """Of the attempt that is writing it. It is spared while that attempt holds its job."""
+    """The claim of the attempt that is writing the folder, which stays while that holds its job."""
 
     def __str__(self) -> str:
         return self.folder
 
 
 class Backup(models.Model):
-    """While one is under way no stored file is deleted, since its snapshot may name the file."""
+    """A backup that is being made, or has been made.
+
+    While one is under way no stored file is deleted, since its snapshot may name the file.
+    """
 
     SILENT_FOR = timedelta(minutes=10)
 
     seen_at = models.DateTimeField(default=timezone.now)
     size = models.BigIntegerField(null=True)
-    """In bytes, once it is whole."""
+    """The backup's size in bytes. It is null until the backup is complete."""
 
     def __str__(self) -> str:
         return f"Backup {self.pk}"
 
     @classmethod
     def under_way(cls) -> "models.QuerySet[Backup]":
+        """Return the unfinished backups whose process has reported lately."""
         return cls.objects.filter(size=None, seen_at__gt=timezone.now() - cls.SILENT_FOR)

@@ -23,19 +23,24 @@ _TIME_TO_LOCK_S = 60
 
 
 def new_folder(parent: str, kind: str) -> str:
+    """Return a new, unique folder name under `parent` and `kind`. Nothing is created."""
     return f"{parent}/{kind}/{uuid.uuid4().hex}"
 
 
 @contextlib.contextmanager
 def scratch() -> Iterator[Path]:
-    """A local folder for work in progress, on the data's disk, which has room for it."""
+    """Yield a temporary local folder for work in progress, and delete it afterwards.
+
+    It is on the data's disk, which has room for it. A lock keeps `clear_scratch` away from it.
+    """
     settings.SCRATCH_DIR.mkdir(exist_ok=True)
     with (
         tempfile.TemporaryDirectory(dir=settings.SCRATCH_DIR, ignore_cleanup_errors=True) as folder,
-        Path(folder, "in-use").open("wb") as mark,
+        Path(folder, "in-use").open("wb") as lock_file,
     ):
-        locks.lock(mark, locks.LOCK_EX)
-        (work := Path(folder, "work")).mkdir()
+        locks.lock(lock_file, locks.LOCK_EX)
+        work = Path(folder, "work")
+        work.mkdir()
         yield work
 
 
@@ -44,8 +49,8 @@ def clear_scratch() -> None:
     for folder in settings.SCRATCH_DIR.glob("*"):
         with contextlib.suppress(OSError):  # it has just gone by itself
             if time.time() - folder.stat().st_mtime > _TIME_TO_LOCK_S:
-                with (folder / "in-use").open("ab") as mark:
-                    abandoned = locks.lock(mark, locks.LOCK_EX | locks.LOCK_NB)
+                with (folder / "in-use").open("ab") as lock_file:
+                    abandoned = locks.lock(lock_file, locks.LOCK_EX | locks.LOCK_NB)
                 if abandoned:
                     shutil.rmtree(folder)
     if isinstance(default_storage, DiskStorage):
@@ -53,21 +58,24 @@ def clear_scratch() -> None:
 
 
 def save(key: str, path: Path) -> None:
+    """Copy a local file into the storage under `key`."""
     with path.open("rb") as content:
         default_storage.save(key, File(content))
 
 
 def save_all(folder: str, local: Path) -> None:
+    """Copy every file of the folder `local` into the stored `folder`."""
     for path in local.iterdir():
         save(f"{folder}/{path.name}", path)
 
 
 def opener(folder: str) -> Opener:
+    """Return a function that opens a file of the stored folder by its name."""
     return lambda name: default_storage.open(f"{folder}/{name}")
 
 
 def local_path(key: str, work: Path) -> Path:
-    """The stored file itself where the storage is a disk, else a copy in `work`."""
+    """Return a local path to a stored file, copying it into `work` unless it is on a disk."""
     with contextlib.suppress(NotImplementedError):
         return Path(default_storage.path(key))
     path = fresh_path(work)
@@ -77,18 +85,21 @@ def local_path(key: str, work: Path) -> Path:
 
 
 def check() -> None:
-    """Raises if the storage does not answer."""
+    """Raise an error if the storage does not answer."""
     with contextlib.suppress(FileNotFoundError):  # nothing has been stored yet
         default_storage.listdir("")
 
 
 def sizes(folder: str = "") -> Iterator[tuple[str, int]]:
-    """The key and size of every whole file under a folder."""
+    """Yield the key and size of every completely written file under a folder."""
     return default_storage.sizes(folder)  # type: ignore[attr-defined]
 
 
 def delete_folder(folder: str) -> None:
-    """At once. Anything that a row has ever named goes through `delete_on_commit`."""
+    """Delete a stored folder and all that is in it, without waiting for a commit.
+
+    Anything that a row has ever named must go through `delete_on_commit` instead.
+    """
     with contextlib.suppress(FileNotFoundError, NotADirectoryError):
         folders, files = default_storage.listdir(folder)
         for name in folders:
@@ -99,13 +110,19 @@ def delete_folder(folder: str) -> None:
 
 
 def delete_on_commit(*folders: str) -> None:
-    """Files go only once the rows that name them have gone. A file's key will do for a folder."""
-    doomed = Leftover.objects.bulk_create(Leftover(folder=name) for name in folders if name)
-    transaction.on_commit(lambda: delete_leftovers(doomed), robust=True)
+    """Mark stored folders as leftovers, and delete them when the transaction commits.
+
+    So files go only once the rows that name them have gone. A file's key will do for a folder.
+    """
+    leftovers = Leftover.objects.bulk_create(Leftover(folder=name) for name in folders if name)
+    transaction.on_commit(lambda: delete_leftovers(leftovers), robust=True)
 
 
 def delete_leftovers(leftovers: Sequence[Leftover]) -> None:
-    """During a backup they stay, and a worker's sweep deletes them after it."""
+    """Delete the leftovers' folders and rows, unless a backup is under way.
+
+    During a backup they stay, and a worker's sweep deletes them after it.
+    """
     if leftovers and not Backup.under_way().exists():
         for leftover in leftovers:
             delete_folder(leftover.folder)

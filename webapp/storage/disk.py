@@ -14,7 +14,7 @@ from django.core.files import File
 from django.core.files.storage import FileSystemStorage
 
 RESERVE_BYTES = 64 * 2**20
-"""Files never take the last of a disk, so that the database can still record what happened."""
+"""The space that files leave free on a disk, so that the database can still record a failure."""
 
 _DRAFT = ".draft"
 _ABANDONED_AFTER_S = 600
@@ -22,7 +22,10 @@ _CHUNK_BYTES = 2**20
 
 
 class DiskStorage(FileSystemStorage):
-    """Django's own writes in place, and returns before the disk has the bytes."""
+    """A file storage whose saves are atomic and durable.
+
+    Django's own writes in place, and returns before the disk has the bytes.
+    """
 
     def _save(self, name: str, content: "File[Any]") -> str:
         if free_bytes(Path(self.location)) < RESERVE_BYTES + content.size:
@@ -33,13 +36,14 @@ class DiskStorage(FileSystemStorage):
         return name
 
     def clear_drafts(self) -> None:
-        """Those of processes that were killed while they wrote."""
+        """Delete the half-written files of processes that were killed while they wrote."""
         for draft in Path(self.location).glob(f"*{_DRAFT}"):
             with contextlib.suppress(FileNotFoundError):
                 if time.time() - draft.stat().st_mtime > _ABANDONED_AFTER_S:
                     draft.unlink()
 
     def sizes(self, folder: str) -> Iterator[tuple[str, int]]:
+        """Yield the key and size of every file under a folder, drafts aside."""
         for parent, _, names in os.walk(self.path(folder)):
             for path in (Path(parent, name) for name in names if not name.endswith(_DRAFT)):
                 with contextlib.suppress(FileNotFoundError):
@@ -47,15 +51,18 @@ class DiskStorage(FileSystemStorage):
 
 
 def free_bytes(folder: Path) -> int:
-    """On the disk where the folder is, or will be."""
-    return shutil.disk_usage(next(filter(Path.exists, (folder, *folder.parents)))).free
+    """Return the free space on the disk where the folder is, or will be once it is made."""
+    nearest = next(path for path in (folder, *folder.parents) if path.exists())
+    return shutil.disk_usage(nearest).free
 
 
 @contextlib.contextmanager
 def written_whole(path: Path, drafts: Path | None = None) -> Iterator[IO[bytes]]:
-    """A file that appears at `path` only once all of it is on the disk. Until then it is beside
-    that, or in the folder `drafts`."""
-    made = [folder for folder in path.parents if not folder.exists()]
+    """Yield a file to write, which appears at `path` only once all of it is on the disk.
+
+    Until then it is a draft beside `path`, or in the folder `drafts`.
+    """
+    new_folders = [folder for folder in path.parents if not folder.exists()]
     path.parent.mkdir(parents=True, exist_ok=True)
     draft = (drafts or path.parent) / f"{uuid.uuid4().hex}{_DRAFT}"
     try:
@@ -66,12 +73,12 @@ def written_whole(path: Path, drafts: Path | None = None) -> Iterator[IO[bytes]]
         draft.replace(path)
     finally:
         draft.unlink(missing_ok=True)
-    for entry in (path, *made):
+    for entry in (path, *new_folders):
         _sync(entry.parent)
 
 
 def _sync(folder: Path) -> None:
-    """A new name is on the disk only once its folder is."""
+    """Flush a folder to the disk. A new name in it is not durable until then."""
     with contextlib.suppress(PermissionError):  # Windows does not open folders
         descriptor = os.open(folder, os.O_RDONLY)
         try:

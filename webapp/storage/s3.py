@@ -30,41 +30,45 @@ class S3Storage(s3.S3Storage):  # type: ignore[misc]
         super().__init__(client_config=config, **options)
 
     def _open(self, name: str, mode: str = "rb") -> "File[bytes]":
-        ranges = _Ranges(self.bucket.Object(self._normalize_name(name)), self.size(name))
+        ranges = _RangeReader(self.bucket.Object(self._normalize_name(name)), self.size(name))
         file = File(io.BufferedReader(ranges, _SMALLEST_READ_BYTES), name)
         file.size = ranges.size
         return file
 
     def _save(self, name: str, content: "File[Any]") -> str:
-        with _plain_errors():
+        with _translated_errors():
             return super()._save(name, content)
 
     def size(self, name: str) -> int:
-        with _plain_errors():
+        with _translated_errors():
             return super().size(name)
 
     def exists(self, name: str) -> bool:
-        with _plain_errors():
+        with _translated_errors():
             return super().exists(name)
 
     def listdir(self, name: str) -> tuple[list[str], list[str]]:
-        with _plain_errors():
+        with _translated_errors():
             return super().listdir(name)
 
     def delete(self, name: str) -> None:
-        with _plain_errors():
+        with _translated_errors():
             super().delete(name)
 
     def sizes(self, folder: str) -> Iterator[tuple[str, int]]:
-        """Every key under a folder, a thousand a request."""
-        with _plain_errors():
+        """Yield the key and size of every file under a folder. One request lists a thousand."""
+        with _translated_errors():
             for found in self.bucket.objects.filter(Prefix=f"{folder}/" if folder else ""):
                 yield found.key, found.size
 
 
-class _Ranges(io.RawIOBase):
+class _RangeReader(io.RawIOBase):
+    """A seekable file that fetches from the bucket only the bytes that are read."""
+
     def __init__(self, stored: Any, size: int) -> None:
-        self._stored, self.size, self._at = stored, size, 0
+        self._stored = stored
+        self.size = size
+        self._position = 0
 
     def readable(self) -> bool:
         return True
@@ -73,33 +77,37 @@ class _Ranges(io.RawIOBase):
         return True
 
     def seek(self, offset: int, whence: int = io.SEEK_SET) -> int:
-        to = offset + {io.SEEK_SET: 0, io.SEEK_CUR: self._at, io.SEEK_END: self.size}[whence]
-        if to < 0:
+        origins = {io.SEEK_SET: 0, io.SEEK_CUR: self._position, io.SEEK_END: self.size}
+        position = origins[whence] + offset
+        if position < 0:
             raise OSError(errno.EINVAL, "That is before the start of the file")
-        self._at = to
-        return to
+        self._position = position
+        return position
 
     def readinto(self, buffer: Any) -> int:
-        content = self._next(len(buffer))
+        content = self._read_up_to(len(buffer))
         buffer[: len(content)] = content
         return len(content)
 
     def readall(self) -> bytes:
-        return self._next(self.size)
+        return self._read_up_to(self.size)
 
-    def _next(self, most: int) -> bytes:
-        last = min(self._at + most, self.size) - 1
-        if last < self._at:
+    def _read_up_to(self, most: int) -> bytes:
+        last = min(self._position + most, self.size) - 1
+        if last < self._position:
             return b""
-        with _plain_errors():
-            content = self._stored.get(Range=f"bytes={self._at}-{last}")["Body"].read()
-        self._at += len(content)
+        with _translated_errors():
+            content = self._stored.get(Range=f"bytes={self._position}-{last}")["Body"].read()
+        self._position += len(content)
         return content
 
 
 @contextlib.contextmanager
-def _plain_errors() -> Iterator[None]:
-    """A bucket that is out of reach must not pass for a damaged file."""
+def _translated_errors() -> Iterator[None]:
+    """Turn botocore's errors into `FileNotFoundError`, a full disk or `StorageAwayError`.
+
+    A bucket that is out of reach must not pass for a damaged file.
+    """
     try:
         yield
     except ClientError as error:

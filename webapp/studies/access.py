@@ -20,9 +20,10 @@ class _FetchedRow(Protocol):
 
 
 def visible_to(user: User, model: type[_Owned]) -> QuerySet[_Owned]:
-    """Each model that belongs to a study gives the lookup that leads there as `study_path`.
+    """Return the model's rows in the user's studies, leaving out studies in the bin.
 
-    Every row comes with the user's role in its study, as `role_held`.
+    Each model that belongs to a study gives the lookup that leads there as `study_path`. Every row
+    comes with the user's role in its study, as `role_held`.
     """
     path = model.study_path  # type: ignore[attr-defined]
     rows = model._default_manager.filter(
@@ -32,13 +33,16 @@ def visible_to(user: User, model: type[_Owned]) -> QuerySet[_Owned]:
 
 
 def fetch_for(user: User, model: type[_Owned], pk: int, role: Role, *related: str) -> _Owned:
-    """Raises Http404 for an outsider, and PermissionDenied for a member below `role`.
+    """Return one row, provided that the user has at least `role` in its study.
+
+    Raises Http404 for an outsider, and PermissionDenied for a member below `role`.
 
     `related` rows are read in the same query, and so as they were at the same moment.
     """
     rows = visible_to(user, model)
     row = get_object_or_404(rows.select_related(*related) if related else rows, pk=pk)
-    if (held := role_held(row)) < role:
+    held = role_held(row)
+    if held < role:
         raise PermissionDenied(
             f"That needs the role of {role.label.lower()} in this study, and yours is "
             f"{held.label.lower()}. An owner can change it."
@@ -47,21 +51,26 @@ def fetch_for(user: User, model: type[_Owned], pk: int, role: Role, *related: st
 
 
 def binned_studies(user: User) -> QuerySet[Study]:
+    """Return the studies in the bin that the user owns."""
     owned = Study.objects.filter(membership__user=user, membership__role=Role.OWNER)
     return owned.exclude(binned_at=None)
 
 
 def role_held(row: Model) -> Role:
-    """The role of the user for whom a row was fetched."""
+    """Return the role, in the row's study, of the user for whom the row was fetched."""
     return Role(cast(_FetchedRow, row).role_held)
 
 
 def visible(request: HttpRequest, model: type[_Owned]) -> QuerySet[_Owned]:
+    """Return the model's rows that the signed-in user may see."""
     return visible_to(signed_in(request), model)
 
 
 def fetch(request: RoutedRequest, model: type[_Owned], pk: int, *related: str) -> _Owned:
-    """With the role that the route declares. Templates can then ask `request.can.edit`."""
+    """Return one row, provided that the user has the role that the route declares.
+
+    This also sets `request.can`, so that templates can ask `request.can.edit`.
+    """
     row = fetch_for(signed_in(request), model, pk, request.role_needed, *related)
     request.can = Permissions.of(role_held(row))
     return row

@@ -1,3 +1,5 @@
+"""The app's configuration, which reserves the ids of binned rows after each migration."""
+
 from django.apps import AppConfig
 from django.db.models.signals import post_migrate
 

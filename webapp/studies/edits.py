@@ -21,13 +21,19 @@ class StudyForm(Versioned, forms.ModelForm):  # type: ignore[type-arg]
 
 @transaction.atomic
 def save_study(user: User, study: Study, data: Mapping[str, Any]) -> StudyForm:
-    """One with no id yet is created, with `user` as its owner. Errors mean nothing was saved."""
-    before = {"Name": (study := locked(study)).name} if study.pk else {}
+    """Validate `data`, save the study and return the form. If that has errors, nothing is saved.
+
+    A study with no id yet is created, with `user` as its owner.
+    """
+    is_new = not study.pk
+    if not is_new:
+        study = locked(study)
+    before = {} if is_new else {"Name": study.name}
     form = StudyForm(data, instance=study)
     if form.is_valid():
         form.save()
-        if not before:
+        if is_new:
             study.members.add(user)
-        action = "renamed" if before else "created"
+        action = "created" if is_new else "renamed"
         history.note(user, study, action, "the study", before=before, after={"Name": study.name})
     return form

@@ -18,7 +18,9 @@ def note(
     before: Mapping[str, object] | None = None,
     after: Mapping[str, object] | None = None,
 ) -> None:
-    """Call it in the change's own transaction. It reads "ada", "excluded", "the point at …".
+    """Add a line to the study's history. Call this in the change's own transaction.
+
+    The line reads as user, action and subject: "ada", "excluded", "the point at …".
 
     `before` and `after` are values by the names that a reader knows them by. Those that are
     equal are left out, and an edit that changed nothing is not noted.

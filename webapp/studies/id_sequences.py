@@ -14,6 +14,7 @@ from webapp.studies.models import BinEntry
 
 
 def reserve_ids(using: str, **_: Any) -> None:
+    """Advance each table's id sequence past the ids that rows in the bin may have."""
     connection = connections[using]
     with connection.cursor() as cursor:
         if BinEntry._meta.db_table not in connection.introspection.table_names(cursor):

@@ -21,7 +21,10 @@ INVITATION_DAYS = 7
 
 @transaction.atomic
 def invite(user: User, study: Study, role: Role, email: str = "") -> str:
-    """Returns the secret for the link. It cannot be found out again."""
+    """Create an invitation, and return the secret for its link.
+
+    Only a digest is stored, so the secret cannot be found out again.
+    """
     secret = secrets.token_urlsafe(32)
     invitation = study.invitations.create(
         digest=digest_of(secret),
@@ -36,23 +39,30 @@ def invite(user: User, study: Study, role: Role, email: str = "") -> str:
 
 @transaction.atomic
 def revoke(user: User, invitation: Invitation) -> None:
-    history.note(user, invitation.study, "revoked", invitation, before=_role(invitation))
+    history.note(
+        user, invitation.study, "revoked", invitation, before=_role_for_history(invitation)
+    )
     invitation.delete()
 
 
 def open_invitations() -> QuerySet[Invitation]:
+    """Return the unexpired invitations whose author is active and whose study is not binned."""
     return Invitation.objects.filter(
         expires_at__gt=timezone.now(), author__is_active=True, study__binned_at=None
     )
 
 
 def invitation_for(secret: str) -> Invitation | None:
+    """Return the open invitation whose link has this secret, or None."""
     return open_invitations().filter(digest=digest_of(secret)).first()
 
 
 @transaction.atomic
 def accept(user: User, invitation: Invitation) -> None:
-    """A member who has that role or a higher one keeps it, and the link stays unused."""
+    """Give the user the invitation's role in its study, and delete the invitation.
+
+    A member who has that role or a higher one keeps it, and the link stays unused.
+    """
     study = locked(invitation.study)
     invitation = get_object_or_404(open_invitations(), pk=invitation.pk)
     held = study.membership_set.filter(user=user).first()
@@ -64,17 +74,23 @@ def accept(user: User, invitation: Invitation) -> None:
         study,
         "accepted",
         f"an invitation from {invitation.author}",
-        before=_role(held) if held else None,
-        after=_role(invitation),
+        before=_role_for_history(held) if held else None,
+        after=_role_for_history(invitation),
     )
     invitation.delete()
 
 
 @transaction.atomic
 def set_role(user: User, membership: Membership, role: Role | None) -> None:
-    """None removes the member. Whoever stops being an owner loses their open invitations too."""
-    study, membership = locked(membership.study), locked(membership)
-    member, before = membership.user, _role(membership)
+    """Change a member's role, or remove the member if `role` is None.
+
+    Whoever stops being an owner loses their open invitations too. The last active owner cannot stop
+    being one.
+    """
+    study = locked(membership.study)
+    membership = locked(membership)
+    member = membership.user
+    before = _role_for_history(membership)
     if membership.role == Role.OWNER and role != Role.OWNER:
         owners = study.membership_set.filter(role=Role.OWNER, user__is_active=True)
         if not owners.exclude(pk=membership.pk).exists():
@@ -83,17 +99,22 @@ def set_role(user: User, membership: Membership, role: Role | None) -> None:
             revoke(user, invitation)
     if role is None:
         membership.delete()
-        action, subject = (
-            ("left", "the study") if member == user else ("removed", f"member {member}")
-        )
-        history.note(user, study, action, subject, before=before)
+        if member == user:
+            history.note(user, study, "left", "the study", before=before)
+        else:
+            history.note(user, study, "removed", f"member {member}", before=before)
     else:
         membership.role = role
         membership.save(update_fields=["role"])
         history.note(
-            user, study, "changed", f"member {member}", before=before, after=_role(membership)
+            user,
+            study,
+            "changed",
+            f"member {member}",
+            before=before,
+            after=_role_for_history(membership),
         )
 
 
-def _role(row: Membership | Invitation) -> dict[str, str]:
+def _role_for_history(row: Membership | Invitation) -> dict[str, str]:
     return {"Role": row.get_role_display()}

@@ -1,5 +1,8 @@
+"""Studies, with their members, invitations, patients, history and bin."""
+
 import contextlib
 import uuid
+from typing import Literal
 
 from django.conf import settings
 from django.core.serializers.json import DjangoJSONEncoder
@@ -37,11 +40,12 @@ class Study(models.Model):
 
     @property
     def folder(self) -> str:
-        """Everything that the study stores is under this."""
+        """Return the folder in storage that holds all of the study's files."""
         return f"studies/{self.key.hex}"
 
     @property
     def simulated(self) -> bool:
+        """Tell whether any of the study's patients is simulated."""
         return self.patients.filter(simulated=True).exists()
 
 
@@ -63,14 +67,14 @@ class Membership(models.Model):
 
 
 class Invitation(models.Model):
-    """Makes a member of whoever first follows its link."""
+    """A link that makes a member of whoever first follows it."""
 
     study_path = "study__"
     archived = False
 
     study = models.ForeignKey(Study, models.CASCADE, related_name="invitations")
     digest = models.CharField(max_length=64, unique=True)
-    """Of the secret in the link, which is not stored."""
+    """The digest of the secret in the link. The secret itself is not stored."""
     role = models.PositiveSmallIntegerField(choices=Role)
     email = models.EmailField(blank=True)
     author = models.ForeignKey(settings.AUTH_USER_MODEL, models.CASCADE, related_name="+")
@@ -96,7 +100,7 @@ class Patient(models.Model):
     )
     sex = models.CharField(max_length=1, blank=True, choices={"F": "Female", "M": "Male"})
     attributes = models.JSONField(default=dict, editable=False)
-    """Anything else that is known, as text by name."""
+    """Whatever is known of the patient besides age and sex, as text by the attribute's name."""
     started_at = models.CharField(max_length=32, blank=True, editable=False)
     """The bedside clock at time zero of the patient's time line, as a `Moment`."""
     simulated = models.BooleanField(default=False, editable=False)
@@ -115,22 +119,24 @@ class Patient(models.Model):
 
     @property
     def subject(self) -> Subject:
-        return Subject(
-            age=self.age,
-            sex="M" if self.sex == "M" else "F" if self.sex else None,
-            distance_m=self.distance_m,
-        )
+        """Return the facts about the patient that methods can use."""
+        sex: Literal["F", "M"] | None = None
+        if self.sex:
+            sex = "M" if self.sex == "M" else "F"
+        return Subject(age=self.age, sex=sex, distance_m=self.distance_m)
 
     @property
     def distance_m(self) -> float | None:
-        """The attribute of that name, if it is a length that the pulse's path can have."""
+        """Return the attribute "distance_m", if it is a length that the pulse's path can have."""
         with contextlib.suppress(ValueError):
-            if 0 < (metres := float(self.attributes.get("distance_m", ""))) <= LONGEST_PATH_M:
+            metres = float(self.attributes.get("distance_m", ""))
+            if 0 < metres <= LONGEST_PATH_M:
                 return metres
         return None
 
     @property
     def all_attributes(self) -> dict[str, str]:
+        """Return the attributes as text, with age and sex among them where those are known."""
         known = {"age": "" if self.age is None else f"{self.age:g}", "sex": self.sex}
         return self.attributes | {name: value for name, value in known.items() if value}
 
@@ -167,13 +173,13 @@ class BinEntry(models.Model):
     author = models.CharField(max_length=200, blank=True)
     at = models.DateTimeField(default=timezone.now)
     rows = models.JSONField()
-    """By model, as `rows.fields_of` gives them. The files that they name are still stored."""
+    """The deleted rows by model, as `rows.fields_of` gives them. Their files are still stored."""
     last_ids = models.JSONField()
-    """By model, the highest id in use at the time. A row with a higher one came later."""
+    """Each model's highest id at the time of the deletion. A row with a higher one came later."""
     links = models.JSONField(default=list)
-    """The model, id, field and value of each reference to these rows that was emptied."""
+    """The model, id, field and value of each foreign key to these rows that was set to null."""
     columns = models.JSONField(default=dict)
-    """By reference point, what was taken out of its `imported`."""
+    """The values that were taken out of each reference point's `imported`, by the point's id."""
 
     class Meta:
         ordering = ["-pk"]
