@@ -21,6 +21,7 @@ slots = Slots()
 
 
 def _wake(_job_id: int) -> None:
+    """Run whichever jobs are due. The database decides which, so the message's id is unused."""
     slots.work()
 
 
@@ -30,7 +31,7 @@ for _name in TASKS:
 
 @signals.setup_logging.connect
 def _keep_djangos_logging(**_: object) -> None:
-    """Having a listener here is what stops Celery from setting up its own."""
+    """Do nothing: having a listener here stops Celery from setting up its own logging."""
 
 
 @signals.worker_init.connect

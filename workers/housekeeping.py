@@ -1,4 +1,4 @@
-"""What a worker does between jobs."""
+"""A worker's periodic chores: reporting in, recovering lost jobs and deleting abandoned files."""
 
 import contextlib
 import importlib
@@ -22,17 +22,18 @@ from webapp.server.status import report_worker
 from workers.slots import Slots
 
 _SWEEP_EVERY_S = queue.SILENT_FOR.total_seconds() / 18
-_SWEEPS_A_TIDYING = 120
-_TIDYING = (storage.clear_scratch, discard_abandoned, discard_unclaimed)
+_SWEEPS_PER_TIDYING = 120
+_TIDYING_CHORES = (storage.clear_scratch, discard_abandoned, discard_unclaimed)
 
 logger = logging.getLogger(__name__)
 
 
 def keep_house(slots: Slots) -> None:
+    """Report this worker, sweep the queue and now and then tidy up, until the worker closes."""
     for sweeps in itertools.count():
         chores = [lambda: report_worker(slots.count), queue.sweep]
-        if sweeps % _SWEEPS_A_TIDYING == 0:
-            chores += _TIDYING
+        if sweeps % _SWEEPS_PER_TIDYING == 0:
+            chores += _TIDYING_CHORES
         for chore in chores:
             try:
                 chore()
@@ -44,12 +45,13 @@ def keep_house(slots: Slots) -> None:
 
 
 def sign_off() -> None:
+    """Delete this worker's row, so that the server's page stops listing it."""
     with contextlib.suppress(DatabaseError):
         Worker.objects.filter(name=worker_name()).delete()
 
 
 def warm_up() -> None:
-    """Compile the kernels now, while the user is still choosing files."""
+    """Import wfdb and compile the kernels in advance, while the user is still choosing files."""
     importlib.import_module("wfdb")
     fs = 250
     pulses = 90 + 25 * np.sin(np.arange(20 * fs) * 2 * np.pi * 1.2 / fs)

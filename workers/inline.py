@@ -1,4 +1,4 @@
-"""Doing a study's jobs in this process. A worker that is running shares them, none twice."""
+"""Doing a study's jobs in this process. A running worker may take some, but none runs twice."""
 
 import time
 
@@ -13,8 +13,9 @@ from workers.tasks import TASKS
 
 
 def work_through(study: Study, progress: Progress = lambda _share: None) -> list[str]:
-    """Returns once none is left, with the reasons for any that failed meanwhile."""
-    began, active = timezone.now(), study.jobs.filter(state__in=Job.ACTIVE).order_by("pk")
+    """Run the study's jobs until none is left, and return the reasons of those that failed."""
+    began = timezone.now()
+    active = study.jobs.filter(state__in=Job.ACTIVE).order_by("pk")
     ended = study.jobs.filter(ended_at__gte=began)
     while left := active.count():
         progress(1 - left / (left + ended.count()))

@@ -13,9 +13,10 @@ if TYPE_CHECKING:
 
 
 def run_isolated(attempt: "Attempt") -> None:
+    """Run the attempt's job in a child process, and recover the job if the child crashes."""
     from webapp.jobs.queue import recover
 
-    # Under another name, the job is not counted among the casualties if this process crashes.
+    # Under another worker's name, the job is not restarted with the rest if this process crashes.
     attempt.held.update(worker=f"{attempt.job.worker} apart")
     command = [sys.executable, "-P", "-m", __name__, str(attempt.job.pk), str(attempt.job.claim)]
     with subprocess.Popen(command, stdin=subprocess.PIPE) as child:
@@ -25,12 +26,15 @@ def run_isolated(attempt: "Attempt") -> None:
 
 
 def wait_for_parents_end() -> None:
-    """Its pipe closes however it ends, even when it is killed."""
+    """Block until the parent process has ended.
+
+    The parent holds our standard input, a pipe that closes even when the parent is killed.
+    """
     while os.read(sys.stdin.fileno(), 1):
         pass
 
 
-def _child(job_id: str, claim: str) -> None:
+def _run_in_child(job_id: str, claim: str) -> None:
     django.setup()
     from webapp.jobs.execution import Attempt, perform
     from webapp.jobs.models import Job
@@ -43,9 +47,9 @@ def _child(job_id: str, claim: str) -> None:
         closing.set()
 
     threading.Thread(target=close_with_parent, daemon=True).start()
-    for job in Job.objects.filter(pk=job_id, claim=claim):
+    if job := Job.objects.filter(pk=job_id, claim=claim).first():
         perform(Attempt(job, closing), TASKS[job.task])
 
 
 if __name__ == "__main__":
-    _child(*sys.argv[1:])
+    _run_in_child(*sys.argv[1:])

@@ -13,6 +13,7 @@ from workers.isolated_process import run_isolated
 from workers.tasks import TASKS
 
 SPARE = 1
+"""How many slots beyond `Slots.count` are kept for batches that have no job running."""
 
 _LOOK_EVERY_S = 1
 
@@ -29,11 +30,11 @@ class Slots:
         self._choosing = threading.Lock()
 
     def work(self) -> None:
-        """Until there is nothing left for this thread."""
+        """Claim and run jobs in this thread, until there is none left for it."""
         try:
             connection.close_if_unusable_or_obsolete()
-            while job := self._take():
-                # Whatever cut it off may do so again, and must not take other jobs with it.
+            while job := self._claim_next():
+                # A job that was cut off may crash again, and must not take other jobs with it.
                 work = run_isolated if job.attempts > 1 else TASKS[job.task]
                 try:
                     perform(Attempt(job, self.closing), work)
@@ -45,15 +46,18 @@ class Slots:
             connection.close()
 
     def watch(self) -> None:
-        """Finds the jobs whose messages were lost, or went to a worker that is busy."""
+        """Poll for waiting jobs and start a thread to work on them, until the worker closes.
+
+        This finds the jobs whose messages were lost, or went to a worker that is busy.
+        """
         while not self.closing.wait(_LOOK_EVERY_S):
             try:
                 if self._next_job() is not None:
-                    threading.Thread(target=self._work_and_leave, daemon=False).start()
+                    threading.Thread(target=self._work_and_disconnect, daemon=False).start()
             except DatabaseError:
                 connection.close()
 
-    def _work_and_leave(self) -> None:
+    def _work_and_disconnect(self) -> None:
         self.work()
         connection.close()
 
@@ -62,7 +66,7 @@ class Slots:
             return None
         return next_job(TASKS, unserved_only=self._busy >= self.count)
 
-    def _take(self) -> Job | None:
+    def _claim_next(self) -> Job | None:
         with self._choosing:
             while (job_id := self._next_job()) is not None:
                 if job := claim(job_id):

@@ -1,4 +1,4 @@
-"""What each kind of job does."""
+"""The function that does each kind of job, by the task's name."""
 
 from webapp.alerts.tallies import count_alerts
 from webapp.archive.upload import import_archive

@@ -11,6 +11,10 @@ logger = logging.getLogger(__name__)
 
 
 def celery_settings() -> dict[str, Any]:
+    """Return Celery's settings: for Redis if it is configured, else for a queue of files.
+
+    In the second case this creates the queue's folder.
+    """
     shared = {
         "task_ignore_result": True,
         "task_publish_retry": False,  # workers also look for themselves, and no page has to wait
@@ -49,7 +53,7 @@ def send(task: str, job_id: int) -> None:
 
 
 def check() -> None:
-    """Raises if the broker does not answer."""
+    """Raise an error if the broker does not answer."""
     with _sender().connection_for_write() as connection:
         connection.connect()
 

@@ -39,18 +39,22 @@ class Attempt:
         self.job = job
         self.held = Job.objects.filter(pk=job.pk, claim=job.claim, state=Job.State.RUNNING)
         self.closing = closing
-        self._reported = 0.0
+        self._reported_at = 0.0
         self._unpublished: list[str] = []
 
     def progress(self, share: float) -> None:
-        """Also where the work stops, if it should."""
-        if time.monotonic() - self._reported >= _REPORT_EVERY_S:
-            self._reported = time.monotonic()
+        """Store the share of the job that is done, at most twice a second.
+
+        This is also where the work stops: it raises if the job is no longer held, or the worker is
+        closing.
+        """
+        if time.monotonic() - self._reported_at >= _REPORT_EVERY_S:
+            self._reported_at = time.monotonic()
             if self.closing.is_set() or not self.held.update(progress=min(share, 1)):
                 raise _StoppedError
 
     def new_folder(self, kind: str) -> str:
-        """A place in storage that is removed again unless the attempt publishes."""
+        """Reserve a new folder in storage, which is deleted again unless the attempt publishes."""
         folder = storage.new_folder(self.job.study.folder, kind)
         Leftover.objects.create(folder=folder, claim=self.job.claim)
         self._unpublished.append(folder)
@@ -58,86 +62,96 @@ class Attempt:
 
     @contextlib.contextmanager
     def publishing(self) -> Iterator[None]:
-        """The transaction in which the results appear and the job ends, together or not at all."""
+        """Open the transaction in which the results appear and the job ends, both or neither."""
         with transaction.atomic():
             if not self.held.update(state=Job.State.DONE, progress=1, ended_at=timezone.now()):
                 raise _StoppedError
             yield
             Leftover.objects.filter(claim=self.job.claim).delete()
-            # A commit whose answer is lost may have happened. From here on only the rows know.
+            # A commit can succeed and yet raise. From here on, `Leftover` rows decide what goes.
             self._unpublished.clear()
 
     def clean_up(self) -> None:
+        """Delete the folders that the attempt reserved and has not published."""
         with contextlib.suppress(OSError, faults.StorageAwayError):  # the sweep tries again
             for folder in self._unpublished:
                 storage.delete_folder(folder)
 
 
 Work = Callable[[Attempt], None]
-"""Does a job, and ends by entering `Attempt.publishing`."""
+"""A function that does a job, and ends by entering `Attempt.publishing`."""
 
 
 def worker_name(pid: int | None = None) -> str:
+    """Return "host:pid" for a process on this machine, by default this process."""
     return f"{socket.gethostname()}:{pid or os.getpid()}"
 
 
 def execute(job_id: int, work: Work, closing: threading.Event | None = None) -> None:
+    """Claim a job and do it. Nothing happens if the job is not waiting."""
     if job := claim(job_id):
         perform(Attempt(job, closing or threading.Event()), work)
 
 
 def claim(job_id: int) -> Job | None:
-    """The job, unless it is not waiting or another worker has got there first."""
-    ours = uuid.uuid4()
+    """Mark a waiting job as run by this process, and return it.
+
+    Returns None if it is not waiting, or another worker has got there first.
+    """
+    our_claim = uuid.uuid4()
     Job.objects.filter(pk=job_id, state=Job.State.QUEUED).update(
         state=Job.State.RUNNING,
-        claim=ours,
+        claim=our_claim,
         worker=worker_name(),
         attempts=F("attempts") + 1,
         heartbeat_at=timezone.now(),
     )
-    return Job.objects.filter(pk=job_id, claim=ours).first()
+    return Job.objects.filter(pk=job_id, claim=our_claim).first()
 
 
 def perform(attempt: Attempt, work: Work) -> None:
+    """Do a claimed job, with a heartbeat. If the work raises, requeue the job or fail it."""
     with _heartbeat(attempt):
         try:
             work(attempt)
         except (Exception, KeyboardInterrupt) as error:
             attempt.clean_up()  # first, because on a full disk the database needs the room
-            _end_insistently(attempt, error)
+            _end_with_retries(attempt, error)
             if isinstance(error, KeyboardInterrupt):
                 raise
 
 
-def _end_insistently(attempt: Attempt, error: BaseException) -> None:
-    """Waits for a database that is away or full. Should that take too long, the sweep steps in."""
+def _end_with_retries(attempt: Attempt, error: BaseException) -> None:
+    """Requeue or fail the job, waiting for a database or storage that is away or full.
+
+    Should that take too long, the sweep steps in.
+    """
     if not isinstance(error, InputError | _StoppedError | KeyboardInterrupt):
         logger.error("Job %s was cut short.", attempt.job.pk, exc_info=error)
     give_up_at = timezone.now() + queue.SILENT_FOR
     while True:
-        patient = timezone.now() < give_up_at and not attempt.closing.is_set()
+        can_wait = timezone.now() < give_up_at and not attempt.closing.is_set()
         try:
-            if patient and isinstance(error, faults.StorageAwayError):
+            if can_wait and isinstance(error, faults.StorageAwayError):
                 storage.check()  # or a short outage would use up every waiting job's attempts
-            return _end(attempt, error)
+            return _requeue_or_fail(attempt, error)
         except (DatabaseError, faults.StorageAwayError):
             connection.close()
-            if not patient:
+            if not can_wait:
                 return None
             attempt.closing.wait(_LOOK_AGAIN_S)
 
 
-def _end(attempt: Attempt, error: BaseException) -> None:
+def _requeue_or_fail(attempt: Attempt, error: BaseException) -> None:
     if isinstance(error, _StoppedError | KeyboardInterrupt):
         queue.release(attempt.held, attempts=F("attempts") - 1)
     elif faults.is_passing(error):
         queue.recover(attempt.held, faults.AWAY)
     else:
-        queue.fail(attempt.held, _reason(error))
+        queue.fail(attempt.held, _failure_message(error))
 
 
-def _reason(error: BaseException) -> str:
+def _failure_message(error: BaseException) -> str:
     if isinstance(error, InputError):
         return str(error)
     if faults.is_disk_full(error):
@@ -149,6 +163,7 @@ def _reason(error: BaseException) -> str:
 
 @contextlib.contextmanager
 def _heartbeat(attempt: Attempt) -> Iterator[None]:
+    """Keep the job's `heartbeat_at` fresh from another thread, for as long as the block runs."""
     ended = threading.Event()
 
     def beat() -> None:

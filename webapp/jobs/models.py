@@ -1,3 +1,5 @@
+"""The table of background jobs."""
+
 from django.db import models
 from django.utils import timezone
 
@@ -22,14 +24,14 @@ class Job(models.Model):
     task = models.CharField(max_length=50)
     title = models.TextField()
     batch = models.BigIntegerField(default=0)
-    """Shared by a study's jobs that stem from one upload. Batches take turns."""
+    """A number shared by a study's jobs that stem from one upload. Batches take turns."""
     state = models.CharField(max_length=10, choices=State, default=State.QUEUED, db_index=True)
     progress = models.FloatField(default=0)
     error = models.TextField(blank=True)
     attempts = models.PositiveIntegerField(default=0)
     """How often it has been started since a person last asked for it."""
     claim = models.UUIDField(null=True)
-    """Set by the worker that holds the job. Only that worker may report on it."""
+    """A token set by the worker that holds the job. Only that worker may report on it."""
     worker = models.CharField(max_length=300, blank=True)
     """The name of the process that holds it, or held it last."""
     queued_at = models.DateTimeField(default=timezone.now)
@@ -41,8 +43,10 @@ class Job(models.Model):
 
     @property
     def active(self) -> bool:
+        """Tell whether the job is queued or running."""
         return self.state in self.ACTIVE
 
     @property
     def stopped(self) -> bool:
+        """Tell whether the job has failed or been cancelled."""
         return self.state in self.STOPPED

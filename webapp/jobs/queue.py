@@ -22,28 +22,36 @@ CRASHED = (
 
 
 def enqueue(study: Study, task: str, title: str, *, batch: int = 0) -> Job:
-    """Call this in the transaction that stores the job's subject. It is sent on commit."""
+    """Create a job, and tell the workers of it on commit.
+
+    Call this in the transaction that stores the job's subject.
+    """
     job = Job.objects.create(study=study, task=task, title=title, batch=batch)
     transaction.on_commit(partial(broker.send, task, job.pk))
     return job
 
 
 def cancel(jobs: QuerySet[Job]) -> None:
-    """A worker that holds one loses its claim, stops at its next report and publishes nothing."""
+    """Cancel those of the jobs that are queued or running.
+
+    A worker that holds one loses its claim, stops at its next report and publishes nothing.
+    """
     jobs.filter(state__in=Job.ACTIVE).update(
         state=Job.State.CANCELLED, claim=None, ended_at=timezone.now()
     )
 
 
 def retry(job: Job) -> None:
-    if Job.objects.filter(pk=job.pk, state__in=Job.STOPPED).update(**_queued_anew(), attempts=0):
+    """Put a failed or cancelled job back in the queue. Any other job is left as it is."""
+    stopped = Job.objects.filter(pk=job.pk, state__in=Job.STOPPED)
+    if stopped.update(**_requeued_fields(), attempts=0):
         transaction.on_commit(partial(broker.send, job.task, job.pk))
 
 
 def release(held: QuerySet[Job], **changes: object) -> None:
     """Put running jobs back in the queue."""
     for job in list(held):
-        if held.filter(pk=job.pk).update(**_queued_anew(), **changes):
+        if held.filter(pk=job.pk).update(**_requeued_fields(), **changes):
             broker.send(job.task, job.pk)
 
 
@@ -65,6 +73,6 @@ def sweep() -> None:
     storage.delete_leftovers(list(Leftover.objects.exclude(claim__in=held)))
 
 
-def _queued_anew() -> dict[str, object]:
+def _requeued_fields() -> dict[str, object]:
     blank = {"claim": None, "progress": 0, "error": "", "ended_at": None}
     return {"state": Job.State.QUEUED, "queued_at": timezone.now(), **blank}

@@ -1,4 +1,7 @@
-"""Whose turn it is. A broker serves in order of arrival, so a large import would hold up all."""
+"""Choosing which job runs next.
+
+A broker serves in order of arrival, so a large import would hold up everyone else.
+"""
 
 from collections import Counter, defaultdict
 from collections.abc import Collection
@@ -12,7 +15,9 @@ _Owner = int | tuple[int, int]
 
 
 def next_job(tasks: Collection[str], *, unserved_only: bool = False) -> int | None:
-    """The study with the fewest jobs running goes first, and then the one with the fewest waiting.
+    """Return the id of the waiting job whose turn it is, or None.
+
+    The study with the fewest jobs running goes first, and then the one with the fewest waiting.
 
     A study's batches take turns in the same way. Within a batch the latest kind of job goes first,
     so that one record is analysed before the next is converted. With `unserved_only`, a batch that
@@ -21,16 +26,19 @@ def next_job(tasks: Collection[str], *, unserved_only: bool = False) -> int | No
     queued = Job.objects.filter(state=Job.State.QUEUED, task__in=tasks)
     kinds = queued.values_list("study", "batch", "task").annotate(Count("pk"), Min("pk"))
     waiting: Counter[_Owner] = Counter()
-    firsts = defaultdict(list)
+    first_ids = defaultdict(list)
     for study, batch, _, count, first in kinds:
         waiting.update({study: count, (study, batch): count})
-        firsts[study, batch].append(first)
+        first_ids[study, batch].append(first)
     running: Counter[_Owner] = Counter()
     for study, batch in Job.objects.filter(state=Job.State.RUNNING).values_list("study", "batch"):
         running.update([study, (study, batch)])
     turns = [
         (running[study], waiting[study], running[study, batch], waiting[study, batch], max(ids))
-        for (study, batch), ids in firsts.items()
+        for (study, batch), ids in first_ids.items()
         if not (unserved_only and running[study, batch])
     ]
-    return min(turns)[-1] if turns else None
+    if not turns:
+        return None
+    *_, job_id = min(turns)
+    return job_id

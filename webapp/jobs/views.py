@@ -1,3 +1,5 @@
+"""The views that show jobs' progress, and cancel or retry them."""
+
 from typing import Any
 
 from django.db.models import Count, Min, Q, Sum
@@ -16,14 +18,17 @@ _MOST_LISTED = 20
 
 
 def progress_of(study: Study) -> dict[str, Any]:
-    """One figure for all of a study's work since its queue was last empty."""
+    """Return the template context for a study's progress bar and its running and stopped jobs.
+
+    The bar is one figure for all of the study's work since its queue was last empty.
+    """
     jobs = study.jobs.order_by("pk")
     active = Q(state__in=Job.ACTIVE)
     since = jobs.filter(active).aggregate(since=Min("queued_at"))["since"]
-    batch = (
+    recent = (
         jobs.filter(active | Q(state=Job.State.DONE, ended_at__gte=since)) if since else jobs.none()
     )
-    totals = batch.aggregate(
+    totals = recent.aggregate(
         count=Count("pk"), left=Count("pk", filter=active), done=Sum("progress")
     )
     return {
@@ -35,6 +40,7 @@ def progress_of(study: Study) -> dict[str, Any]:
 
 
 def study_progress(request: RoutedRequest, study_id: int) -> HttpResponse:
+    """Render the study's progress for htmx, or have the page reload once no job is left."""
     context = progress_of(fetch(request, Study, study_id))
     if not context["work"]["left"]:
         return HttpResponseClientRefresh()
@@ -42,24 +48,23 @@ def study_progress(request: RoutedRequest, study_id: int) -> HttpResponse:
 
 
 def job_progress(request: RoutedRequest, job_id: int) -> HttpResponse:
+    """Render a job's progress for htmx, or have the page reload once the job has ended."""
     job = fetch(request, Job, job_id)
-    return (
-        render(request, "jobs/job.html", {"job": job})
-        if job.active
-        else HttpResponseClientRefresh()
-    )
+    if not job.active:
+        return HttpResponseClientRefresh()
+    return render(request, "jobs/job.html", {"job": job})
 
 
 def cancel_job(request: RoutedRequest, job_id: int) -> HttpResponse:
     job = fetch(request, Job, job_id)
     queue.cancel(Job.objects.filter(pk=job.pk))
-    return _back(request, job.study)
+    return _redirect_back(request, job.study)
 
 
 def retry_job(request: RoutedRequest, job_id: int) -> HttpResponse:
     job = fetch(request, Job, job_id)
     queue.retry(job)
-    return _back(request, job.study)
+    return _redirect_back(request, job.study)
 
 
 def retry_all(request: RoutedRequest, study_id: int) -> HttpResponse:
@@ -75,6 +80,6 @@ def cancel_all(request: RoutedRequest, study_id: int) -> HttpResponse:
     return redirect(study)
 
 
-def _back(request: RoutedRequest, study: Study) -> HttpResponse:
+def _redirect_back(request: RoutedRequest, study: Study) -> HttpResponse:
     page = request.headers.get("Referer", "")
     return redirect(page if url_has_allowed_host_and_scheme(page, request.get_host()) else study)

@@ -26,10 +26,11 @@ from webapp.runs.window_summaries import recording_of
 
 
 def run_record(attempt: Attempt) -> None:
+    """Do the job that runs methods over one record, and store the results."""
     run = attempt.job.run
     folder = attempt.new_folder("runs")
     with storage.scratch() as work:
-        roles = _other_roles(run)
+        roles = _extra_channel_roles(run)
         stages = in_stages(attempt.progress, len(roles) + 1)
         recording = _with_channels(run, dict(zip(roles, stages, strict=False)), work)
         analysis = analyze(
@@ -62,17 +63,21 @@ def run_record(attempt: Attempt) -> None:
         PairedWindow.objects.bulk_create(paired, ignore_conflicts=True)
 
 
-def _other_roles(run: Run) -> list[str]:
-    """The channels, besides the arterial pressure, that the run's methods would read."""
+def _extra_channel_roles(run: Run) -> list[str]:
+    """Return the channels, besides the arterial pressure, that the run's methods would read."""
     methods = window_methods(run.methods)
     return sorted({role for m in methods for role in roles_read(m, run.record.roles)} - {"abp"})
 
 
 def _with_channels(run: Run, wanted: dict[str, Progress], work: Path) -> Recording:
-    """Most studies never use the other channels, so only a run that does converts them."""
+    """Return the run's recording, after converting the `wanted` channels into `work`.
+
+    Most studies never use the other channels, so only a run that does converts them.
+    """
     if not wanted:
         return recording_of(run.record, {})
-    others, opener = {}, partial(_open_in, work)
+    others = {}
+    opener = partial(_open_in, work)
     with storage.scratch() as unpacked:
         original = open_original(run.record, unpacked)
         for role in wanted.keys() & original.others.keys():
@@ -87,7 +92,9 @@ def _open_in(folder: Path, name: str) -> IO[bytes]:
 
 
 def _paired_windows(run: Run, recording: Recording, analysis: Analysis) -> list[PairedWindow]:
-    patient, beats = run.record.patient, analysis.beats
+    """Return an unsaved window for each pairing at each of the patient's reference times."""
+    patient = run.record.patient
+    beats = analysis.beats
     ends_s = {
         time_s - run.record.offset_s
         for points in (patient.references, patient.other_references)

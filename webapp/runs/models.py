@@ -1,3 +1,5 @@
+"""Runs, and the reference windows that are cached for them."""
+
 from django.db import models
 from django.utils import timezone
 
@@ -14,7 +16,7 @@ class Run(models.Model):
 
     record = models.ForeignKey(Record, models.CASCADE, related_name="runs")
     key = models.CharField(max_length=64)
-    """Of everything that decides the results, so that equal work is not done twice."""
+    """A digest of everything that decides the results, so that equal work is not done twice."""
     methods = models.JSONField()
     settings = models.JSONField()
     subject = models.JSONField()
@@ -43,10 +45,11 @@ class Run(models.Model):
 
     @property
     def parameters(self) -> Settings:
+        """Return the run's stored settings as a `Settings`."""
         return Settings.from_dict(self.settings)
 
     def provenance(self) -> dict[str, object]:
-        """All that is needed to repeat it."""
+        """Return all that is needed to repeat the run."""
         recorded = (
             "methods",
             "settings",
@@ -56,38 +59,46 @@ class Run(models.Model):
             "skipped",
             "warnings",
         )
+        finished_at = self.finished_at.isoformat(timespec="seconds") if self.finished_at else None
         return {
             "record": self.record.name,
             "offset_s": self.record.offset_s,
             "read_with": self.record.answers,
-            "finished_at": self.finished_at and self.finished_at.isoformat(timespec="seconds"),
+            "finished_at": finished_at,
         } | {name: getattr(self, name) for name in recorded}
 
     @property
     def window_methods(self) -> list[WindowEstimator]:
+        """Return the run's methods that fit a model to each window, less any that were skipped."""
         return window_methods(method for method in self.methods if method not in self.skipped)
 
     def results_true_of(self, subject: Subject) -> list[str]:
-        """The methods that ran, less any that used a fact which has since been changed."""
-        known, then = registry(), Subject(**self.subject)
-        changed = {name for name, value in vars(then).items() if value != getattr(subject, name)}
-        return [
-            method
-            for method in self.methods
-            if method not in self.skipped
-            and not changed.intersection(known[method].personal if method in known else changed)
-        ]
+        """Return the methods whose results still hold for a patient with these details.
+
+        Those are the methods that ran, less any that used a fact which has since been changed.
+        """
+        known = registry()
+        at_run = Subject(**self.subject)
+        changed = {name for name, value in vars(at_run).items() if value != getattr(subject, name)}
+
+        def is_stale(method: str) -> bool:
+            if method not in known:  # its package has been removed, and it may have used any fact
+                return bool(changed)
+            return not changed.isdisjoint(known[method].personal)
+
+        return [m for m in self.methods if m not in self.skipped and not is_stale(m)]
 
     def methods_true_of(self, subject: Subject) -> list[str]:
-        """Of those, the ones that give a cardiac output."""
+        """Return the methods whose results still hold, and that give a cardiac output."""
         return list(filter(gives_co, self.results_true_of(subject)))
 
     def beat_methods_true_of(self, subject: Subject) -> list[str]:
+        """Return the methods whose results still hold, leaving out those fitted to windows."""
         return [method for method in self.results_true_of(subject) if not window_methods([method])]
 
 
 class PairedWindow(models.Model):
-    """A run's signals summarised and fitted before a moment, as the fields of a `Window`.
+    """A run's signals summarised and fitted before a moment, as a `ReferenceWindow`'s fields.
 
     It is found by time and not by reference point, so editing a point can never leave it stale.
     """
@@ -95,7 +106,7 @@ class PairedWindow(models.Model):
     run = models.ForeignKey(Run, models.CASCADE, related_name="windows")
     pairing = models.CharField(max_length=10)
     end_s = models.FloatField()
-    """From the record's start."""
+    """The window's end, counted from the record's start."""
     window = models.JSONField()
 
     class Meta:

@@ -1,4 +1,4 @@
-"""Asking for runs."""
+"""Queueing runs with a study's options, and finding each record's current run."""
 
 from dataclasses import asdict
 
@@ -20,21 +20,22 @@ from webapp.studies.models import Patient, Study
 
 
 def options_of(study: Study) -> tuple[list[str], Settings]:
-    """The study's methods, less any whose package has since been removed, and its settings."""
+    """Return the study's methods, less any whose package has been removed, and its settings."""
     chosen = study.run_options.get("methods")
-    methods = select(
-        None if chosen is None else [method for method in chosen if method in registry()]
-    )
-    return [method.id for method in methods], Settings.from_dict(
-        study.run_options.get("settings", {})
-    )
+    if chosen is not None:
+        chosen = [method for method in chosen if method in registry()]
+    methods = [method.id for method in select(chosen)]
+    return methods, Settings.from_dict(study.run_options.get("settings", {}))
 
 
 @transaction.atomic
 def run_study(
     study: Study, methods: list[str], settings: Settings, user: User | None = None
 ) -> tuple[int, int]:
-    """Returns how many records need work, and how many have these results already."""
+    """Save the study's run options, and request a run of each converted record.
+
+    Returns how many records need work, and how many have these results already.
+    """
     before = _labelled_options(*options_of(study))
     study.run_options = {"methods": methods, "settings": asdict(settings)}
     study.save(update_fields=["run_options"])
@@ -50,21 +51,30 @@ def run_study(
 
 
 def _labelled_options(methods: list[str], settings: Settings) -> dict[str, object]:
+    """Return the options under the names that the study's history shows."""
     named = {"methods": ", ".join(methods), **asdict(settings)}
     named |= named.pop("thresholds")
     return {name.replace("_", " ").capitalize(): value for name, value in named.items()}
 
 
 def rerun_patient(patient: Patient) -> None:
-    """After a change of age, sex or distance. It costs nothing unless a method can use them."""
+    """Request a run of each of the patient's converted records.
+
+    Call this after a change of age, sex or distance. It costs nothing unless a method can use them.
+    """
     for record in patient.records.exclude(folder=""):
         request_run(record)
 
 
 @transaction.atomic
 def request_run(record: Record) -> Run:
-    """A run with the study's options, which is an old one if nothing that matters has changed."""
-    study, subject = record.patient.study, record.patient.subject
+    """Make a run with the study's options the record's wanted one, and return it.
+
+    An earlier run is reused if nothing that matters has changed, and otherwise a new one is queued.
+    Unfinished runs with other options are deleted.
+    """
+    study = record.patient.study
+    subject = record.patient.subject
     methods, settings = options_of(study)
     personal = [m.id for m in select(methods) if m.personal and not m.obstacle(subject)]
     used = {name: getattr(subject, name) for id in personal for name in registry()[id].personal}
@@ -88,7 +98,7 @@ def request_run(record: Record) -> Run:
 
 
 def current_runs(records: QuerySet[Record]) -> dict[int, Run]:
-    """By record."""
+    """Return, by record id, the finished run that was asked for last."""
     finished = (
         Run.objects.filter(record__in=records)
         .exclude(finished_at=None)

@@ -1,3 +1,5 @@
+"""The page that chooses a study's methods and settings, and the page that lists all methods."""
+
 from dataclasses import asdict
 from typing import Any
 
@@ -38,7 +40,7 @@ _THRESHOLD_LABELS = {
 }
 
 
-def _shown(limit: float) -> float:
+def _as_shown(limit: float) -> float:
     return round(limit, 4)
 
 
@@ -71,13 +73,14 @@ class RunForm(Versioned, forms.Form):
         if not self.errors:
             given = {name: self.cleaned_data[name] for name in _THRESHOLD_LABELS}
             # The form shows 2/3 rounded. A limit that was left as shown keeps its exact value.
-            published = {n: v for n, v in asdict(Thresholds()).items() if _shown(v) == given[n]}
+            published = {n: v for n, v in asdict(Thresholds()).items() if _as_shown(v) == given[n]}
             try:
                 self.cleaned_data["thresholds"] = Thresholds(**given | published)
             except InputError as problem:
                 raise forms.ValidationError(str(problem)) from None
 
     def method_groups(self) -> list[tuple[str, list[BoundWidget]]]:
+        """Return the methods' checkboxes under two headings: beat methods and window methods."""
         slow = [box for box in self["methods"] if window_methods([box.data["value"]])]
         return [
             ("From each beat", [box for box in self["methods"] if box not in slow]),
@@ -89,6 +92,7 @@ class RunForm(Versioned, forms.Form):
 
 
 def run_study(request: RoutedRequest, study_id: int) -> HttpResponse:
+    """Show the study's run options, or save them and queue the runs."""
     study = fetch(request, Study, study_id)
     if request.method == "GET":
         return _run_options(request, study)
@@ -102,7 +106,7 @@ def _run_options(request: RoutedRequest, study: Study) -> HttpResponse:
         "methods": [method for method in methods if method != CONTROL],
         "quality_index": settings.quality_index,
         "end_of_systole": settings.end_of_systole,
-        **{name: _shown(value) for name, value in asdict(settings.thresholds).items()},
+        **{name: _as_shown(value) for name, value in asdict(settings.thresholds).items()},
     }
     form = RunForm(request.POST or None, initial=initial)
     if not form.is_valid():
@@ -125,6 +129,7 @@ def _run_options(request: RoutedRequest, study: Study) -> HttpResponse:
 
 
 def methods(request: RoutedRequest) -> HttpResponse:
+    """Show the page that describes every method, calibration and quality criterion."""
     context = {
         "methods": [(method, _needs(method)) for method in registry().values()],
         "calibrations": CALIBRATIONS.values(),
@@ -137,6 +142,7 @@ def methods(request: RoutedRequest) -> HttpResponse:
 
 
 def _needs(method: Method) -> list[str]:
+    """Return, in words, the channels and the facts about a patient that a method needs."""
     choices = [m.one_of for m in window_methods([method.id]) if m.one_of]
     either = (" or ".join(ROLES[role] for role in roles) for roles in choices)
     return [*(ROLES[role] for role in method.channels), *either, *method.demographics]

@@ -19,7 +19,10 @@ _MARGIN_S = 1
 def recording_of(
     record: Record, others: Mapping[str, Signal], span_s: tuple[float, float] | None = None
 ) -> Recording:
-    """With `span_s`, little more than that is read."""
+    """Return a `Recording` of the record's converted pressure and the channels in `others`.
+
+    With `span_s`, little more than that span is read.
+    """
     fs = record.fs or 0
     return Recording(
         name=record.name,
@@ -33,7 +36,7 @@ def recording_of(
 
 
 def window_at(run: Run, end_s: float, pairing: Pairing) -> ReferenceWindow:
-    """`end_s` counts from the record's start."""
+    """Compute the run's reference window that ends at `end_s`, counted from the record's start."""
     beats, estimates = stored.read_beats(
         storage.opener(run.folder), end_s - WINDOW_S - _MARGIN_S, end_s
     )
@@ -42,7 +45,7 @@ def window_at(run: Run, end_s: float, pairing: Pairing) -> ReferenceWindow:
 
 
 def fits_of(run: Run, methods: Sequence[WindowEstimator], end_s: float) -> dict[str, Fit | Refusal]:
-    """Each method's fit to its window before a moment, or why there is none."""
+    """Return each method's fit to its window before `end_s`, or its refusal, by method id."""
     if not methods:
         return {}
     opener = storage.opener(run.folder)
@@ -51,9 +54,7 @@ def fits_of(run: Run, methods: Sequence[WindowEstimator], end_s: float) -> dict[
         role: stored.read_signal(opener, **channel, role=role, span_s=span_s)
         for role, channel in run.channels.items()
     }
-    recording, (beats, _) = (
-        recording_of(run.record, others, span_s),
-        stored.read_beats(opener, *span_s),
-    )
+    recording = recording_of(run.record, others, span_s)
+    beats, _ = stored.read_beats(opener, *span_s)
     subject = Subject(**run.subject)
     return {m.id: next(fits_at(m, recording, beats, subject, [end_s])) for m in methods}

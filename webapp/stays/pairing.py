@@ -29,6 +29,10 @@ _IDS_A_QUERY = 5000
 
 
 def cached_pairs(stays: Sequence[Stay], pairing: Pairing) -> Pairs:
+    """Return the stays' reference points, each paired with the estimates at its time.
+
+    A reference window that is not stored yet is computed, and stored as a `PairedWindow`.
+    """
     windows = _WindowCache([run for stay in stays for _, run in stay.analysed], pairing)
     rows = [pair for stay in stays for pair in _patient_pairs(stay, windows)]
     windows.save()
@@ -39,20 +43,25 @@ def cached_pairs(stays: Sequence[Stay], pairing: Pairing) -> Pairs:
 
 
 def cached_secondary_pairs(stays: Sequence[Stay], pairing: Pairing) -> list[SecondaryPair]:
-    """Wedge pressures and stroke volumes, with what the waveforms gave then."""
+    """Return the stays' secondary references, each paired with what the waveform gave then.
+
+    These are wedge pressures and stroke volumes. A reference window that is not stored yet is
+    computed, and stored as a `PairedWindow`.
+    """
     stays = [stay for stay in stays if stay.secondary]
     windows = _WindowCache([run for stay in stays for _, run in stay.analysed], pairing)
     pairs = []
     for stay in stays:
-        trusted = _trusted(stay)
+        trusted = _trusted_methods(stay)
         for point in secondary_references_of(stay):
-            window = _from_waveform(stay, point.time_s, windows, trusted)
+            window = _waveform_window(stay, point.time_s, windows, trusted)
             pairs.append(SecondaryPair(stay.patient.label, point, window))
     windows.save()
     return pairs
 
 
 def secondary_references_of(stay: Stay) -> list[SecondaryReference]:
+    """Return the stay's secondary references, each with the reason that excludes it, if any."""
     return [
         SecondaryReference(
             row.kind, row.time_s, row.value, row.excluded or stay.why_excluded(row.time_s)
@@ -62,7 +71,7 @@ def secondary_references_of(stay: Stay) -> list[SecondaryReference]:
 
 
 class _WindowCache:
-    """The runs' stored windows. One that is missing is made from the run's beats, and kept."""
+    """The runs' stored reference windows. A missing one is computed, and stored by `save`."""
 
     def __init__(self, runs: Sequence[Run], pairing: Pairing) -> None:
         self._pairing = pairing
@@ -72,13 +81,13 @@ class _WindowCache:
             rows = PairedWindow.objects.filter(
                 run__in=runs[first : first + _IDS_A_QUERY], pairing=pairing
             )
-            self._known |= {
-                (run, end_s): w for run, end_s, w in rows.values_list("run", "end_s", "window")
-            }
+            for run_id, end_s, window in rows.values_list("run", "end_s", "window"):
+                self._known[run_id, end_s] = window
 
     def at(self, run: Run, end_s: float) -> ReferenceWindow:
         if (run.pk, end_s) not in self._known:
-            self._known[run.pk, end_s] = made = asdict(window_at(run, end_s, self._pairing))
+            made = asdict(window_at(run, end_s, self._pairing))
+            self._known[run.pk, end_s] = made
             self._new.append(PairedWindow(run=run, pairing=self._pairing, end_s=end_s, window=made))
         return ReferenceWindow(**self._known[run.pk, end_s])
 
@@ -88,7 +97,7 @@ class _WindowCache:
 
 def _patient_pairs(stay: Stay, windows: _WindowCache) -> Iterator[Pair]:
     series = {own.method: stored.read_series(storage.opener(own.folder)) for own in stay.series}
-    trusted = _trusted(stay)
+    trusted = _trusted_methods(stay)
     # A table of pairs says for itself which rows are boluses of one measurement.
     own_points = [point for point in stay.points if stay.parts or not point.imported]
     sets = bolus_sets(p.time_s for p in own_points if p.time_s is not None and not p.excluded)
@@ -103,7 +112,7 @@ def _patient_pairs(stay: Stay, windows: _WindowCache) -> Iterator[Pair]:
         )
         if point.time_s is not None:
             if stay.parts:
-                measured = _from_waveform(stay, point.time_s, windows, trusted)
+                measured = _waveform_window(stay, point.time_s, windows, trusted)
                 window = replace(measured, estimates={**window.estimates, **measured.estimates})
             if series:
                 values = {
@@ -119,15 +128,17 @@ def _patient_pairs(stay: Stay, windows: _WindowCache) -> Iterator[Pair]:
         )
 
 
-def _trusted(stay: Stay) -> dict[int, set[str]]:
-    """By run."""
+def _trusted_methods(stay: Stay) -> dict[int, set[str]]:
+    """Return, by run id, the methods whose results still hold for the patient's details."""
     subject = stay.patient.subject
     return {run.pk: set(run.results_true_of(subject)) for _, run in stay.analysed}
 
 
-def _from_waveform(
+def _waveform_window(
     stay: Stay, time_s: float, windows: _WindowCache, trusted: dict[int, set[str]]
 ) -> ReferenceWindow:
+    """Return the reference window before a time, from the record that covers most of it."""
+
     def overlap_s(part: Part) -> float:
         return min(time_s, part.end_s) - max(time_s - WINDOW_S, part.start_s)
 
@@ -136,7 +147,8 @@ def _from_waveform(
         return ReferenceWindow(unusable=NO_BEATS)
     if part.run is None:
         return ReferenceWindow(unusable=NOT_ANALYSED)
-    window, methods = windows.at(part.run, time_s - part.record.offset_s), trusted[part.run.pk]
+    window = windows.at(part.run, time_s - part.record.offset_s)
+    methods = trusted[part.run.pk]
     if stay.excluded_spans:  # a longer window can reach a span that the last minute is clear of
         methods = methods - {
             m.id for m in window_methods(methods) if stay.why_excluded(time_s, m.window_s)

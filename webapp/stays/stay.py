@@ -30,20 +30,23 @@ class Point(NamedTuple):
 
 
 class ExcludedSpan(NamedTuple):
-    """On the patient's time line."""
+    """A span of the patient's time line that has been excluded, with the reason."""
 
     start_s: float
     end_s: float
     reason: str
 
     def reaches(self, end_s: float, window_s: float = WINDOW_S) -> bool:
-        """Whether it overlaps the window that ends at a moment."""
+        """Tell whether the span overlaps the window that ends at `end_s`."""
         return self.start_s <= end_s and self.end_s > end_s - window_s
 
 
 @dataclass(frozen=True)
 class Part:
-    """The span of a patient's time line that one record covers. In an overlap, the earlier does."""
+    """The span of a patient's time line that one record covers.
+
+    Where two records overlap, the overlap belongs to the earlier one.
+    """
 
     record: Record
     run: Run | None
@@ -53,6 +56,8 @@ class Part:
 
 @dataclass
 class Stay:
+    """One patient's records, runs, references, series and exclusions."""
+
     patient: Patient
     parts: list[Part] = field(default_factory=list)
     points: list[Point] = field(default_factory=list)
@@ -61,29 +66,30 @@ class Stay:
     excluded_spans: list[ExcludedSpan] = field(default_factory=list)
 
     def why_excluded(self, end_s: float, window_s: float = WINDOW_S) -> str:
-        """The reason of the first span that overlaps the window before a moment, if any does."""
+        """Return the reason of the first excluded span in the window before `end_s`, or ""."""
         return next((s.reason for s in self.excluded_spans if s.reaches(end_s, window_s)), "")
 
     @property
     def analysed(self) -> list[tuple[Part, Run]]:
-        """The parts that have a finished run, each with it."""
+        """Return the parts that have a finished run, each with that run."""
         return [(part, part.run) for part in self.parts if part.run]
 
     @property
     def own_methods(self) -> set[str]:
-        """Those that the user brought, as series or with pairs."""
+        """Return the methods that the user imported, as series or in a table of pairs."""
         given = (point.imported["estimates"] for point in self.points if point.imported)
         return {series.method for series in self.series}.union(*given)
 
     @property
     def methods(self) -> list[str]:
-        """Those with results for this patient, from any source."""
+        """Return the methods that have results for this patient, from any source."""
         subject = self.patient.subject
         found = {method for _, run in self.analysed for method in run.methods_true_of(subject)}
         return in_order(found | self.own_methods)
 
 
 def stays_of(patients: QuerySet[Patient]) -> Sequence[Stay]:
+    """Return a stay for each of the patients, in their order."""
     stays = {patient.pk: Stay(patient) for patient in patients}
     among = list(stays) if len(stays) == 1 else patients  # a subquery is slow to build
     records = Record.objects.filter(patient__in=among)
@@ -99,13 +105,14 @@ def stays_of(patients: QuerySet[Patient]) -> Sequence[Stay]:
             )
     reasons: dict[int, str] = {}
     in_force = Exclusion.objects.filter(patient__in=among, undone_at=None)
-    for patient_id, point_id, *span in in_force.values_list(
+    for patient_id, point_id, *columns in in_force.values_list(
         "patient_id", "point_id", *ExcludedSpan._fields
     ):
+        span = ExcludedSpan(*columns)
         if point_id:
-            reasons.setdefault(point_id, span[-1])
+            reasons.setdefault(point_id, span.reason)
         elif stay := stays.get(patient_id):
-            stay.excluded_spans.append(ExcludedSpan(*span))
+            stay.excluded_spans.append(span)
     points = ReferencePoint.objects.filter(patient__in=among).values_list(
         "patient_id", *Point._fields
     )
@@ -118,9 +125,9 @@ def stays_of(patients: QuerySet[Patient]) -> Sequence[Stay]:
     for series in Series.objects.filter(patient__in=among):
         if stay := stays.get(series.patient_id):
             stay.series.append(series)
-    for other in OtherReference.objects.filter(patient__in=among):
-        if stay := stays.get(other.patient_id):
-            stay.secondary.append(other)
+    for secondary in OtherReference.objects.filter(patient__in=among):
+        if stay := stays.get(secondary.patient_id):
+            stay.secondary.append(secondary)
     return list(stays.values())
 
 
