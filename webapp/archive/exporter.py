@@ -34,26 +34,32 @@ _Sources = dict[str, Callable[[], IO[bytes]]]
 
 
 def export_study(user: User | None, study: Study) -> Iterator[bytes]:
-    """The rows are all read, and the files looked for, before the first piece is given."""
+    """Yield the study's archive in pieces, and note the export in its history.
+
+    The rows are all read, and the files looked for, before the first piece is given.
+    """
     with storage.scratch() as work:
         sources, manifest = _snapshot(study, work)
         history.note(user, study, "exported", "the study")
         pipe = _Pipe()
         with zipfile.ZipFile(pipe, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
-            for name, opened in sources.items():
+            for name, open_source in sources.items():
                 checksum = hashlib.sha256()
-                with opened() as source, archive.open(name, "w", force_zip64=True) as packed:
+                with open_source() as source, archive.open(name, "w", force_zip64=True) as packed:
                     while piece := source.read(_PIECE_BYTES):
                         checksum.update(piece)
                         packed.write(piece)
-                        yield from pipe.drained()
+                        yield from pipe.drain()
                 manifest["checksums"][name] = checksum.hexdigest()
             archive.writestr(MANIFEST, json.dumps(manifest, indent=1))
-        yield from pipe.drained()
+        yield from pipe.drain()
 
 
 class _Pipe(io.RawIOBase):
-    """It cannot seek, so zipfile never goes back to what has been sent."""
+    """A file that collects what is written until it is drained.
+
+    It cannot seek, so zipfile never goes back to what has been sent.
+    """
 
     def __init__(self) -> None:
         self._written = bytearray()
@@ -62,25 +68,26 @@ class _Pipe(io.RawIOBase):
         self._written += piece
         return len(piece)
 
-    def drained(self) -> Iterator[bytes]:
+    def drain(self) -> Iterator[bytes]:
         if self._written:
             yield bytes(self._written)
             self._written.clear()
 
 
 def _snapshot(study: Study, work: Path) -> tuple[_Sources, dict[str, Any]]:
+    """Write the study's rows into `work`, and return the archive's files and its manifest."""
     sources: _Sources = {}
     with_files: list[Model] = []
     user_ids = set()
-    with _one_moment():
+    with _consistent_reads():
         for model in archived_models():
             path = work / model._meta.label_lower
-            by_user = [key.attname for key in keys_of(model) if key.related_model is User]
+            user_columns = [key.attname for key in keys_of(model) if key.related_model is User]
             with path.open("w", encoding="ascii", newline="\n") as lines:
-                for row in _exported(study, model).iterator():
-                    fields = _portable(study, row)
+                for row in _rows_to_export(study, model).iterator():
+                    fields = _portable_fields(study, row)
                     print(json.dumps(fields), file=lines)
-                    user_ids |= {fields[name] for name in by_user}
+                    user_ids |= {fields[name] for name in user_columns}
                     if isinstance(row, UploadFile) or (
                         fields.get("folder") and model is not Upload
                     ):
@@ -96,7 +103,8 @@ def _snapshot(study: Study, work: Path) -> tuple[_Sources, dict[str, Any]]:
 
 
 @contextlib.contextmanager
-def _one_moment() -> Iterator[None]:
+def _consistent_reads() -> Iterator[None]:
+    """Open a transaction in which every query sees the database as it was at one moment."""
     outermost = not connection.in_atomic_block
     with transaction.atomic():
         if outermost and connection.vendor == "postgresql":
@@ -105,8 +113,12 @@ def _one_moment() -> Iterator[None]:
         yield
 
 
-def _exported(study: Study, model: type[Model]) -> QuerySet[Any]:
-    """Not uploads that wait to be imported, nor files that only the bin needs."""
+def _rows_to_export(study: Study, model: type[Model]) -> QuerySet[Any]:
+    """Return the study's rows of a model that belong in the archive.
+
+    Uploads that wait to be imported do not, nor do files that only the bin needs. Jobs do only if
+    an archived row, other than an upload, refers to them.
+    """
     rows = rows_in(study, model)
     if model is Upload:
         return rows.filter(state=Upload.State.IMPORTED)
@@ -124,7 +136,8 @@ def _exported(study: Study, model: type[Model]) -> QuerySet[Any]:
     return rows
 
 
-def _portable(study: Study, row: Model) -> dict[str, Any]:
+def _portable_fields(study: Study, row: Model) -> dict[str, Any]:
+    """Return the row's fields without what is particular to this server."""
     fields = fields_of(row)
     if "folder" in fields:
         fields["folder"] = fields["folder"].removeprefix(f"{study.folder}/")
@@ -155,6 +168,7 @@ def _manifest(study: Study, user_ids: set[int]) -> dict[str, Any]:
 
 
 def _stored_keys(row: Any) -> list[str]:
+    """Return the storage keys of a row's files, or raise `InputError` if they are missing."""
     if isinstance(row, UploadFile):
         keys = [row.key] if default_storage.exists(row.key) else []
     else:

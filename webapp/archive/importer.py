@@ -33,9 +33,20 @@ from webapp.studies.rows import columns_of, rows_in
 
 _CASE_LINK = re.compile(r'"/cases/(?P<id>[0-9]+)/')  # as frozen analyses store it
 _MALFORMED = (
-    *(ValueError, TypeError, LookupError, AttributeError, ArithmeticError, RecursionError),
-    *(ValidationError, IntegrityError, DataError, SuspiciousOperation),
-    *(FileNotFoundError, FileExistsError, IsADirectoryError, NotADirectoryError),
+    ValueError,
+    TypeError,
+    LookupError,
+    AttributeError,
+    ArithmeticError,
+    RecursionError,
+    ValidationError,
+    IntegrityError,
+    DataError,
+    SuspiciousOperation,
+    FileNotFoundError,
+    FileExistsError,
+    IsADirectoryError,
+    NotADirectoryError,
 )
 
 
@@ -45,15 +56,17 @@ def import_study(
     progress: Progress = lambda _share: None,
     publishing: Callable[[Study], AbstractContextManager[object]] = lambda _: transaction.atomic(),
 ) -> Study:
-    """`user` becomes the only member, in the transaction that `publishing` opens.
+    """Create a study from an archive, and return it. If anything fails, nothing is left behind.
 
-    Until then the study is in nobody's bin, where `discard_unclaimed` finds it after a crash.
+    `user` becomes the only member, in the transaction that `publishing` opens. Until then the study
+    is marked as binned and has no member, so that nobody sees it and `discard_unclaimed` finds it
+    after a crash.
     """
     study = Study(binned_at=timezone.now())
     with storage.scratch() as work:
         archive = unpack(file, work, lambda share: progress(share / 2))
         try:
-            _fill(study, archive, lambda share: progress(0.5 + share / 2))
+            _load_and_check(study, archive, lambda share: progress(0.5 + share / 2))
             with publishing(study):
                 _hand_over(user, study, archive)
         except BaseException:
@@ -63,11 +76,13 @@ def import_study(
     return study
 
 
-def _fill(study: Study, archive: Archive, progress: Progress) -> None:
+def _load_and_check(study: Study, archive: Archive, progress: Progress) -> None:
+    """Store the archive's rows and files, and check that they make a study that can be read."""
     try:
         with transaction.atomic():
             ids = load_rows(archive, study)
         _store_files(study, archive, ids, progress)
+        # The results are not needed. These raise if what was loaded is malformed.
         options_of(study)
         report_context(study, AnalysisParameters.from_query(QueryDict()))
         for frozen in study.frozen.all():
@@ -79,7 +94,10 @@ def _fill(study: Study, archive: Archive, progress: Progress) -> None:
 
 
 def _store_files(study: Study, archive: Archive, ids: Ids, progress: Progress) -> None:
-    """Each goes to a folder that one of the study's rows names, and each such folder gets one."""
+    """Move the archive's files into storage.
+
+    Each must go to a folder that one of the study's rows names, and each such folder must get one.
+    """
     files = {name: file for name, file in archive.files.items() if name.startswith(FILES)}
     folders = _folders(study)
     originals = {row.key for row in rows_in(study, UploadFile).select_related("upload")}
@@ -113,7 +131,10 @@ def _folders(study: Study) -> set[str]:
 
 
 def _relink(sections: Path, patient_ids: dict[int, int]) -> None:
-    """A frozen analysis links its points to cases by id, which here could be someone else's."""
+    """Rewrite a frozen analysis's links to cases with the patients' new ids.
+
+    It links its points to cases by id, and the old ids could be someone else's here.
+    """
     if sections.stat().st_size > MOST_JSON_BYTES:
         raise ValueError(sections)
 
@@ -125,9 +146,11 @@ def _relink(sections: Path, patient_ids: dict[int, int]) -> None:
 
 
 def _hand_over(user: User | None, study: Study, archive: Archive) -> None:
+    """Take the study out of the bin, make the user its owner, and note where it came from."""
     study.binned_at = None
     study.save(update_fields=["binned_at"])
-    study.members.add(*filter(None, [user]))
+    if user:
+        study.members.add(user)
     origin = {
         "Exported": archive.manifest.get("exported_at"),
         "By Pulsebench": archive.manifest.get("pulsebench"),

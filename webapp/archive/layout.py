@@ -1,11 +1,11 @@
 """What an archive holds, and where.
 
     manifest.json      the format, the study, its people by name, and every other file's SHA-256
-    rows/MODEL.jsonl   one row a line, with its folder given from the study's own
+    rows/MODEL.jsonl   one row a line, with its folder relative to the study's
     files/FOLDER/...   the stored files, as they are
 
 A column that is added later needs only a default. Renaming or dropping one needs a new `FORMAT`,
-and a step in `loading` that brings the old rows up to date.
+and a step in `row_loader` that brings the old rows up to date.
 """
 
 from django.db.models import Model
@@ -20,14 +20,19 @@ FILES = "files/"
 
 
 def archived_models() -> list[type[Model]]:
-    """In the order of loading. A model stays out by saying `archived = False`."""
+    """Return the models whose rows an archive holds, `Study` aside, in the order of loading.
+
+    A model stays out by saying `archived = False`, and so does any that cannot do without it.
+    """
     kept: list[type[Model]] = [Study]
     for model in study_paths():
         needs = {key.related_model for key in keys_of(model) if not key.null} & set(study_paths())
         if model not in (Study, Scan) and getattr(model, "archived", True) and needs <= {*kept}:
             kept.append(model)
-    return kept[1:]
+    kept.remove(Study)  # its fields are in the manifest
+    return kept
 
 
 def rows_name(model: type[Model]) -> str:
+    """Return the name, within an archive, of the file that holds a model's rows."""
     return f"rows/{model._meta.label_lower}.jsonl"

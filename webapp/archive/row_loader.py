@@ -22,13 +22,16 @@ from webapp.studies.models import Change, Study
 from webapp.studies.rows import BATCH, Fields, columns_of, insert, keys_of, row_from
 
 Ids = dict[type[Model], dict[int, int]]
-"""By model, each row's id here by its id in the archive."""
+"""For each model, a map from a row's id in the archive to its id on this server."""
 
 _FOLDER = re.compile(r"[a-z_-]+/[0-9a-f]{32}")
 
 
 def load_rows(archive: Archive, study: Study) -> Ids:
-    """Save `study` with the archive's fields, and all its rows. Call this in a transaction."""
+    """Save `study` with the archive's fields and all its rows, and return their new ids.
+
+    Call this in a transaction.
+    """
     models = {rows_name(model): model for model in archived_models()}
     if any(name not in models and not name.startswith(FILES) for name in archive.files):
         raise too_new(archive.name)
@@ -40,11 +43,16 @@ def load_rows(archive: Archive, study: Study) -> Ids:
 
 
 class _Loader:
+    """Inserts an archive's rows. Making one saves the study and its placeholder users."""
+
     def __init__(self, archive: Archive, study: Study) -> None:
-        self._archive, self._study = archive, study
+        self._archive = archive
+        self._study = study
         self.ids: Ids = defaultdict(dict)
         fields = archive.manifest["study"]
-        given = self._checked(Study, fields | {"key": study.key, "binned_at": study.binned_at})
+        given = self._validated_row(
+            Study, fields | {"key": study.key, "binned_at": study.binned_at}
+        )
         for column in columns_of(Study):
             setattr(study, column.attname, getattr(given, column.attname))
         insert(Study, [study])
@@ -53,14 +61,15 @@ class _Loader:
             self.ids[User][int(old)] = placeholder_users.create(study, name).pk
 
     def load(self, model: type[Model], file: File) -> None:
+        """Insert a model's rows from their file, in batches."""
         waiting: dict[int, Model] = {}
-        to_itself = [key.attname for key in keys_of(model) if key.related_model is model]
+        self_keys = [key.attname for key in keys_of(model) if key.related_model is model]
         for fields in _lines(file):
-            if len(waiting) == BATCH or any(fields.get(name) in waiting for name in to_itself):
+            if len(waiting) == BATCH or any(fields.get(name) in waiting for name in self_keys):
                 self._save(model, waiting)
             if fields["id"] in waiting or fields["id"] in self.ids[model]:
                 raise damaged(self._archive.name, f"two rows of {file.name} have one id")
-            waiting[fields["id"]] = self._checked(model, self._localised(model, fields))
+            waiting[fields["id"]] = self._validated_row(model, self._local_fields(model, fields))
         self._save(model, waiting)
 
     def _save(self, model: type[Model], waiting: dict[int, Model]) -> None:
@@ -68,7 +77,8 @@ class _Loader:
         self.ids[model] |= {old: row.pk for old, row in waiting.items()}
         waiting.clear()
 
-    def _localised(self, model: type[Model], given: Fields) -> Fields:
+    def _local_fields(self, model: type[Model], given: Fields) -> Fields:
+        """Return a row's fields with this server's ids, folders and names, and no job active."""
         fields = dict(given)
         for key in keys_of(model):
             if (old := fields.get(key.attname)) is not None:
@@ -90,12 +100,14 @@ class _Loader:
             fields["author"] = placeholder_users.name_for(self._study, fields["author"])
         return fields
 
-    def _checked(self, model: type[Model], fields: Fields) -> Model:
+    def _validated_row(self, model: type[Model], fields: Fields) -> Model:
+        """Build an unsaved row with no id, and raise if a field is unknown or invalid."""
         if fields.keys() - {column.attname for column in columns_of(model)}:
             raise too_new(self._archive.name)
         row = row_from(model, fields | {"id": None})
         for column in columns_of(model):
-            column.run_validators(value := getattr(row, column.attname))
+            value = getattr(row, column.attname)
+            column.run_validators(value)
             if isinstance(value, float) and not math.isfinite(value):
                 raise ValueError(column.name)
         return row

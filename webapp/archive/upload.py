@@ -1,7 +1,7 @@
 """An archive that comes from a browser, in pieces like any upload, and is imported by a job.
 
-An upload and a job each need a study. They get a stand-by one, which is in nobody's bin and so
-is seen by no one, and which goes when the sender has been told the outcome.
+An upload and a job each need a study, so they get a temporary one. It is marked as binned and has
+no member, so nobody sees it. It is removed when the sender has been told the outcome.
 """
 
 import contextlib
@@ -27,12 +27,15 @@ from webapp.studies.removal import remove_study
 
 
 def archive_uploads_of(user: User) -> QuerySet[Upload]:
-    return Upload.objects.filter(user=user, study__in=_unclaimed())
+    return Upload.objects.filter(user=user, study__in=_unclaimed_studies())
 
 
 @transaction.atomic
 def announce_archive(user: User, files: list[uploads.Announced]) -> UploadFile:
-    """The same file again resumes its upload."""
+    """Register an archive that is about to be sent, and return its file's row.
+
+    The same file again resumes its upload.
+    """
     if len(files) != 1 or not files[0].name.lower().endswith(".zip"):
         raise InputError("Choose one file: the zip that was exported from a study's settings.")
     begun = archive_uploads_of(user).filter(
@@ -40,12 +43,14 @@ def announce_archive(user: User, files: list[uploads.Announced]) -> UploadFile:
     )
     if upload := begun.first():
         return upload.files.get()
-    stand_by = Study.objects.create(name="An archive on its way", binned_at=timezone.now())
-    return uploads.announce_files(stand_by, user, files)[0].files.get()
+    temporary = Study.objects.create(name="An archive on its way", binned_at=timezone.now())
+    upload, _ = uploads.announce_files(temporary, user, files)
+    return upload.files.get()
 
 
 @transaction.atomic
 def start_import(upload: Upload) -> None:
+    """Queue the job that imports a fully received archive, unless that has been done already."""
     upload = locked(upload)
     if upload.state == Upload.State.RECEIVING:
         file = upload.files.get()
@@ -56,6 +61,7 @@ def start_import(upload: Upload) -> None:
 
 
 def import_archive(attempt: Attempt) -> None:
+    """Do the job that makes a study of an uploaded archive."""
     upload = attempt.job.upload
 
     @contextlib.contextmanager
@@ -77,10 +83,15 @@ def import_archive(attempt: Attempt) -> None:
 
 
 def discard_unclaimed() -> None:
-    """Stand-by studies that nobody came back for, and imports that a crash cut short."""
-    for study in _unclaimed().filter(binned_at__lt=timezone.now() - uploads.ABANDONED_AFTER):
+    """Remove the binned studies that have no member, once they have been so for a week.
+
+    They are the temporary studies that nobody came back for, and imports that a crash cut short.
+    """
+    for study in _unclaimed_studies().filter(
+        binned_at__lt=timezone.now() - uploads.ABANDONED_AFTER
+    ):
         remove_study(study)
 
 
-def _unclaimed() -> QuerySet[Study]:
+def _unclaimed_studies() -> QuerySet[Study]:
     return Study.objects.filter(members=None).exclude(binned_at=None)

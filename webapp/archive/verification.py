@@ -15,7 +15,7 @@ from analysis.io.limits import Limits
 from webapp.archive.layout import FORMAT, MANIFEST
 
 MOST_JSON_BYTES = 2**27
-"""Of the manifest, of one row, or of a frozen analysis. Each is read into memory."""
+"""The size limit of the manifest, of one row and of a frozen analysis. Each is read into memory."""
 
 
 @dataclass(frozen=True)
@@ -23,29 +23,33 @@ class Archive:
     name: str
     manifest: dict[str, Any]
     files: dict[str, File]
-    """By name. Each has been unpacked to a path of our choosing, and matches its checksum."""
+    """The files by name. Each is unpacked to a path of our choosing, and matches its checksum."""
 
 
 def damaged(name: str, how: str) -> InputError:
+    """Return the error that says the archive `name` is damaged, and how."""
     return InputError(f"{name} is damaged: {how}. Nothing was imported. Export the study again.")
 
 
 def too_new(name: str) -> InputError:
+    """Return the error that says the archive `name` is from a newer Pulsebench."""
     return InputError(f"{name} was made by a newer Pulsebench. Upgrade this server to import it.")
 
 
 def unpack(file: File, work: Path, progress: Progress) -> Archive:
+    """Unpack an archive into `work`, and check its files against its manifest."""
     if file.suffix != ".zip":
         raise InputError(f"{file.name} is not a zip. Choose the archive as it was exported.")
     bundle = Bundle([file], work, Limits.from_environment())
-    for problem in bundle.unopened.values():
-        raise InputError(str(problem).replace("Pack it again", "Export the study again"))
+    if problems := list(bundle.unopened.values()):
+        raise InputError(str(problems[0]).replace("Pack it again", "Export the study again"))
     files = {member.name: member for member in bundle.files}
     if len(files) < len(bundle.files):
         raise damaged(file.name, "two of its files have one name")
     manifest = _manifest(file.name, files.pop(MANIFEST, None))
     checksums = manifest["checksums"]
-    for name in sorted(files.keys() ^ checksums.keys()):
+    if unmatched := files.keys() ^ checksums.keys():
+        name = min(unmatched)
         fault = "is missing" if name in checksums else "does not belong in it"
         raise damaged(file.name, f"{quoted(name)} {fault}")
     for done, member in enumerate(files.values()):

@@ -1,3 +1,5 @@
+"""The views that export a study as an archive, and receive an archive to import."""
+
 import itertools
 from typing import cast
 
@@ -23,6 +25,7 @@ from webapp.studies.removal import remove_study
 
 
 def export(request: RoutedRequest, study_id: int) -> HttpResponseBase:
+    """Send the study's archive as a download."""
     study = fetch(request, Study, study_id)
     pieces = export_study(signed_in(request), study)
     first = next(pieces)  # while a refusal can still be shown as a page
@@ -31,7 +34,10 @@ def export(request: RoutedRequest, study_id: int) -> HttpResponseBase:
 
 
 def import_page(request: RoutedRequest) -> HttpResponse:
-    """Posting announces the file, and is answered as `records.views.announce` is."""
+    """Show the page for importing an archive, or register the file that a POST announces.
+
+    A POST is answered as `imports.views.announce` answers.
+    """
     if request.method == "GET":
         context = {
             "limits": Limits.from_environment(),
@@ -47,7 +53,10 @@ def import_page(request: RoutedRequest) -> HttpResponse:
 
 
 def archive_upload(request: RoutedRequest, archive_id: int) -> HttpResponse:
-    """Put each piece, post when all are there, and get the progress."""
+    """Take a piece of the archive (PUT), start its import (POST), or show the progress (GET).
+
+    Once the job has ended, a GET removes the upload's temporary study and reports the outcome.
+    """
     upload = _fetch_upload(request, archive_id)
     if request.method == "PUT":
         return store_piece(request, upload.files.get())

@@ -25,7 +25,10 @@ from webapp.studies.rows import BATCH, Fields, fields_of, keys_of, rows_in, stud
 
 @transaction.atomic
 def discard(user: User, row: Model) -> None:
-    """Put a row in its study's bin, with all that depends on it. A study goes to its owners'."""
+    """Put a row in its study's bin, with all that depends on it.
+
+    A study is only marked as binned, and then appears in its owners' own bin.
+    """
     study = locked(study_of(row))
     if isinstance(row, Study):
         cancel(study.jobs.all())
@@ -33,12 +36,15 @@ def discard(user: User, row: Model) -> None:
         study.save(update_fields=["binned_at"])
         history.note(user, study, "moved to the bin", "the study")
     else:
-        _take(user, study, history.describe(row), [locked(row)])
+        _move_to_bin(user, study, history.describe(row), [locked(row)])
 
 
 @transaction.atomic
 def discard_own_method(user: User, study: Study, method: str) -> None:
-    """A user's series, and their column of pairs. The reference points stay."""
+    """Put a method that a user imported in the bin: its series, and its column of pairs.
+
+    The reference points stay.
+    """
     series = list(Series.objects.filter(patient__study=locked(study), method=method))
     points = list(rows_in(study, ReferencePoint).filter(imported__isnull=False))
     columns: dict[int, Fields] = defaultdict(dict)
@@ -49,12 +55,15 @@ def discard_own_method(user: User, study: Study, method: str) -> None:
     if not series and not columns:
         raise InputError(f"No method named {quoted(method)} came with this study's tables.")
     ReferencePoint.objects.bulk_update(points, ["imported"], batch_size=BATCH)
-    _take(user, study, f"method {method}", series, columns=columns)
+    _move_to_bin(user, study, f"method {method}", series, columns=columns)
 
 
 @transaction.atomic
 def empty_bin(user: User, study: Study) -> None:
-    """An upload's originals go with the records that came from them."""
+    """Delete all that is in the study's bin for good, with its stored files.
+
+    An upload's originals go with the records that came from them.
+    """
     entries = list(locked(study).bin.all())
     if not entries:
         return
@@ -71,14 +80,14 @@ def empty_bin(user: User, study: Study) -> None:
 
 
 def binned_folders(study: Study) -> Iterator[str]:
-    """Stored folders that no row names at present, and that must be kept."""
+    """Yield the stored folders that rows in the bin name. They are kept until it is emptied."""
     for entry in study.bin.iterator():
         for rows in entry.rows.values():
             yield from (fields["folder"] for fields in rows if fields.get("folder"))
 
 
 def binned_originals(study: Study) -> list[UploadFile]:
-    """Uploaded files that only records in the bin were read from."""
+    """Return the uploaded files that only records in the bin were read from."""
     names = {(r["upload_id"], name) for r in _binned_records(study) for name in r["checksums"]}
     for upload_id, checksums in rows_in(study, Record).values_list("upload_id", "checksums"):
         names -= {(upload_id, name) for name in checksums}
@@ -91,14 +100,20 @@ def _binned_records(study: Study) -> list[Fields]:
     return [fields for entry in study.bin.iterator() for fields in entry.rows.get(label, [])]
 
 
-def _take(user: User, study: Study, subject: str, roots: Sequence[Model], **more: Any) -> None:
+def _move_to_bin(
+    user: User, study: Study, subject: str, roots: Sequence[Model], **more: Any
+) -> None:
+    """Save the rows, their dependents and their jobs in a new bin entry, and delete them.
+
+    `more` gives further fields of the entry.
+    """
     jobs = [
-        job_id
+        getattr(row, key.attname)
         for model, rows in _with_dependents(roots).items()
         for key in keys_of(model)
         if key.related_model is Job and key.one_to_one
         for row in rows
-        if (job_id := getattr(row, key.attname))
+        if getattr(row, key.attname)
     ]
     cancel(Job.objects.filter(pk__in=jobs))  # first, so that no result arrives unrecorded
     found = _with_dependents(roots)
@@ -121,7 +136,10 @@ def _take(user: User, study: Study, subject: str, roots: Sequence[Model], **more
 
 
 def _with_dependents(roots: Sequence[Model]) -> dict[type[Model], list[Model]]:
-    """All that deleting the rows would delete, read afresh. The lock keeps new dependents out."""
+    """Lock and return, by model, all that deleting the rows would delete, read afresh.
+
+    The lock keeps new dependents out.
+    """
     collector = Collector(DEFAULT_DB_ALIAS)
     collector.collect(roots)
     ids: dict[type[Model], set[int]] = defaultdict(set)
@@ -130,14 +148,17 @@ def _with_dependents(roots: Sequence[Model]) -> dict[type[Model], list[Model]]:
     for rows in collector.fast_deletes:
         ids[rows.model].update(rows.values_list("pk", flat=True))
     return {
-        model: list(model._base_manager.select_for_update().order_by("pk").in_bulk(some).values())
-        for model, some in ids.items()
-        if some
+        model: list(model._base_manager.select_for_update().order_by("pk").in_bulk(pks).values())
+        for model, pks in ids.items()
+        if pks
     }
 
 
 def _links_to(found: dict[type[Model], list[Model]]) -> Iterator[tuple[str, int, str, int]]:
-    """From rows that will stay."""
+    """Yield each foreign key, of a row that stays, that deleting `found` will set to null.
+
+    Each is given as the model's label, the row's id, the column and the id that it holds.
+    """
     for model in study_paths():
         going = {row.pk for row in found.get(model, [])}
         for key in keys_of(model):

@@ -43,13 +43,20 @@ def restore_study(user: User, study: Study) -> None:
 
 @transaction.atomic
 def restore(user: User, entry: BinEntry) -> None:
-    study, entry = locked(entry.study), locked(entry)
+    """Put a bin entry's rows back, restart the jobs that were cancelled, and delete the entry.
+
+    Raises `InputError` if it depends on a later entry, or clashes with what has been added since.
+    """
+    study = locked(entry.study)
+    entry = locked(entry)
     rows = {model: entry.rows.get(model._meta.label_lower, []) for model in study_paths()}
     _refuse_if_blocked(entry, rows)
     _refuse_if_doubled(entry, rows)
     try:
         for model, listed in rows.items():
-            insert(model, [row_from(model, fields) for fields in _attached(model, listed)])
+            insert(
+                model, [row_from(model, fields) for fields in _without_dangling_keys(model, listed)]
+            )
     except IntegrityError:
         raise InputError(
             f"The study has another {entry.subject} by now. Rename or delete that one first."
@@ -66,6 +73,7 @@ def restore(user: User, entry: BinEntry) -> None:
 
 
 def _refuse_if_blocked(entry: BinEntry, rows: dict[type[Model], list[Fields]]) -> None:
+    """Raise `InputError` if the entry refers to rows that a later entry holds."""
     needed = {(label, pk) for label, pk, _, _ in entry.links}
     needed |= {(ReferencePoint._meta.label_lower, int(pk)) for pk in entry.columns}
     for model, listed in rows.items():
@@ -78,11 +86,12 @@ def _refuse_if_blocked(entry: BinEntry, rows: dict[type[Model], list[Fields]]) -
 
 
 def _refuse_if_doubled(entry: BinEntry, rows: dict[type[Model], list[Fields]]) -> None:
-    for model, ways in _KNOWN_BY.items():
+    """Raise `InputError` if one of the entry's records or references has been added again."""
+    for model, column_sets in _KNOWN_BY.items():
         if rows[model]:
             last_id = entry.last_ids[model._meta.label_lower]
             since = rows_in(entry.study, model).filter(pk__gt=last_id)
-            for names in ways:
+            for names in column_sets:
                 binned = {tuple(fields[name] for name in names) for fields in rows[model]}
                 for pk, *values in since.values_list("pk", *names):
                     if values[-1] is not None and tuple(values) in binned:
@@ -93,12 +102,16 @@ def _refuse_if_doubled(entry: BinEntry, rows: dict[type[Model], list[Fields]]) -
                         )
 
 
-def _attached(model: type[Model], listed: list[Fields]) -> list[Fields]:
-    """As they would be had they stayed while an account, say, was deleted for good."""
+def _without_dangling_keys(model: type[Model], listed: list[Fields]) -> list[Fields]:
+    """Return the rows as they would be had they stayed while what they refer to was deleted.
+
+    If an account, say, has been deleted for good, a key to it is set to null or its row is dropped,
+    as the key's `on_delete` says.
+    """
     for key in keys_of(model):
         if listed and key.related_model is not model:
-            there = existing(key.related_model, filter(None, (f.get(key.attname) for f in listed)))
-            lost = {fields.get(key.attname) for fields in listed} - there - {None}
+            targets = {f[key.attname] for f in listed if f.get(key.attname) is not None}
+            lost = targets - existing(key.related_model, targets)
             if key.remote_field.on_delete is SET_NULL:
                 emptied = {key.attname: None}
                 listed = [f | emptied if f.get(key.attname) in lost else f for f in listed]
@@ -108,6 +121,7 @@ def _attached(model: type[Model], listed: list[Fields]) -> list[Fields]:
 
 
 def _put_columns_back(entry: BinEntry) -> None:
+    """Give the reference points back the values that were binned with a user's method."""
     points = ReferencePoint.objects.in_bulk(list(map(int, entry.columns)))
     for pk, point in points.items():
         for column, values in entry.columns[str(pk)].items():

@@ -28,6 +28,7 @@ _BATCH = 500
 
 
 def confirm_upload(upload: Upload) -> None:
+    """Queue the job that imports a previewed upload."""
     preview = upload.last_preview
     if upload.state != Upload.State.PREVIEW or not preview or not preview["patients"]:
         raise InputError("There is nothing ready to import. Answer the questions first.")
@@ -35,6 +36,7 @@ def confirm_upload(upload: Upload) -> None:
 
 
 def import_upload(attempt: Attempt) -> None:
+    """Do the job that stores an upload's plan, or read it again if the study has changed."""
     upload = attempt.job.upload
     assert upload.last_preview is not None  # only a preview can be confirmed
     with default_storage.open(upload.last_preview["plan"]) as content:
@@ -64,7 +66,8 @@ def store_series(plan: StoredPlan, new_folder: Callable[[str], str]) -> SeriesFo
     folders = {}
     for patient in plan["patients"]:
         for method, columns in patient["series"].items():
-            folders[patient["label"], method] = folder = new_folder("series")
+            folder = new_folder("series")
+            folders[patient["label"], method] = folder
             with storage.scratch() as work:
                 stored.write_series(work, TimeSeries(*map(np.array, columns)))
                 storage.save_all(folder, work)
@@ -81,7 +84,8 @@ def store_plan(upload: Upload, plan: StoredPlan, series: SeriesFolders) -> None:
         only_patient=patients[0].pk if len(patients) == 1 else None,
         left_out=[entry["name"] for entry in entries if entry["problem"]],
     )
-    upload.state, upload.answers = Upload.State.IMPORTED, {}
+    upload.state = Upload.State.IMPORTED
+    upload.answers = {}
     upload.save(update_fields=["state", "preview", "answers", "touched_at"])
     storage.delete_on_commit(f"{upload.folder}/plans", f"{upload.folder}/pieces")
 
@@ -138,6 +142,7 @@ def _store_points(patient: Patient, planned: PatientPlan) -> None:
 
 
 def _gains(planned: PatientPlan) -> dict[str, object]:
+    """Return what the import adds to a patient, under the names that the history shows."""
     gains = {
         "Records added": [record["name"] for record in planned["records"]],
         "Reference points added": len(planned["new_points"]) + len(planned.get("new_others", [])),

@@ -9,6 +9,7 @@ from webapp.runs.scheduling import request_run
 
 
 def ingest_record(attempt: Attempt) -> None:
+    """Do the job that converts and stores a record's pressure, and then request a run of it."""
     record = attempt.job.record
     folder = attempt.new_folder("signals")
     with storage.scratch() as work, storage.scratch() as converted:
@@ -16,6 +17,7 @@ def ingest_record(attempt: Attempt) -> None:
         stored.write_signal(signal, converted, attempt.progress)
         storage.save_all(folder, converted)
     with attempt.publishing():
-        record.folder, record.fs = folder, signal.fs
+        record.folder = folder
+        record.fs = signal.fs
         record.save(update_fields=["folder", "fs"])
         request_run(Record.objects.select_related("patient__study").get(pk=record.pk))

@@ -17,6 +17,7 @@ from webapp.studies.models import Study
 
 @transaction.atomic
 def start_demo(user: User) -> Study:
+    """Create the user's demo study, and queue the job that fills it."""
     study = Study.objects.create(
         name="Demo with simulated patients", run_options={"methods": list(registry())}
     )
@@ -28,6 +29,7 @@ def start_demo(user: User) -> Study:
 
 
 def simulate_demo(attempt: Attempt) -> None:
+    """Do the job that simulates the demo's patients and imports their files."""
     upload = attempt.job.upload
     with storage.scratch() as work:
         paths = simulate_cohort(

@@ -20,7 +20,11 @@ from webapp.studies.removal import remove_study
 
 
 def find_user(username: str | None) -> User | None:
-    """None while there is no account."""
+    """Return the active account of that name or, given no name, the only active one.
+
+    With no name and no account, it returns None. Raises `InputError` if the name is unknown, or if
+    it is needed to choose among several.
+    """
     active = User.objects.filter(is_active=True)
     accounts = list(active.filter(username=username) if username else active)
     if len(accounts) > 1 or (username and not accounts):
@@ -30,7 +34,11 @@ def find_user(username: str | None) -> User | None:
 
 
 def find_study(name: str, username: str | None) -> tuple[User | None, Study | None]:
-    """With no account yet, a study has no member until the first account takes it."""
+    """Return the user, and their study of that name, or None in its place if they have none.
+
+    Raises `InputError` if the user may not add data to it. With no account yet, a study has no
+    member until the first account takes it.
+    """
     if not 0 < len(name.strip()) <= 200:
         raise InputError("A study's name has 1 to 200 characters.")
     user = find_user(username)
@@ -62,7 +70,8 @@ def import_files(
                 raise InputError(
                     f"{name} changed while the files were being read. Import them again."
                 )
-            target.members.add(*filter(None, [user]))
+            if user:
+                target.members.add(user)
             store_plan(upload, proposal.plan, series)
     except BaseException:
         storage.delete_on_commit(*series.values())

@@ -32,11 +32,12 @@ from webapp.records.uploads import (
 from webapp.studies.models import Study
 
 MOST_RECORDS = 5000
-_DEEPEST = 4
+_MOST_FOLDER_LEVELS = 4
 
 
 @transaction.atomic
 def start_import(study: Study, user: User, database: str, records: Sequence[str]) -> Upload:
+    """Create an upload, and queue the job that downloads the records into it."""
     upload = create_upload(study, user, remote={"database": database, "records": list(records)})
     change_state(upload, Upload.State.RECEIVING, "fetch_physionet", "Downloading from PhysioNet")
     return upload
@@ -44,19 +45,24 @@ def start_import(study: Study, user: User, database: str, records: Sequence[str]
 
 @transaction.atomic
 def start_scan(study: Study, database: str, records: Sequence[str]) -> Scan:
+    """Create a scan, and queue the job that reads the records' headers."""
     job = enqueue(study, "scan_physionet", f"Scanning the headers of {database}")
     return Scan.objects.create(study=study, database=database, records=list(records), job=job)
 
 
 def fetch_physionet(attempt: Attempt) -> None:
-    """Downloads into the upload's pieces, so a retry goes on from where this stopped."""
-    upload, share = attempt.job.upload, 0.0
+    """Do the job that downloads an upload's records, and then queue their reading.
+
+    It downloads into the upload's pieces, so a retry goes on from where this stopped.
+    """
+    upload = attempt.job.upload
+    share = 0.0
     remote = upload.remote or {}
     site = PhysioNet(remote["database"], lambda: attempt.progress(share))
     if not upload.files.exists():
         with storage.scratch() as work:
             names: dict[str, None] = {}
-            for record in _expanded(site, remote["records"]):
+            for record in _expand_folders(site, remote["records"]):
                 names |= dict.fromkeys(_files_of(site, record, work))
                 Limits.from_environment().check("files", len(names), "The records have")
         sizes = {name: site.size_of(name) for name in names}
@@ -66,7 +72,8 @@ def fetch_physionet(attempt: Attempt) -> None:
             )
 
     files = list(upload.files.order_by("pk"))
-    total, done = max(sum(file.size for file in files), 1), 0
+    total = max(sum(file.size for file in files), 1)
+    done = 0
 
     def keep(file: UploadFile, offset: int, piece: bytes) -> int:
         nonlocal share
@@ -81,21 +88,29 @@ def fetch_physionet(attempt: Attempt) -> None:
 
 
 def scan_physionet(attempt: Attempt) -> None:
-    """Saves each result as it comes, so a retry does not ask again."""
-    scan, share = attempt.job.scan, 0.0
+    """Do the job that looks for arterial pressure and cardiac output in records' headers.
+
+    It saves each result as it comes, so a retry does not ask again.
+    """
+    scan = attempt.job.scan
+    share = 0.0
     site = PhysioNet(scan.database, lambda: attempt.progress(share))
-    records = _expanded(site, scan.records)
+    records = _expand_folders(site, scan.records)
     for record in records[len(scan.results) :]:
         with storage.scratch() as work:
-            scan.results.append(_scanned(site, record, work))
+            scan.results.append(_scan_record(site, record, work))
         share = len(scan.results) / len(records)
         Scan.objects.filter(pk=scan.pk, job__claim=attempt.job.claim).update(results=scan.results)
     with attempt.publishing():
         scan.save(update_fields=["results"])
 
 
-def _expanded(site: PhysioNet, names: Sequence[str]) -> list[str]:
-    """Records, with each folder replaced by what its RECORDS file lists. No name means all."""
+def _expand_folders(site: PhysioNet, names: Sequence[str]) -> list[str]:
+    """Return the records named, with each folder replaced by what its RECORDS file lists.
+
+    No name means the whole database. A numerics record, whose name ends in "n", is left out if its
+    waveform record is there.
+    """
     records: dict[str, None] = {}
 
     def add(name: str, depth: int) -> None:
@@ -104,7 +119,8 @@ def _expanded(site: PhysioNet, names: Sequence[str]) -> list[str]:
             if len(records) > MOST_RECORDS:
                 raise InputError(f"That is more than {MOST_RECORDS:,} records. Name fewer folders.")
             return
-        if (listing := site.start_of(f"{name}RECORDS")) is None or depth > _DEEPEST:
+        listing = site.start_of(f"{name}RECORDS")
+        if listing is None or depth > _MOST_FOLDER_LEVELS:
             raise InputError(
                 f"PhysioNet has no {name}RECORDS. Check the database, its version and the folder."
             )
@@ -116,7 +132,7 @@ def _expanded(site: PhysioNet, names: Sequence[str]) -> list[str]:
     return [name for name in records if not (name.endswith("n") and name[:-1] in records)]
 
 
-def _header(site: PhysioNet, record: str, work: Path) -> Header | None:
+def _fetch_header(site: PhysioNet, record: str, work: Path) -> Header | None:
     if (content := site.start_of(f"{record}.hea")) is None:
         return None
     path = fresh_path(work)
@@ -127,18 +143,22 @@ def _header(site: PhysioNet, record: str, work: Path) -> Header | None:
 def _segments(
     site: PhysioNet, record: str, header: Header, work: Path
 ) -> Iterator[tuple[str, Header]]:
-    """The header itself if the record is in one piece, else each segment's, the layout first."""
+    """Yield the path and header of each of the record's segments, the layout first.
+
+    A record that is in one piece is its own only segment.
+    """
     if not header.segments:
         yield record, header
     for name in dict.fromkeys(name for name, _ in header.segments if name != NO_FILE):
         path = posixpath.join(posixpath.dirname(record), name)
-        if segment := _header(site, path, work):
+        if segment := _fetch_header(site, path, work):
             yield path, segment
 
 
 def _files_of(site: PhysioNet, record: str, work: Path) -> Iterator[str]:
+    """Yield the path of each file of the record and of its numerics. A path may come twice."""
     for name in (record, f"{record}n"):
-        if (header := _header(site, name, work)) is None:
+        if (header := _fetch_header(site, name, work)) is None:
             if name == record:
                 raise InputError(
                     f"PhysioNet has no {record}.hea. Check the database, its version and "
@@ -155,16 +175,21 @@ def _files_of(site: PhysioNet, record: str, work: Path) -> Iterator[str]:
             )
 
 
-def _scanned(site: PhysioNet, record: str, work: Path) -> dict[str, Any]:
+def _scan_record(site: PhysioNet, record: str, work: Path) -> dict[str, Any]:
+    """Return the record's arterial and cardiac output signals and its length, or a problem."""
+
     def signals(name: str, header: Header) -> list[str]:
         first = next(_segments(site, name, header, work), None)
-        return [signal.name for signal in first[1].signals] if first else []
+        if first is None:
+            return []
+        _, segment = first
+        return [signal.name for signal in segment.signals]
 
     result = {"record": record, "arterial": "", "output": "", "duration_s": 0.0, "problem": ""}
     try:
-        if (waveform := _header(site, record, work)) is None:
+        if (waveform := _fetch_header(site, record, work)) is None:
             return result | {"problem": "PhysioNet has no such record."}
-        if numerics := _header(site, f"{record}n", work):
+        if numerics := _fetch_header(site, f"{record}n", work):
             measured = signals(f"{record}n", numerics)
         else:
             packed = site.start_of(f"{record}n.csv.gz", most=2**13) or b""

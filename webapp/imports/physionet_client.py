@@ -34,7 +34,10 @@ class _PassingError(Exception):
 
 
 def checked_path(path: str) -> str:
-    """Refuses what could lead off the base address, whether a user or a header wrote it."""
+    """Return the path, or raise `InputError` if it could lead off the base address.
+
+    That holds whether a user or a header wrote it.
+    """
     if not _PATH.fullmatch(path) or len(path) > 400:
         raise InputError(
             f"{quoted(path)} is not a PhysioNet name. Use letters, digits, - . _ and /."
@@ -43,15 +46,18 @@ def checked_path(path: str) -> str:
 
 
 class PhysioNet:
+    """A client for one version of one database."""
+
     def __init__(self, database: str, pulse: Callable[[], None]) -> None:
-        """`pulse` is called between steps, and may raise to stop."""
+        """Prepare to read `database`. `pulse` is called between steps, and may raise to stop."""
         if not settings.PHYSIONET_URL:
             raise InputError("Importing from PhysioNet is turned off on this server.")
         self._base = f"{settings.PHYSIONET_URL}{checked_path(database).rstrip('/')}/"
-        self._session, self._pulse = requests.Session(), pulse
+        self._session = requests.Session()
+        self._pulse = pulse
 
     def start_of(self, path: str, most: int = _LARGEST_TEXT) -> bytes | None:
-        """Up to `most` bytes of a file, or None if there is no such file."""
+        """Return the first `most` bytes of a file, or None if there is no such file."""
 
         def fetch() -> bytes | None:
             with self._request("GET", path) as response:
@@ -59,23 +65,26 @@ class PhysioNet:
                     return None
                 content = b""
                 for block in response.iter_content(min(most, 2**16)):
-                    if len(content := content + block) >= most:
+                    content += block
+                    if len(content) >= most:
                         break
                 return content[:most]
 
         return self._with_retries(path, fetch)
 
     def size_of(self, path: str) -> int | None:
+        """Return a file's size in bytes, or None if there is no such file."""
+
         def ask() -> int | None:
             with self._request("HEAD", path) as response:
-                if (
-                    response is not None
-                    and not response.headers.get("Content-Length", "").isdecimal()
-                ):
+                if response is None:
+                    return None
+                length = response.headers.get("Content-Length", "")
+                if not length.isdecimal():
                     raise InputError(
                         f"PhysioNet does not give the size of {path}. Download it yourself."
                     )
-                return None if response is None else int(response.headers["Content-Length"])
+                return int(length)
 
         return self._with_retries(path, ask)
 
@@ -84,19 +93,21 @@ class PhysioNet:
     ) -> None:
         """Pass the rest of a file to `keep(offset, piece)`, which returns the new total."""
 
-        def go_on() -> None:
+        def resume() -> None:
             nonlocal received
             with self._request("GET", path, Range=f"bytes={received}-") as response:
                 if response is None:
                     raise InputError(f"{path} is no longer on PhysioNet.")
                 # A server may ignore the range and send the whole file.
-                position, held = received if response.status_code == 206 else 0, b""
+                position = received if response.status_code == 206 else 0
+                held = b""
                 try:
                     for block in response.iter_content(2**16):
                         held += block[max(received - position, 0) :]
                         position += len(block)
                         if len(held) >= settings.UPLOAD_PIECE_BYTES:
-                            received, held = keep(received, held), b""
+                            received = keep(received, held)
+                            held = b""
                         self._pulse()
                 except requests.RequestException:
                     pass  # what did arrive is kept below
@@ -105,12 +116,15 @@ class PhysioNet:
                 raise _PassingError
 
         if received < size:
-            self._with_retries(path, go_on, advanced=lambda: received)
+            self._with_retries(path, resume, advanced=lambda: received)
 
     def _with_retries(
         self, path: str, action: Callable[[], _Result], advanced: Callable[[], int] = lambda: 0
     ) -> _Result:
-        """Gives up after five tries in a row that brought nothing."""
+        """Return the result of `action`, trying again after a temporary fault.
+
+        It gives up after five tries in a row in which the count from `advanced` did not rise.
+        """
         failures = 0
         while failures < _TRIES:
             self._pulse()
@@ -129,6 +143,7 @@ class PhysioNet:
     def _request(
         self, method: str, path: str, **headers: str
     ) -> Iterator[requests.Response | None]:
+        """Yield the streamed response, or None if there is no such file."""
         with self._session.request(
             method,
             self._base + checked_path(path),

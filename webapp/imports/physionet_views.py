@@ -1,3 +1,5 @@
+"""The pages that import from PhysioNet and show the results of a scan."""
+
 from django import forms
 from django.conf import settings
 from django.http import Http404, HttpResponse
@@ -44,6 +46,7 @@ class PhysioNetForm(forms.Form):
 
 
 def physionet_page(request: RoutedRequest, study_id: int) -> HttpResponse:
+    """Show the PhysioNet form, or start the scan or the import that it asks for."""
     study = fetch(request, Study, study_id)
     if not settings.PHYSIONET_URL:
         raise Http404
@@ -64,6 +67,7 @@ def physionet_page(request: RoutedRequest, study_id: int) -> HttpResponse:
 
 
 def scan_page(request: RoutedRequest, scan_id: int) -> HttpResponse:
+    """Show a scan's results, first the records with both arterial pressure and cardiac output."""
     scan = fetch(request, Scan, scan_id, "job")
     results = [
         result | {"fits": bool(result["arterial"] and result["output"])} for result in scan.results

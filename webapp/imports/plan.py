@@ -43,10 +43,10 @@ class PatientPlan(TypedDict):
     records: list[RecordFields]
     new_points: list[PointFields]
     new_others: NotRequired[list[SecondaryFields]]
-    """The plans of release 0.1.0 lack this."""
+    """The secondary references to add. The plans of release 0.1.0 lack this key."""
     updated_points: list[PointUpdate]
     series: dict[str, list[list[float]]]
-    """By method, its times and its values."""
+    """Each series as a list of times and a list of values, by method."""
 
 
 class StoredPlan(TypedDict):

@@ -19,7 +19,10 @@ _MOST_PATIENTS = 2000
 
 
 def preview_context(upload: Upload, page_number: str | None) -> dict[str, Any]:
-    """Files that need the user come first."""
+    """Return the template context for one page of the upload's preview.
+
+    Files that need the user's attention come first.
+    """
     preview = upload.last_preview
     assert preview is not None  # the upload is at its preview
     patients = {patient["label"]: patient for patient in preview["patients"]}
@@ -42,14 +45,15 @@ def preview_context(upload: Upload, page_number: str | None) -> dict[str, Any]:
         "notes": preview["notes"],
         "warned": [entry["name"] for entry in entries if entry["warnings"]],
         "page": page,
-        "files": [_file(upload, entry, patients) for entry in page],
+        "files": [_file_context(upload, entry, patients) for entry in page],
     }
 
 
-def _file(
+def _file_context(
     upload: Upload, entry: FilePreview, patients: dict[str, PatientPreview]
 ) -> dict[str, Any]:
-    survey, charts = entry["survey"], []
+    survey = entry["survey"]
+    charts = []
     patient = patients.get(entry["patients"][0]) if len(entry["patients"]) == 1 else None
     if survey and survey["glimpse"]:
         figure = glimpse_chart(
@@ -73,15 +77,13 @@ def _file(
         title = "Reference points, with the waveform shaded"
         charts.append(Chart(f"timeline-{entry['number']}", title, figure, width="half"))
     form = AnswerForm(entry, upload.answers.get(entry["name"], {}))
+    channels = survey["channels"] if survey else []
+    has_points = entry["kind"] in ("reference", "numerics")
     return {
         **entry,
         "kind_name": FILE_KINDS[entry["kind"]],
-        "channels": [
-            {**c, "role": ROLES.get(c["role"], "")} for c in (survey["channels"] if survey else [])
-        ],
-        "points": patient["references"]
-        if patient and entry["kind"] in ("reference", "numerics")
-        else [],
+        "channels": [{**channel, "role": ROLES.get(channel["role"], "")} for channel in channels],
+        "points": patient["references"] if patient and has_points else [],
         "charts": blocks_html(charts) if charts else "",
         "asked": form[form.asked] if form.asked in form.fields else None,
         "fields": [field for field in form if field.name != form.asked],

@@ -48,6 +48,7 @@ class Proposal:
 
 
 def read_upload(attempt: Attempt) -> None:
+    """Do the job that reads an upload's files, and store their plan and their preview."""
     upload = attempt.job.upload
     answers = {EVERY_FILE: {"patient": upload.patient}} | upload.answers
     with storage.scratch() as work:
@@ -69,7 +70,8 @@ def read_upload(attempt: Attempt) -> None:
     preview["plan"] = key
     preview["repeated"] = list(repeated.values_list("name", flat=True))
     with attempt.publishing():
-        upload.state, upload.preview = Upload.State.PREVIEW, preview
+        upload.state = Upload.State.PREVIEW
+        upload.preview = preview
         upload.save(update_fields=["state", "preview", "touched_at"])
 
 
@@ -79,8 +81,9 @@ def propose(
     answers: Mapping[str, Mapping[str, Any]],
     progress: Progress,
 ) -> Proposal:
-    """Reads the study, and changes nothing."""
-    basis, known = basis_of(study), _known_patients(study)
+    """Return the plan and the preview of importing the files. The study is not changed."""
+    basis = basis_of(study)
+    known = _known_patients(study)
     owners = dict(
         Record.objects.filter(patient__study=study).values_list("digest", "patient__label")
     )
@@ -88,6 +91,10 @@ def propose(
     first_seen: dict[str, str] = {}
 
     def duplicate_of(raw: RawRecord) -> str:
+        """Return the label of the patient who already has this record, or "".
+
+        This also keeps its checksums, and refuses a second copy within the upload.
+        """
         name = raw.file.name
         checksums[name] = {file.name: file.sha256() for file in raw.files}
         digest = digest_of(sorted(checksums[name].values()))
@@ -103,7 +110,7 @@ def propose(
         progress=progress,
     )
 
-    def record(entry: Entry) -> RecordFields:
+    def record_fields(entry: Entry) -> RecordFields:
         assert entry.survey is not None
         own = checksums[entry.file.name]
         survey = replace(entry.survey, warnings=entry.warnings, glimpse=[], glimpse_s=[])
@@ -128,7 +135,7 @@ def propose(
         changes = changes_for(patient, by_label.get(patient.label))
         notes += [f"Patient {patient.label}: {note}" for note in changes.notes]
         if patient.records or patient.series or changes:
-            records = [record(entry) for entry in patient.records]
+            records = [record_fields(entry) for entry in patient.records]
             patients.append(_patient_plan(patient, changes, records))
             summaries.append(
                 _patient_preview(patient, changes, is_new=patient.label not in by_label)
@@ -156,7 +163,7 @@ def _known_patients(study: Study | None) -> list[PlannedPatient]:
 
 
 def basis_of(study: Study | None) -> str:
-    """Changes when anything does that a plan rests on."""
+    """Return a digest of the study that changes when anything does that a plan rests on."""
     rows = (
         Patient.objects.filter(study=study).values_list("label", "age", "sex"),
         Record.objects.filter(patient__study=study).values_list("pk"),

@@ -29,7 +29,7 @@ class PatientChanges:
     new_others: list[SecondaryFields] = field(default_factory=list)
     """The secondary references to add."""
     known: int = 0
-    """Rows that the patient already has."""
+    """How many of the files' rows the patient already has."""
     attributes: dict[str, str] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
     """Where the files and the study disagree, and what will be done."""
@@ -39,6 +39,7 @@ class PatientChanges:
 
 
 def changes_for(planned: PlannedPatient, patient: Patient | None) -> PatientChanges:
+    """Return what importing `planned` would change for a stored patient, or for a new one."""
     tables = [list(map(_from_reference, planned.references)), list(map(_from_pair, planned.pairs))]
     changes = _merged_points(patient.references.all() if patient else [], tables)
     _merge_secondary(patient.other_references.all() if patient else [], planned, changes)
@@ -59,7 +60,8 @@ def _from_reference(reference: Reference) -> PointFields:
 
 
 def _from_pair(pair: Pair) -> PointFields:
-    window, is_excluded = pair.window, pair.unused.startswith(EXCLUDED)
+    window = pair.window
+    is_excluded = pair.unused.startswith(EXCLUDED)
     reason = pair.unused.partition(":")[2].strip() or "in its table"
     return {
         "time_s": pair.time_s,
@@ -94,24 +96,28 @@ def _merged_points(
     A stored value always stands, because someone may have corrected it. Rows of one table at one
     time are boluses, so each stored point answers for only one of them.
     """
-    changes, replaced = PatientChanges(), 0
+    changes = PatientChanges()
+    replaced = 0
     at_time: dict[object, list[_KnownPoint]] = defaultdict(list)
     for point in stored:
         known = _KnownPoint(point.co, point.imported, pk=point.pk)
-        times_s = {point.time_s, point.imported_time_s} - {None} or {None}
-        for key in {_key(time_s, point.co) for time_s in times_s}:
+        times_s = {point.time_s, point.imported_time_s} - {None}
+        if not times_s:
+            times_s = {None}
+        for key in {_match_key(time_s, point.co) for time_s in times_s}:
             at_time[key].append(known)
 
     def is_new_value(row: PointFields) -> bool:
-        there = at_time.get(_key(row["time_s"], row["co"]), [])
+        there = at_time.get(_match_key(row["time_s"], row["co"]), [])
         return row["time_s"] is not None and all(known.co != row["co"] for known in there)
 
     updated: list[_KnownPoint] = []
     for table in tables:
         unmatched = {key: list(points) for key, points in at_time.items()}
         for row in sorted(table, key=is_new_value):
-            key = _key(row["time_s"], row["co"])
-            if not (candidates := unmatched.get(key)):
+            key = _match_key(row["time_s"], row["co"])
+            candidates = unmatched.get(key)
+            if not candidates:
                 changes.new.append(row)
                 at_time[key].append(_KnownPoint(row["co"], row.get("imported"), row=row))
                 continue
@@ -127,7 +133,8 @@ def _merged_points(
             if given := row.get("imported"):
                 had = twin.imported or given
                 replaced += sum(
-                    had["estimates"].get(m, x) != x for m, x in given["estimates"].items()
+                    had["estimates"].get(method, estimate) != estimate
+                    for method, estimate in given["estimates"].items()
                 )
                 merged = _merged_values(had, given)
                 if twin.row is not None:
@@ -160,13 +167,19 @@ def _merged_values(had: ImportedValues, given: ImportedValues) -> ImportedValues
 def _merge_secondary(
     stored: Iterable[OtherReference], planned: PlannedPatient, changes: PatientChanges
 ) -> None:
-    """As with cardiac output, what is stored for a time stands."""
+    """Add to `changes` the secondary references that are new, and a note on each conflict.
+
+    As with cardiac output, what is stored for a time stands.
+    """
     had: dict[object, list[float]] = defaultdict(list)
     for old in stored:
-        for key in {_key(t, None) for t in (old.time_s, old.imported_time_s) if t is not None}:
+        for key in {
+            _match_key(t, None) for t in (old.time_s, old.imported_time_s) if t is not None
+        }:
             had[old.kind, key].append(old.value)
     for point in dict.fromkeys(planned.other_references):
-        if not (values := had.get((point.kind, _key(point.time_s, None)))):
+        values = had.get((point.kind, _match_key(point.time_s, None)))
+        if not values:
             changes.new_others.append(
                 SecondaryFields(
                     kind=point.kind, time_s=point.time_s, value=point.value, excluded=point.excluded
@@ -182,6 +195,6 @@ def _merge_secondary(
             )
 
 
-def _key(time_s: float | None, co: float | None) -> object:
-    """A row with no time is known by its value."""
+def _match_key(time_s: float | None, co: float | None) -> object:
+    """Return what a row is matched by: its time to 0.1 s or, if it has none, its value."""
     return ("untimed", co) if time_s is None else round(time_s, 1)

@@ -1,3 +1,5 @@
+"""The views of an upload: sending its files, answering questions, and confirming the import."""
+
 import json
 from typing import cast
 
@@ -27,11 +29,12 @@ _MALFORMED = "The list of files is malformed. Reload the page and try again."
 
 
 def new_upload(request: RoutedRequest, study_id: int) -> HttpResponse:
+    """Show the page on which files are dropped."""
     study = fetch(request, Study, study_id)
     context = {
         "study": study,
         "tab": "upload",
-        "patient": _patient(request, study),
+        "patient": _requested_patient(request, study),
         "formats": readable_formats(),
         "limits": Limits.from_environment(),
         "physionet": bool(settings.PHYSIONET_URL),
@@ -40,12 +43,13 @@ def new_upload(request: RoutedRequest, study_id: int) -> HttpResponse:
 
 
 def announce(request: RoutedRequest, study_id: int) -> HttpResponse:
-    """Takes names and sizes. Says where to send each file, and how much is there already."""
+    """Register the posted files, and answer with where to send each and how much has arrived."""
     study = fetch(request, Study, study_id)
-    files, upload_id = announced_files(request), _whole_number(request.GET.get("upload") or "0")
+    files = announced_files(request)
+    upload_id = _whole_number(request.GET.get("upload") or "0")
     if upload_id is None:
         raise InputError(_MALFORMED)
-    patient = _patient(request, study)
+    patient = _requested_patient(request, study)
     upload, rows = uploads.announce_files(
         study,
         signed_in(request),
@@ -54,7 +58,9 @@ def announce(request: RoutedRequest, study_id: int) -> HttpResponse:
         patient=patient.label if patient else "",
     )
     places = [
-        row and {"url": reverse("piece", args=[upload.pk, row.pk]), "received": row.received}
+        {"url": reverse("piece", args=[upload.pk, row.pk]), "received": row.received}
+        if row
+        else None
         for row in rows
     ]
     finish_url = reverse("finish-upload", args=[upload.pk])
@@ -64,6 +70,7 @@ def announce(request: RoutedRequest, study_id: int) -> HttpResponse:
 
 
 def announced_files(request: RoutedRequest) -> list[uploads.Announced]:
+    """Return the files that the request's JSON lists, or raise `InputError` if it is malformed."""
     try:
         files = [
             uploads.Announced(str(file["name"]), int(file["size"]), int(file["modified"]))
@@ -77,23 +84,27 @@ def announced_files(request: RoutedRequest) -> list[uploads.Announced]:
 
 
 def piece(request: RoutedRequest, upload_id: int, file_id: int) -> HttpResponse:
+    """Receive one piece of one of the upload's files."""
     file = get_object_or_404(fetch(request, Upload, upload_id).files, pk=file_id)
     return store_piece(request, file)
 
 
 def store_piece(request: RoutedRequest, file: UploadFile) -> HttpResponse:
+    """Store the request's body as a piece of the file, and answer with the bytes received."""
     if (offset := _whole_number(request.GET.get("offset", ""))) is None:
         raise InputError(f"A piece of {file.name} does not say where it belongs.")
     return JsonResponse({"received": uploads.add_piece(file, offset, request.body)})
 
 
 def finish(request: RoutedRequest, upload_id: int) -> HttpResponse:
+    """Start reading an upload whose files have all been sent, and answer with its page."""
     upload = fetch(request, Upload, upload_id)
     uploads.start_reading(upload)
     return JsonResponse({"page": upload.get_absolute_url()})
 
 
 def upload_page(request: RoutedRequest, upload_id: int) -> HttpResponse:
+    """Show the upload's progress or its preview. Once it is imported, redirect to the result."""
     upload = fetch(request, Upload, upload_id, "job")
     if upload.state == Upload.State.IMPORTED:
         return _after_import(request, upload)
@@ -109,14 +120,20 @@ def upload_page(request: RoutedRequest, upload_id: int) -> HttpResponse:
 
 @transaction.atomic
 def answer(request: RoutedRequest, upload_id: int) -> HttpResponse:
+    """Save the answers about one file, and read the upload again.
+
+    With "alike", the answer to its question also goes to every file with the same question.
+    """
     upload = fetch(request, Upload, upload_id)
     preview = upload.last_preview
     entries = {entry["name"]: entry for entry in preview["entries"]} if preview else {}
-    if (entry := entries.get(request.POST.get("file", ""))) is None:
+    entry = entries.get(request.POST.get("file", ""))
+    if entry is None:
         raise InputError("That file is no longer in the upload. Reload the page.")
     form = AnswerForm(entry, upload.answers.get(entry["name"], {}), request.POST)
     valid(form)
-    upload.answers[entry["name"]] = given = form.answers()
+    given = form.answers()
+    upload.answers[entry["name"]] = given
     if request.POST.get("alike") and form.asked in given:
         for name, other in entries.items():
             if other["question"] == entry["question"]:
@@ -126,6 +143,7 @@ def answer(request: RoutedRequest, upload_id: int) -> HttpResponse:
 
 
 def confirm(request: RoutedRequest, upload_id: int) -> HttpResponse:
+    """Start importing a previewed upload."""
     upload = fetch(request, Upload, upload_id)
     if upload.state not in (Upload.State.IMPORTING, Upload.State.IMPORTED):  # else a second click
         confirm_upload(upload)
@@ -134,6 +152,7 @@ def confirm(request: RoutedRequest, upload_id: int) -> HttpResponse:
 
 @transaction.atomic
 def discard(request: RoutedRequest, upload_id: int) -> HttpResponse:
+    """Delete an upload that has not been imported."""
     upload = fetch(request, Upload, upload_id)
     if upload.state == Upload.State.IMPORTED:
         raise InputError(
@@ -143,7 +162,7 @@ def discard(request: RoutedRequest, upload_id: int) -> HttpResponse:
     return redirect(upload.study)
 
 
-def _patient(request: RoutedRequest, study: Study) -> Patient | None:
+def _requested_patient(request: RoutedRequest, study: Study) -> Patient | None:
     wanted = _whole_number(request.GET.get("patient", ""))
     return None if wanted is None else get_object_or_404(study.patients, pk=wanted)
 
@@ -156,5 +175,6 @@ def _after_import(request: RoutedRequest, upload: Upload) -> HttpResponse:
     outcome = cast(ImportOutcome, upload.preview)
     if left_out := outcome["left_out"]:
         messages.warning(request, f"{counted(len(left_out), 'file')} left out: {listed(left_out)}.")
-    patient = upload.study.patients.filter(pk=outcome["only_patient"] or 0).first()
+    patient_id = outcome["only_patient"]  # None matches no row
+    patient = upload.study.patients.filter(pk=patient_id).first()  # type: ignore[misc]
     return redirect(patient or upload.study)

@@ -13,11 +13,14 @@ EVERY_FILE = ""
 
 
 def answers_for(stored: Mapping[str, Mapping[str, Any]], name: str) -> StoredAnswers:
+    """Return the stored answers for one file, laid over those for every file."""
     return {**stored.get(EVERY_FILE, {}), **stored.get(name, {})}
 
 
 def as_answers(stored: Mapping[str, Any]) -> FileAnswers:
+    """Convert one file's stored answers into the `FileAnswers` that the readers take."""
     fields = dict(stored)
-    kind, patient = fields.pop("kind", None), fields.pop("patient", "")
+    kind = fields.pop("kind", None)
+    patient = fields.pop("patient", "")
     channel = {role: fields.pop(role) for role in ROLES if role in fields}
     return FileAnswers(Choices(channel=channel, **fields), kind, patient)

@@ -1,3 +1,5 @@
+"""Uploads and their files, records, references, users' series and PhysioNet scans."""
+
 from django.conf import settings
 from django.db import models
 from django.urls import reverse
@@ -37,7 +39,7 @@ class Upload(models.Model):
     patient = models.CharField(max_length=200, blank=True)
     """The label of the patient whose page it was started from."""
     fingerprint = models.CharField(max_length=64, blank=True)
-    """Of the files' names, sizes and dates, so that dropping them again resumes the upload."""
+    """A digest of the files' names, sizes and dates, so that dropping them again resumes it."""
     remote = models.JSONField(null=True)
     """The PhysioNet database and records, when the files come from there."""
     answers: "models.JSONField[_AnswersByFile, _AnswersByFile]" = models.JSONField(default=dict)
@@ -69,7 +71,7 @@ class UploadFile(models.Model):
     modified = models.BigIntegerField(default=0)
     received = models.BigIntegerField(default=0)
     sha256 = models.CharField(max_length=64, blank=True)
-    """Set once the pieces have been joined."""
+    """The whole file's checksum. It is blank until the pieces have been joined."""
 
     class Meta:
         constraints = [models.UniqueConstraint(fields=["upload", "name"], name="one_file_a_name")]
@@ -79,10 +81,12 @@ class UploadFile(models.Model):
 
     @property
     def key(self) -> str:
+        """Return the storage key of the whole file."""
         return f"{self.upload.folder}/originals/{self.pk}"
 
     @property
     def pieces(self) -> str:
+        """Return the folder in storage that holds the file's pieces until they are joined."""
         return f"{self.upload.folder}/pieces/{self.pk}"
 
 
@@ -98,9 +102,9 @@ class Record(models.Model):
     """The name, within the upload, of the file that the record is known by."""
     answers = models.JSONField()
     checksums = models.JSONField()
-    """SHA-256 by file name."""
+    """The SHA-256 of each of the record's files, by file name."""
     digest = models.CharField(max_length=64, db_index=True)
-    """Of the checksums, to recognise the record if it is uploaded again."""
+    """A digest of the checksums, to recognise the record if it is uploaded again."""
     survey: "models.JSONField[StoredSurvey, StoredSurvey]" = models.JSONField()
     offset_s = models.FloatField(default=0)
     """Where it starts on the patient's time line."""
@@ -108,7 +112,7 @@ class Record(models.Model):
     calibrated = models.BooleanField()
     fs = models.FloatField(null=True)
     folder = models.CharField(max_length=200, blank=True)
-    """Of the converted signal. Blank until it has been ingested."""
+    """The folder in storage of the converted signal. It is blank until the record is converted."""
     job = models.OneToOneField(Job, models.RESTRICT)
 
     class Meta:
@@ -119,6 +123,7 @@ class Record(models.Model):
 
     @property
     def roles(self) -> set[str]:
+        """Return the roles that the record's channels have, such as "abp"."""
         return {channel["role"] for channel in self.survey["channels"]} - {""}
 
 
@@ -129,11 +134,11 @@ class ReferencePoint(models.Model):
 
     patient = models.ForeignKey(Patient, models.CASCADE, related_name="references")
     time_s = models.FloatField(null=True)
-    """On the patient's time line. Only a table of pairs can leave it out."""
+    """The time on the patient's time line. Only a table of pairs can leave it out."""
     imported_time_s = models.FloatField(null=True)
     """The time that its file gave, by which it is recognised there even after an edit."""
     co = models.FloatField(null=True)
-    """In L/min. Only a row of a table of pairs can lack it, and is then excluded."""
+    """Cardiac output in L/min. Only a row of a table of pairs can lack it, and is then excluded."""
     excluded = models.TextField(blank=True)
     """Why it must not be used, if it must not."""
     imported = models.JSONField(null=True)
@@ -155,14 +160,17 @@ def secondary_kind_choices() -> dict[str, str]:
 
 
 class OtherReference(models.Model):
-    """A secondary reference. It has a table of its own, so that it can never pass for an output."""
+    """A secondary reference, such as a wedge pressure.
+
+    It has a table of its own, so that it can never pass for a cardiac output.
+    """
 
     study_path = "patient__study__"
 
     patient = models.ForeignKey(Patient, models.CASCADE, related_name="other_references")
     kind = models.CharField(max_length=10, choices=secondary_kind_choices)
     time_s = models.FloatField()
-    """On the patient's time line."""
+    """The time on the patient's time line."""
     imported_time_s = models.FloatField(null=True)
     """The time that its file gave, by which it is recognised there even after an edit."""
     value = models.FloatField()
@@ -216,5 +224,6 @@ class Scan(models.Model):
 
 
 def describe_point(time_s: float | None, co: float | None) -> str:
+    """Return words for a reference point, with its value and its time where it has them."""
     value = "with no value" if co is None else f"of {co:g} L/min"
     return f"the point {value}" + ("" if time_s is None else f" at {elapsed(time_s)}")

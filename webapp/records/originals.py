@@ -12,7 +12,10 @@ from webapp.records.uploads import open_bundle
 
 
 def open_original(record: Record, work: Path) -> Recording:
-    """Its signals can be read for as long as `work` exists."""
+    """Open the record from its uploaded files, with the answers that it was imported with.
+
+    Its signals can be read for as long as `work` exists.
+    """
     choices = as_answers(record.answers).choices
     bundle = open_bundle(record.upload, work, only=list(record.checksums))
     if (file := bundle.named(record.file)) is None:

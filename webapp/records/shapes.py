@@ -119,7 +119,7 @@ class Preview(TypedDict):
     plan: NotRequired[str]
     """The key of the stored plan. The command line keeps its plan in memory, and has none."""
     repeated: NotRequired[list[str]]
-    """The files that were uploaded to the study before."""
+    """The names of the files that were uploaded to the study before."""
 
 
 @final

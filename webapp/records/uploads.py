@@ -13,7 +13,7 @@ from typing import NamedTuple
 from django.core.files.base import ContentFile
 from django.core.files.storage import default_storage
 from django.db import transaction
-from django.db.models import F, Q
+from django.db.models import F, Q, QuerySet
 from django.utils import timezone
 
 from analysis.core.errors import InputError
@@ -38,6 +38,8 @@ class _DamagedPieceError(Exception):
 
 
 class Announced(NamedTuple):
+    """A file that is about to be sent, as its sender describes it."""
+
     name: str
     size: int
     modified: int = 0
@@ -45,7 +47,7 @@ class Announced(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class _Original(File):
-    """Fetching it checks it against the checksum that it arrived with."""
+    """A stored upload's file. Fetching it checks it against the checksum that it arrived with."""
 
     checksum: str
 
@@ -68,9 +70,10 @@ def announce_files(
     upload: Upload | None = None,
     patient: str = "",
 ) -> tuple[Upload, list[UploadFile | None]]:
-    """Make room for files, in `upload` or a new one. The same files again resume their upload.
+    """Register files that are about to be sent, in `upload` or a new one.
 
-    Returns each file's row, or None for one that need not be sent.
+    The same files again resume their upload. Returns the upload, and each file's row, or None for
+    one that need not be sent.
     """
     if upload is None:
         fingerprint = digest_of([sorted(files), patient])
@@ -90,13 +93,17 @@ def announce_files(
 
 
 def make_room(upload: Upload, files: Sequence[Announced]) -> list[UploadFile | None]:
-    """A file that differs from the one of its name already there takes its place."""
-    limits, rows = Limits.from_environment(), {row.name: row for row in upload.files.all()}
+    """Create the upload's rows for the files, and return each one's row, or None for clutter.
+
+    A file that differs from the one of its name already there takes its place. Raises `InputError`
+    if the upload would exceed the server's limits.
+    """
+    limits = Limits.from_environment()
+    rows = {row.name: row for row in upload.files.all()}
     tidied = [file._replace(name=tidy_name(file.name)) for file in files]
     wanted = {file.name: file for file in tidied if file.name and not is_clutter(file.name)}
-    sizes = {name: row.size for name, row in rows.items()} | {
-        name: f.size for name, f in wanted.items()
-    }
+    sizes = {name: row.size for name, row in rows.items()}
+    sizes |= {name: file.size for name, file in wanted.items()}
     limits.check("files", len(sizes), "The upload holds")
     limits.check("upload_gb", sum(sizes.values()) / 1e9, "The upload is")
     for file in tidied:
@@ -119,7 +126,7 @@ def make_room(upload: Upload, files: Sequence[Announced]) -> list[UploadFile | N
 
 
 def add_piece(file: UploadFile, offset: int, piece: bytes) -> int:
-    """Store the piece if it is the next one. Returns how much has arrived by now."""
+    """Store the piece if it is the next one, and return how many bytes have arrived."""
     if offset + len(piece) > file.size:
         raise InputError(f"{file.name} is larger than was announced. Upload it again.")
     if offset == file.received and piece:
@@ -132,9 +139,9 @@ def add_piece(file: UploadFile, offset: int, piece: bytes) -> int:
 
 @transaction.atomic
 def start_reading(upload: Upload) -> None:
-    if unfinished := list(
-        upload.files.filter(received__lt=F("size")).values_list("name", flat=True)
-    ):
+    """Queue the job that reads the upload, or raise `InputError` if a file is incomplete."""
+    unfinished = list(upload.files.filter(received__lt=F("size")).values_list("name", flat=True))
+    if unfinished:
         raise InputError(
             f"{listed(unfinished)} did not arrive whole. Drop the files again to resume."
         )
@@ -142,22 +149,28 @@ def start_reading(upload: Upload) -> None:
 
 
 def change_state(upload: Upload, state: Upload.State, task: str = "", title: str = "") -> None:
-    """Whatever job the upload had is dropped, so that its results cannot arrive late."""
+    """Save the upload in a new state, and queue a job for `task` if one is named.
+
+    Whatever job the upload had is deleted, so that its results cannot arrive late.
+    """
     with transaction.atomic():
         current = Upload.objects.select_for_update().get(pk=upload.pk)
-        importing = Job.objects.filter(
-            pk=current.job_id or 0, state__in=Job.ACTIVE, task="import_upload"
-        )
+        importing = _job_of(current).filter(state__in=Job.ACTIVE, task="import_upload")
         if current.state == Upload.State.IMPORTED or importing.exists():
             raise InputError("These files have already been imported. Start a new upload.")
-        Job.objects.filter(pk=current.job_id or 0).delete()
+        _job_of(current).delete()
         upload.state = state
         upload.job = enqueue(upload.study, task, title, batch=upload.pk) if task else None
         upload.save()
 
 
+def _job_of(upload: Upload) -> QuerySet[Job]:
+    """Return a queryset of the upload's job, which is empty if it has none."""
+    return Job.objects.filter(pk=upload.job_id)  # type: ignore[misc]  # None matches no row
+
+
 def join_pieces(upload: Upload, work: Path, progress: Progress) -> set[int]:
-    """Returns the ids of the files that it joined."""
+    """Store each file that is still in pieces as a whole one, and return those files' ids."""
     waiting = list(upload.files.filter(sha256=""))
     threads = ThreadPoolExecutor(2)  # they touch only files, and this thread the database
     try:
@@ -178,11 +191,12 @@ def join_pieces(upload: Upload, work: Path, progress: Progress) -> set[int]:
 
 
 def add_local_files(upload: Upload, files: Iterable[File]) -> None:
+    """Copy files from this machine into the upload."""
     files = list(files)
     rows = make_room(upload, [Announced(file.name, file.size) for file in files])
     for file, row in zip(files, rows, strict=True):
         if row:
-            _mark_whole(row, _keep(row, file.fetch()))
+            _mark_whole(row, _store_original(row, file.fetch()))
 
 
 def _mark_whole(row: UploadFile, checksum: str) -> None:
@@ -192,7 +206,9 @@ def _mark_whole(row: UploadFile, checksum: str) -> None:
 def open_bundle(
     upload: Upload, work: Path, only: Collection[str] = (), just_stored: Collection[int] = ()
 ) -> Bundle:
-    """`only` names the files wanted, so that one record of thousands does not pay for them all.
+    """Return the upload's files as a `Bundle`. Each is fetched from storage when it is read.
+
+    `only` names the files wanted, so that one record of thousands does not pay for them all.
 
     The files `just_stored` are not checked against the checksums that were just taken of them.
     """
@@ -213,13 +229,17 @@ def open_bundle(
 
 @transaction.atomic
 def discard_upload(upload: Upload) -> None:
+    """Delete the upload, with its stored files and its job."""
     storage.delete_on_commit(upload.folder)
     upload.delete()
-    Job.objects.filter(pk=upload.job_id or 0).delete()
+    _job_of(upload).delete()
 
 
 def discard_abandoned() -> None:
-    """Uploads that never arrived whole. One that waits at its preview is the user's to discard."""
+    """Delete the uploads that never arrived whole, and have been untouched for a week.
+
+    One that waits at its preview is the user's to discard.
+    """
     stale = Upload.objects.filter(
         state=Upload.State.RECEIVING, touched_at__lt=timezone.now() - ABANDONED_AFTER
     )
@@ -227,8 +247,8 @@ def discard_abandoned() -> None:
         discard_upload(upload)
 
 
-def _keep(row: UploadFile, path: Path) -> str:
-    """Returns the checksum."""
+def _store_original(row: UploadFile, path: Path) -> str:
+    """Store the whole file under the row's key, and return its checksum."""
     storage.save(row.key, path)
     return File.at(path).sha256()
 
@@ -236,10 +256,11 @@ def _keep(row: UploadFile, path: Path) -> str:
 def _join(row: UploadFile, work: Path) -> str:
     """Store the whole file and return its checksum, or raise `_DamagedPieceError`.
 
-    A piece is named by its offset and its CRC. Two overlap if one was sent again, cut anew.
+    A piece is named by its offset and CRC. Two overlap if a part was sent again with other bounds.
     """
     names = [key.rpartition("/")[2].partition("-") for key, _ in storage.sizes(row.pieces)]
-    with (path := fresh_path(work)).open("wb") as whole:
+    path = fresh_path(work)
+    with path.open("wb") as whole:
         for offset, dash, crc in sorted(names, key=lambda name: int(name[0])):
             with contextlib.suppress(FileNotFoundError):
                 with default_storage.open(f"{row.pieces}/{offset}{dash}{crc}") as stored:
@@ -249,13 +270,18 @@ def _join(row: UploadFile, work: Path) -> str:
     try:
         if path.stat().st_size != row.size:
             raise _DamagedPieceError
-        return _keep(row, path)
+        return _store_original(row, path)
     finally:
         path.unlink()
 
 
 def _fetch_or_ask_again(row: UploadFile, work: Path, trusted: bool) -> Path:
-    """A zip's members have checksums of their own, and one record should not pay for all."""
+    """Return a local path to the stored file, or raise `InputError` if it is missing or damaged.
+
+    In that case a file that is not imported yet is marked as not received, to be sent again. A
+    zip's checksum is not checked: its members have their own, and one record should not pay for
+    all.
+    """
     with contextlib.suppress(FileNotFoundError):
         file = File.at(storage.local_path(row.key, work), row.name)
         if file.size == row.size and (

@@ -1,4 +1,4 @@
-"""A fault of the server, shown as what it is."""
+"""Middleware that explains a full disk, or a database or storage that is away, to the user."""
 
 import logging
 from http import HTTPStatus

@@ -22,7 +22,10 @@ _MIGRATION_LOCK = 0x70756C7365  # any number that nothing else in this database 
 
 
 def applied() -> list[Migration]:
-    """Refuses a database that a later release has changed, which this one could damage."""
+    """Return the migrations that have been applied to the database.
+
+    Raises `InputError` if a later release has changed the database, since this one could damage it.
+    """
     loader = MigrationLoader(connection)
     ours = sorted(key for key in loader.applied_migrations if key[0] in loader.migrated_apps)
     if unknown(ours):
@@ -31,18 +34,19 @@ def applied() -> list[Migration]:
 
 
 def unknown(migrations: Collection[Migration]) -> set[Migration]:
+    """Return those of the migrations that this release does not have."""
     return set(migrations) - set(MigrationLoader(None).graph.nodes)
 
 
 def models_after(migrations: Collection[Migration]) -> dict[str, type[Model]]:
-    """By label, every model with a table, as those migrations left it."""
+    """Return every model that has a table, as those migrations left it, by label."""
     apps = MigrationLoader(None).project_state(list(migrations)).apps
     models = apps.get_models(include_auto_created=True)
     return {m._meta.label_lower: m for m in models if m._meta.managed and not m._meta.proxy}
 
 
 def upgrade() -> Path | None:
-    """Apply any new migrations. Returns where the embedded database was copied to beforehand."""
+    """Apply any new migrations, and return where SQLite's database was first copied, if it was."""
     with _one_at_a_time():
         done = applied()
         if set(MigrationLoader(None).graph.nodes) <= set(done):
@@ -61,7 +65,7 @@ def _copy_database() -> Path:
 
 @contextlib.contextmanager
 def _one_at_a_time() -> Iterator[None]:
-    """Several web servers may start together."""
+    """Hold a lock on PostgreSQL while the block runs, since web servers may start together."""
     if connection.vendor != "postgresql":
         yield
         return

@@ -31,7 +31,7 @@ class Check:
 
 
 def checks() -> list[Check]:
-    """What the web server cannot do without."""
+    """Try what the web server cannot do without: its database, queue, storage and disk."""
     parts = (
         ("Database", connection.display_name, Worker.objects.exists),
         ("Queue", "Redis" if settings.REDIS_URL else "Files in the data folder", broker.check),
@@ -49,7 +49,9 @@ def checks() -> list[Check]:
 
 
 def report_worker(slots: int) -> None:
-    now, free = timezone.now(), free_bytes(settings.SCRATCH_DIR)
+    """Store that this worker is alive, and delete the rows of workers that are long silent."""
+    now = timezone.now()
+    free = free_bytes(settings.SCRATCH_DIR)
     Worker.objects.update_or_create(
         name=worker_name(),
         defaults={"version": VERSION, "slots": slots, "free_bytes": free, "seen_at": now},
@@ -58,10 +60,12 @@ def report_worker(slots: int) -> None:
 
 
 def live_workers() -> QuerySet[Worker]:
+    """Return the workers that have reported lately."""
     return Worker.objects.filter(seen_at__gte=timezone.now() - SILENT_FOR)
 
 
 def workers() -> list[dict[str, Any]]:
+    """Return each worker's fields, with how many jobs it is running and whether it is alive."""
     holders = Job.objects.filter(state=Job.State.RUNNING).values_list("worker", flat=True)
     running = Counter(holder.partition(" ")[0] for holder in holders)
     live = set(live_workers().values_list("name", flat=True))
@@ -72,9 +76,13 @@ def workers() -> list[dict[str, Any]]:
 
 
 def queues() -> list[dict[str, Any]]:
-    """By kind of job."""
+    """Return, for each task, its counts of jobs and how long the oldest has waited.
+
+    Jobs that have ended are counted for a day.
+    """
     now = timezone.now()
-    queued, recent = Q(state=Job.State.QUEUED), Q(ended_at__gte=now - timedelta(days=1))
+    queued = Q(state=Job.State.QUEUED)
+    recent = Q(ended_at__gte=now - timedelta(days=1))
     rows = (
         Job.objects.filter(Q(state__in=Job.ACTIVE) | recent)
         .values("task")
@@ -97,10 +105,12 @@ def queues() -> list[dict[str, Any]]:
 
 
 def stored_bytes() -> Counter[str]:
-    """By the kind of folder within a study's, such as "uploads"."""
+    """Return the size of the stored files by the kind of folder, such as "uploads"."""
     kinds: Counter[str] = Counter()
     for key, size in storage.sizes():
-        kinds["".join(key.split("/")[2:-1][:1]) or "other"] += size
+        parts = key.split("/")  # a study's files are under studies/STUDY/KIND/
+        kind = parts[2] if len(parts) > 3 else ""
+        kinds[kind or "other"] += size
     return kinds
 
 

@@ -1,3 +1,5 @@
+"""The health check, and the administrator's page on the state of the server."""
+
 import shutil
 
 from django.conf import settings
@@ -18,7 +20,10 @@ _KINDS = {
 
 
 def health(request: HttpRequest) -> HttpResponse:
-    """Anyone may ask, so the answer is one word. With ?workers, one must be alive too."""
+    """Answer whether the server is well. With ?workers, a worker must be alive too.
+
+    Anyone may ask, so the answer is one word.
+    """
     well = not any(check.problem for check in status.checks()) and (
         "workers" not in request.GET or status.live_workers().exists()
     )
@@ -26,15 +31,19 @@ def health(request: HttpRequest) -> HttpResponse:
 
 
 def server_page(request: HttpRequest) -> HttpResponse:
-    return render(request, "server/server.html", _activity() | {"version": VERSION})
+    return render(request, "server/server.html", _activity_context() | {"version": VERSION})
 
 
 def activity(request: HttpRequest) -> HttpResponse:
-    return render(request, "server/activity.html", _activity())
+    """Render the part of the server's page that shows its checks, workers and queues."""
+    return render(request, "server/activity.html", _activity_context())
 
 
 def disk_use(request: HttpRequest) -> HttpResponse:
-    """Apart from the page, because it lists every stored file."""
+    """Render the part of the server's page that shows what takes up space.
+
+    It is loaded apart from the page, because it has to list every stored file.
+    """
     stored = status.stored_bytes().most_common()
     rows = [(_KINDS.get(kind, kind.capitalize()), size) for kind, size in stored]
     rows.append(("Database", status.database_bytes()))
@@ -47,5 +56,5 @@ def disk_use(request: HttpRequest) -> HttpResponse:
     return render(request, "server/disk.html", context)
 
 
-def _activity() -> dict[str, object]:
+def _activity_context() -> dict[str, object]:
     return {"checks": status.checks(), "workers": status.workers(), "queues": status.queues()}

@@ -29,9 +29,11 @@ _RENEW_EVERY_S = 30
 
 
 def back_up(path: Path, progress: Progress = lambda _share: None) -> layout.Manifest:
+    """Write a backup of the database and the stored files to `path`, and return its manifest."""
     if path.exists():
         raise InputError(f"{path} exists already, and is left as it is. Choose a new name.")
-    if not (migrations := schema.applied()):
+    migrations = schema.applied()
+    if not migrations:
         raise InputError("There is no database to back up. Check --data and DATABASE_URL.")
     models = schema.models_after(migrations)
     manifest = layout.Manifest(
@@ -40,8 +42,9 @@ def back_up(path: Path, progress: Progress = lambda _share: None) -> layout.Mani
         migrations=[list(migration) for migration in migrations],
     )
     can_hold = Backup._meta.label_lower in models  # the first release had no such table
+    hold = _holding_deletions(path) if can_hold else contextlib.nullcontext(lambda: True)
     with (
-        _holding_deletions(path) if can_hold else contextlib.nullcontext(lambda: True) as held,
+        hold as still_held,
         written_whole(path) as file,
         layout.writing(file, manifest) as writer,
     ):
@@ -50,20 +53,22 @@ def back_up(path: Path, progress: Progress = lambda _share: None) -> layout.Mani
             for label, model in models.items():
                 if not label.startswith(_LEFT_OUT):
                     writer.add(layout.TABLES + label, tables.dump(model))
-            unnamed = set(Leftover.objects.values_list("folder", flat=True) if can_hold else ())
-        _add_files(writer, unnamed, progress)
-        if not held():
+            leftovers = set(Leftover.objects.values_list("folder", flat=True) if can_hold else ())
+        _add_files(writer, leftovers, progress)
+        if not still_held():
             raise InputError("The backup stalled for so long that it may lack files. Run it again.")
     return manifest
 
 
-def _add_files(writer: layout.Writer, unnamed: set[str], progress: Progress) -> None:
+def _add_files(writer: layout.Writer, leftovers: set[str], progress: Progress) -> None:
+    """Add every stored file to the backup, except those in the folders `leftovers`."""
     sizes = {
         key: size
         for key, size in storage.sizes()
-        if unnamed.isdisjoint([key, *map(str, PurePosixPath(key).parents)])
+        if leftovers.isdisjoint([key, *map(str, PurePosixPath(key).parents)])
     }
-    done, total = 0, max(sum(sizes.values()), 1)
+    total = max(sum(sizes.values()), 1)
+    done = 0
     for key, size in sizes.items():
         progress(done / total)
         try:
@@ -77,7 +82,10 @@ def _add_files(writer: layout.Writer, unnamed: set[str], progress: Progress) -> 
 
 @contextlib.contextmanager
 def _snapshot() -> Iterator[None]:
-    """Not `transaction.atomic`, which on SQLite would keep everyone else from writing."""
+    """Open a transaction that reads the database as it was at one moment.
+
+    It is not `transaction.atomic`, which on SQLite would keep everyone else from writing.
+    """
     isolated = "" if connection.vendor == "sqlite" else " ISOLATION LEVEL REPEATABLE READ READ ONLY"
     with connection.cursor() as cursor:
         cursor.execute(f"BEGIN{isolated}")
@@ -89,12 +97,17 @@ def _snapshot() -> Iterator[None]:
 
 @contextlib.contextmanager
 def _holding_deletions(path: Path) -> Iterator[Callable[[], bool]]:
-    """Gives a function that says whether the hold has lasted. It lapses if we are killed."""
-    ours, ended = Backup.objects.create(), threading.Event()
+    """Keep stored files from being deleted while the block runs, by means of a `Backup` row.
+
+    Yields a function that renews the hold and tells whether it has lasted. The hold lapses if this
+    process is killed.
+    """
+    backup = Backup.objects.create()
+    ended = threading.Event()
 
     def renew() -> bool:
         connection.close_if_unusable_or_obsolete()
-        return bool(Backup.under_way().filter(pk=ours.pk).update(seen_at=timezone.now()))
+        return bool(Backup.under_way().filter(pk=backup.pk).update(seen_at=timezone.now()))
 
     def keep_renewing() -> None:
         while not ended.wait(_RENEW_EVERY_S):
@@ -105,8 +118,8 @@ def _holding_deletions(path: Path) -> Iterator[Callable[[], bool]]:
     threading.Thread(target=keep_renewing, daemon=True).start()
     try:
         yield renew
-        Backup.objects.filter(pk=ours.pk).update(size=path.stat().st_size)
+        Backup.objects.filter(pk=backup.pk).update(size=path.stat().st_size)
     finally:
         ended.set()
         with contextlib.suppress(DatabaseError):
-            Backup.objects.filter(pk=ours.pk, size=None).delete()
+            Backup.objects.filter(pk=backup.pk, size=None).delete()

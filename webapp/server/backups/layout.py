@@ -15,7 +15,8 @@ from analysis.core.wording import counted, quoted
 from analysis.io.files import ZIP_FAULTS, tidy_name
 
 FORMAT = 1
-TABLES, FILES = "tables/", "files/"
+TABLES = "tables/"
+FILES = "files/"
 
 _MANIFEST = "pulsebench-backup.json"
 
@@ -26,24 +27,28 @@ class Manifest:
     version: str
     made_at: str
     migrations: list[list[str]]
-    """Those applied, which fix the shape of the tables."""
+    """The app and name of each migration that was applied. They fix the shape of the tables."""
     sha256: dict[str, str] = field(default_factory=dict)
-    """By member."""
+    """The checksum of each member of the zip, by its name."""
 
     def __str__(self) -> str:
         files = counted(len(self.under(FILES)), "file")
         return f"the database and {files} as of {self.made_at} (Pulsebench {self.version})"
 
     def under(self, prefix: str) -> list[str]:
+        """Return the names of the members that start with `prefix`, without it."""
         return [name.removeprefix(prefix) for name in self.sha256 if name.startswith(prefix)]
 
 
 class Writer:
     def __init__(self, archive: zipfile.ZipFile, manifest: Manifest) -> None:
-        self._archive, self._manifest = archive, manifest
+        self._archive = archive
+        self._manifest = manifest
 
     def add(self, name: str, chunks: Iterable[bytes]) -> None:
-        member, digest = zipfile.ZipInfo(name), hashlib.sha256()
+        """Write a member of the zip, and enter its checksum in the manifest."""
+        member = zipfile.ZipInfo(name)
+        digest = hashlib.sha256()
         if name.startswith(TABLES):  # most of the files are compressed already
             member.compress_type = zipfile.ZIP_DEFLATED
         with self._archive.open(member, "w", force_zip64=True) as content:
@@ -55,6 +60,7 @@ class Writer:
 
 @contextlib.contextmanager
 def writing(file: IO[bytes], manifest: Manifest) -> Iterator[Writer]:
+    """Yield a writer of a backup into `file`, and add the manifest at the end."""
     with zipfile.ZipFile(file, "w") as archive:
         yield Writer(archive, manifest)
         archive.writestr(_MANIFEST, json.dumps(asdict(manifest), indent=1), zipfile.ZIP_DEFLATED)
@@ -62,7 +68,7 @@ def writing(file: IO[bytes], manifest: Manifest) -> Iterator[Writer]:
 
 @contextlib.contextmanager
 def verified(path: Path, progress: Progress) -> Iterator[tuple[zipfile.ZipFile, Manifest]]:
-    """The archive, once every byte of it has been checked."""
+    """Open a backup, check every member's checksum, and yield the zip and its manifest."""
     with path.open("rb") as file:
         try:
             archive = zipfile.ZipFile(file)

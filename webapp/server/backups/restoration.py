@@ -24,19 +24,22 @@ from webapp.jobs.models import Job
 from webapp.server import schema
 from webapp.server.backups import layout, tables
 
-_OCCUPANTS = ("accounts.user", "studies.study")
+_MUST_BE_EMPTY = ("accounts.user", "studies.study")
 
 
 def check(path: Path, progress: Progress) -> layout.Manifest:
+    """Verify that a backup is whole and that this release can restore it. Return its manifest."""
     with layout.verified(path, progress) as (_, manifest):
         _migrations_of(manifest, path)
         return manifest
 
 
 def restore(path: Path, progress: Progress = lambda _share: None) -> layout.Manifest:
-    _refuse_if_inhabited()
+    """Fill an empty installation from a backup, and return the backup's manifest."""
+    _refuse_if_in_use()
     with layout.verified(path, lambda share: progress(0.4 * share)) as (backup, manifest):
-        migrations, keys = _migrations_of(manifest, path), manifest.under(layout.FILES)
+        migrations = _migrations_of(manifest, path)
+        keys = manifest.under(layout.FILES)
         # The backup's own files may be there already, from a restore that was killed.
         if {key for key, _ in storage.sizes()} - set(keys):
             raise InputError("The storage holds other files. Restore into an empty one.")
@@ -46,7 +49,7 @@ def restore(path: Path, progress: Progress = lambda _share: None) -> layout.Mani
             _load_tables(backup, manifest, path)
             _copy_files(backup, keys, lambda share: progress(0.4 + 0.6 * share))
             _migrate(None)
-            call_command("migrate", interactive=False, verbosity=0)  # for what follows migrations
+            call_command("migrate", interactive=False, verbosity=0)  # to send post_migrate
             Job.objects.filter(state=Job.State.RUNNING).update(
                 state=Job.State.QUEUED, claim=None, progress=0, attempts=0
             )
@@ -60,9 +63,9 @@ def _migrations_of(manifest: layout.Manifest, path: Path) -> list[schema.Migrati
     return migrations
 
 
-def _refuse_if_inhabited() -> None:
+def _refuse_if_in_use() -> None:
     models = schema.models_after(schema.applied())
-    if any(models[label]._base_manager.exists() for label in _OCCUPANTS if label in models):
+    if any(models[label]._base_manager.exists() for label in _MUST_BE_EMPTY if label in models):
         raise InputError(
             "This installation has accounts or studies, and is left as it is. Restore into a new "
             "--data folder, or an empty database."
@@ -71,9 +74,10 @@ def _refuse_if_inhabited() -> None:
 
 @contextlib.contextmanager
 def _all_or_nothing(keys: list[str]) -> Iterator[None]:
+    """Open the restore's transaction. If it fails, delete the top folders of the files `keys`."""
     # SQLite changes tables within a transaction only while it is not checking foreign keys.
     with connection.constraint_checks_disabled(), transaction.atomic():
-        _refuse_if_inhabited()
+        _refuse_if_in_use()
         try:
             yield
         except BaseException:
@@ -83,7 +87,10 @@ def _all_or_nothing(keys: list[str]) -> Iterator[None]:
 
 
 def _drop_tables() -> None:
-    """A server that has been started once has them, empty, and perhaps in a later shape."""
+    """Drop Pulsebench's tables.
+
+    A server that has been started once has them, empty, and perhaps in a later shape.
+    """
     models = list(schema.models_after(schema.applied()).values())
     models.append(MigrationRecorder.Migration)
     present = {model._meta.db_table for model in models} & {*connection.introspection.table_names()}
@@ -94,13 +101,18 @@ def _drop_tables() -> None:
 
 
 def _migrate(targets: list[schema.Migration] | None) -> None:
-    def settle(action: str, *_: object) -> None:
-        """PostgreSQL alters no table whose foreign keys are still waiting to be checked."""
+    """Apply the migrations up to `targets`, or all of them if that is None."""
+
+    def check_foreign_keys(action: str, *_: object) -> None:
+        """Run the deferred checks of foreign keys after each migration.
+
+        PostgreSQL alters no table whose foreign keys are still waiting to be checked.
+        """
         if action == "apply_success" and connection.vendor == "postgresql":
             connection.check_constraints()
 
-    executor = MigrationExecutor(connection, settle)
-    # Only each app's last: Django takes an earlier one as a request to go back to it.
+    executor = MigrationExecutor(connection, check_foreign_keys)
+    # Name only each app's last migration: Django takes an earlier one as a request to go back.
     latest = (
         executor.loader.graph.leaf_nodes() if targets is None else dict(sorted(targets)).items()
     )

@@ -13,6 +13,7 @@ _ROWS_AT_ONCE = 500
 
 
 def dump(model: type[Model]) -> Iterator[bytes]:
+    """Yield the model's table as lines of JSON."""
     columns = [field.attname for field in model._meta.local_concrete_fields]
     rows = model._base_manager.order_by("pk").values_list(*columns).iterator(_ROWS_AT_ONCE)
     for row in itertools.chain([columns], rows):
@@ -20,8 +21,12 @@ def dump(model: type[Model]) -> Iterator[bytes]:
 
 
 def load(model: type[Model], lines: Iterable[bytes]) -> None:
-    """By plain SQL, because saving a model would give its automatic dates new values."""
-    rows, quote = map(json.loads, lines), connection.ops.quote_name
+    """Insert the rows that `dump` wrote into the model's table.
+
+    It uses plain SQL, because saving a model would give its automatic dates new values.
+    """
+    rows = map(json.loads, lines)
+    quote = connection.ops.quote_name
     known = {field.attname: field for field in model._meta.local_concrete_fields}
     fields = [known[name] for name in next(rows)]
     columns = ", ".join(quote(field.column or "") for field in fields)
@@ -33,7 +38,7 @@ def load(model: type[Model], lines: Iterable[bytes]) -> None:
 
 
 def _as_text(value: object) -> str:
-    """In the form that the field's `to_python` reads, and to the microsecond."""
+    """Return a value as the text that its field's `to_python` reads, to the microsecond."""
     return base64.b64encode(value).decode() if isinstance(value, bytes | memoryview) else str(value)
 
 

@@ -1,3 +1,5 @@
+"""A command that tells, by its exit status, whether a worker is alive on this machine."""
+
 import socket
 
 from django.core.management import BaseCommand, CommandError
