@@ -17,7 +17,10 @@ _FEW_FOR_PERCENTILES = 40  # with fewer, a 2.5th percentile is no more than the 
 
 @dataclass(frozen=True, kw_only=True)
 class Agreement:
-    """None where there is not enough data. `note` says why."""
+    """The statistics of one method's errors.
+
+    A statistic is None where there is not enough data for it, and `note` says why.
+    """
 
     n: int
     patients: int
@@ -37,40 +40,43 @@ class Agreement:
 
 
 def agreement(estimate: FloatArray, reference: FloatArray, patient: IntArray) -> Agreement:
-    error, n, patients = estimate - reference, len(estimate), len(np.unique(patient))
+    """Return the bias, SD, limits of agreement and other statistics of the errors."""
+    error = estimate - reference
+    n, patients = len(estimate), len(np.unique(patient))
     if n < 2:
         bias = float(error[0]) if n else None
         note = f"not enough data: {counted(n, 'pair')} to score"
         return Agreement(n=n, patients=patients, bias=bias, note=note)
 
-    bias, sd, level = float(error.mean()), float(error.std(ddof=1)), float(reference.mean())
+    bias, sd = float(error.mean()), float(error.std(ddof=1))
+    mean_reference = float(reference.mean())
     low, high = np.percentile(error, [2.5, 97.5]).tolist()
-    repeated = repeated_measures_sd(error, patient) if patients > 1 else None
-    notes = {
-        "not enough data for limits of agreement: one patient": patients == 1,
-        f"not enough data for confidence intervals: under {FEWEST_PATIENTS} patients": (
-            1 < patients < FEWEST_PATIENTS
-        ),
-        f"percentiles of under {_FEW_FOR_PERCENTILES} pairs are rough": n < _FEW_FOR_PERCENTILES,
-    }
+    repeated_sd = repeated_measures_sd(error, patient) if patients > 1 else None
+    notes = []
+    if patients == 1:
+        notes.append("not enough data for limits of agreement: one patient")
+    elif patients < FEWEST_PATIENTS:
+        notes.append(f"not enough data for confidence intervals: under {FEWEST_PATIENTS} patients")
+    if n < _FEW_FOR_PERCENTILES:
+        notes.append(f"percentiles of under {_FEW_FOR_PERCENTILES} pairs are rough")
     return Agreement(
         n=n,
         patients=patients,
         bias=bias,
         sd=sd,
-        loa_low=None if repeated is None else bias - Z_95 * repeated,
-        loa_high=None if repeated is None else bias + Z_95 * repeated,
+        loa_low=None if repeated_sd is None else bias - Z_95 * repeated_sd,
+        loa_high=None if repeated_sd is None else bias + Z_95 * repeated_sd,
         p2_5=low,
         p97_5=high,
-        percentage_error=100 * Z_95 * sd / level,
+        percentage_error=100 * Z_95 * sd / mean_reference,
         rmsne=100 * math.sqrt(np.mean((error / reference) ** 2)),
-        precision=100 * (high - low) / 2 / level,
-        note="; ".join(note for note, applies in notes.items() if applies),
+        precision=100 * (high - low) / 2 / mean_reference,
+        note="; ".join(notes),
     )
 
 
 def repeated_measures_sd(error: FloatArray, patient: IntArray) -> float:
-    """The SD of one difference when the true value varies (Bland and Altman 2007).
+    """Return the SD of one difference when the true value varies (Bland and Altman 2007).
 
     A one-way analysis of variance splits it between and within patients. The part between
     patients cannot be negative, so an estimate of it below zero is taken as zero.
@@ -85,31 +91,36 @@ def repeated_measures_sd(error: FloatArray, patient: IntArray) -> float:
 
 
 def bias_interval(error: FloatArray, patient: IntArray, seed: int) -> Interval | None:
+    """Return the 95% confidence interval of the mean error, by resampling patients."""
     return interval(lambda n, e: e / n, [error], patient, seed)
 
 
 def sd_interval(error: FloatArray, patient: IntArray, seed: int) -> Interval | None:
-    log = interval(_log_sd, [error, error**2], patient, seed)
-    return log and log.mapped(np.exp)
+    """Return the 95% confidence interval of the errors' SD, by resampling patients."""
+    of_log = interval(_log_sd, [error, error**2], patient, seed)
+    return of_log.mapped(np.exp) if of_log else None
 
 
 def sd_ratio_interval(
     error: FloatArray, control: FloatArray, patient: IntArray, seed: int
 ) -> Interval | None:
-    """For one SD over another on the same pairs. Its p is against a ratio of one."""
-    log = interval(
+    """Return the 95% confidence interval of the SD of `error` over the SD of `control`.
+
+    Both are errors on the same pairs. The interval's p is against a ratio of one.
+    """
+    of_log = interval(
         lambda n, e, ee, c, cc: _log_sd(n, e, ee) - _log_sd(n, c, cc),
         [error, error**2, control, control**2],
         patient,
         seed,
     )
-    return log and log.mapped(np.exp)
+    return of_log.mapped(np.exp) if of_log else None
 
 
 def proportional_bias(
     estimate: FloatArray, reference: FloatArray, patient: IntArray, seed: int
 ) -> tuple[float | None, Interval | None]:
-    """The slope of the error on the mean of estimate and reference, and its interval."""
+    """Return the slope of the error on the mean of estimate and reference, and its interval."""
     level, error = (estimate + reference) / 2, estimate - reference
     if len(level) < 3 or not _varies(level):
         return None, None
@@ -125,6 +136,7 @@ def proportional_bias(
 
 
 def correlation(a: FloatArray, b: FloatArray) -> float | None:
+    """Return Pearson's r where both are known, or None if they are too few or do not vary."""
     known = ~np.isnan(a) & ~np.isnan(b)
     if known.sum() < 3 or not (_varies(a[known]) and _varies(b[known])):
         return None
@@ -132,6 +144,7 @@ def correlation(a: FloatArray, b: FloatArray) -> float | None:
 
 
 def sd_of(values: FloatArray) -> float | None:
+    """Return the sample standard deviation, or None for fewer than two values."""
     return float(values.std(ddof=1)) if len(values) > 1 else None
 
 

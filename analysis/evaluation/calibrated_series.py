@@ -26,7 +26,7 @@ from analysis.evaluation.tracking import (
 _BASELINE_S = 300
 
 Scale = Callable[[FloatArray, FloatArray], FloatArray]
-"""From times and a method's uncalibrated values to what is shown."""
+"""A function from times and a method's uncalibrated values to the values that are shown."""
 
 FittedParameters = Mapping[str, Mapping[str, Any]]
 """By method, the fields of one patient's tracking `Parameters`, as plain data."""
@@ -44,24 +44,29 @@ class Track:
 
     @classmethod
     def of_trend(cls, trend: Trend, name: str, max_csai: float) -> "Track":
+        """Return one column of a trend, with NaN where the cSAI is not under `max_csai`."""
         return cls(trend.time_s, trend.usable(name, max_csai), trend.stretch)
 
     @classmethod
     def of_series(cls, time_s: FloatArray, values: FloatArray) -> "Track":
+        """Return a user's time series, broken at each step over three times the median."""
         steps = np.diff(time_s, prepend=time_s[0])
         return cls(time_s, values, np.cumsum(steps > 3 * np.median(steps)))
 
     @classmethod
     def of_pairs(cls, pairs: Pairs, values: FloatArray) -> "Track":
+        """Return the values at the times of the references, as points that no line joins."""
         return cls(pairs.time_s, values, np.arange(len(pairs)), continuous=False)
 
 
 @dataclass(frozen=True, eq=False)
 class MethodSeries:
+    """One method's uncalibrated track, with the functions that scale it for display."""
+
     raw: Track
     scale: Scale
     hindsight: Scale | None = None
-    """For the time before the first measurement, which a causal calibration leaves blank."""
+    """The scale for the time before the first measurement, which a causal rule leaves blank."""
     band: Callable[[FloatArray, FloatArray], Band] | None = None
     """Under tracking, the 95% band. It takes what `scale` takes."""
     due_s: float | None = None
@@ -84,10 +89,11 @@ def calibrate_series(
     *,
     timed: bool = True,
 ) -> CalibratedSeries:
-    """Each method is calibrated on its own usable pairs, so adding one moves no other.
+    """Return each method's track with its scale to L/min, or else to percent change.
 
-    Under tracking, a method that is not in `fitted` has the default parameters. Unless `timed`,
-    the times are only positions.
+    Each method is calibrated on its own usable pairs, so adding one moves no other. Under tracking,
+    a method that is not in `fitted` has the default parameters. Unless `timed`, the times are only
+    positions.
     """
     rule = CALIBRATIONS[comparison.calibration]
     notes = []
@@ -109,9 +115,10 @@ def calibrate_series(
                 f"This is relative change, not L/min: {why_not}. Each line is the percent change "
                 "from its first five minutes of usable signal."
             )
-        return CalibratedSeries(
-            True, {m: MethodSeries(t, _relative(t)) for m, t in tracks.items()}, notes
-        )
+        changes = {
+            m: MethodSeries(track, _change_from_baseline(track)) for m, track in tracks.items()
+        }
+        return CalibratedSeries(relative=True, methods=changes, notes=notes)
     if hidden := [method for method in tracks if method not in shown]:
         notes.append(f"{_names(hidden)}: not shown, {why_not}.")
     if rule.id == "none":
@@ -132,15 +139,16 @@ def calibrate_series(
         if rule.id != TRACKING:
             return MethodSeries(tracks[method], scale, hindsight if rule.causal else None)
         parameters = Parameters(**(fitted or {}).get(method, {}))
-        tracked = _tracked(tracks[method], Tracker(known.time_s, x, r, parameters), timed)
+        tracked = _tracked_series(tracks[method], Tracker(known.time_s, x, r, parameters), timed)
         if method == shown[0]:
             notes.extend(_tracking_notes(method, parameters, tracked.due_s, timed))
         return replace(tracked, hindsight=hindsight)
 
-    return CalibratedSeries(False, {method: calibrated(method) for method in shown}, notes)
+    methods = {method: calibrated(method) for method in shown}
+    return CalibratedSeries(relative=False, methods=methods, notes=notes)
 
 
-def _tracked(track: Track, tracker: Tracker, timed: bool) -> MethodSeries:
+def _tracked_series(track: Track, tracker: Tracker, timed: bool) -> MethodSeries:
     def clock_s(positions: FloatArray) -> FloatArray:
         return 3600 * UNTIMED_GAP_H * np.searchsorted(tracker.time_s, positions).astype(np.float64)
 
@@ -190,7 +198,7 @@ def _usable_pairs(pairs: Pairs, method: str, comparison: Comparison) -> Pairs:
     return pairs[np.zeros(len(pairs), dtype=bool)]
 
 
-def _relative(track: Track) -> Scale:
+def _change_from_baseline(track: Track) -> Scale:
     known = ~np.isnan(track.values)
     early = track.time_s <= track.time_s[known][0] + _BASELINE_S
     baseline = np.median(track.values[known & early])

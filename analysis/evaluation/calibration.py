@@ -18,15 +18,17 @@ TRACKING = "tracking"
 
 @dataclass(frozen=True, kw_only=True)
 class Calibration:
+    """A rule that scales a patient's estimates to L/min from their reference measurements."""
+
     id: str
     name: str
     formula: str
     papers: str
     description: str
     factor: Callable[[FloatArray, FloatArray, IntArray], FloatArray] | None
-    """k once each pair is known, from x, r and each pair's patient. Pairs are in time order.
+    """Returns k as it stands after each pair, from x, r and each pair's patient.
 
-    None for tracking, whose estimate is not in proportion to x.
+    Pairs are in time order. It is None for tracking, whose estimate is not in proportion to x.
     """
     causal: bool = False
     """Whether an estimate uses only earlier measurements."""
@@ -38,40 +40,46 @@ class Calibration:
     def estimates(
         self, x: FloatArray, r: FloatArray, patient: IntArray, time_s: FloatArray | None = None
     ) -> FloatArray:
-        """In L/min. NaN for a pair that is not scored, because it could only agree with itself.
+        """Return each pair's calibrated estimate in L/min.
 
-        Only tracking reads the times, and here it has its default parameters.
+        It is NaN for a pair that is not scored, because it could only agree with itself. Only
+        tracking reads the times, and here it has its default parameters.
         """
         if self.factor is None:
             time_s = np.full(len(x), np.nan) if time_s is None else time_s
             return band(Visits.of(x, r, patient, time_s), DEFAULTS).estimate
         k = self.factor(x, r, patient)
         if self.causal:
-            return np.where(np.diff(patient, prepend=-1) == 0, np.roll(k, 1) * x, np.nan)
+            has_earlier_pair = np.diff(patient, prepend=-1) == 0
+            return np.where(has_earlier_pair, np.roll(k, 1) * x, np.nan)
         if self.id == "none":
             return k * x
-        return np.where(_total(np.ones(len(x)), patient) > 1, k * x, np.nan)
+        return np.where(_patient_sum(np.ones(len(x)), patient) > 1, k * x, np.nan)
 
     def factor_at(
         self, times_s: FloatArray, pair_times_s: FloatArray, x: FloatArray, r: FloatArray
     ) -> FloatArray:
-        """One patient's k at any time. NaN while the rule has nothing to go on."""
+        """Return one patient's k at each time, or NaN while the rule has no pair to use."""
         if self.factor is None:
             raise TypeError("Tracking has no factor. Use `calibrate_series` or a `Tracker`.")
-        if self.id == "none" or not len(x):
-            return np.full(len(times_s), 1.0 if self.id == "none" else np.nan)
+        if self.id == "none":
+            return np.ones(len(times_s))
+        if not len(x):
+            return np.full(len(times_s), np.nan)
         k = self.factor(x, r, np.zeros(len(x), dtype=np.int64))
         if not self.causal:
             return np.full(len(times_s), k[0])
         return np.append(np.nan, k)[np.searchsorted(pair_times_s, times_s)]
 
 
-def _total(values: FloatArray, patient: IntArray) -> FloatArray:
+def _patient_sum(values: FloatArray, patient: IntArray) -> FloatArray:
+    """Return, for each pair, the sum over all of its patient's pairs."""
     return np.bincount(patient, values).astype(np.float64)[patient]
 
 
 @kernel
 def _so_far(values: FloatArray, patient: IntArray) -> FloatArray:
+    """Return the running sum, which starts again at each patient."""
     sums = values.copy()
     for i in range(1, len(sums)):
         if patient[i] == patient[i - 1]:
@@ -118,7 +126,9 @@ CALIBRATIONS = {
                 "The least-squares fit to all of a patient's measurements. It sees the answers, "
                 "so its error is a lower bound and not what a bedside monitor would achieve."
             ),
-            factor=lambda x, r, patient: _total(r * x, patient) / _total(x * x, patient),
+            factor=lambda x, r, patient: (
+                _patient_sum(r * x, patient) / _patient_sum(x * x, patient)
+            ),
         ),
         Calibration(
             id="mean_match",
@@ -128,7 +138,7 @@ CALIBRATIONS = {
             description=(
                 "Scaled to the mean of all of a patient's measurements. It too sees the answers."
             ),
-            factor=lambda x, r, patient: _total(r, patient) / _total(x, patient),
+            factor=lambda x, r, patient: _patient_sum(r, patient) / _patient_sum(x, patient),
         ),
         Calibration(
             id="none",

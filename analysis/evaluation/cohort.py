@@ -46,14 +46,14 @@ class Comparison:
     max_csai: float = MAX_CSAI
     """A pair counts when its share of flagged beats is under this."""
     methods: tuple[str, ...] = ()
-    """Empty for all that have values."""
+    """The ids of the methods to compare. Empty means all that have values."""
     where: tuple[Condition, ...] = ()
     average_boluses: bool = True
     seed: int = 2006
     combine: bool = False
     """Whether to learn a combined estimator, and rank it with the methods."""
     combination: Combination | None = None
-    """A saved one to rank in its place."""
+    """A saved combined estimator, which is ranked in place of learning one."""
 
     def __post_init__(self) -> None:
         calibration_named(self.calibration)
@@ -68,35 +68,40 @@ class Scored:
     pairs: Pairs
     estimates: Mapping[str, FloatArray]
     bands: Mapping[str, Band] = field(default_factory=dict)
-    """Under tracking only."""
+    """Each method's 95% band. Only the tracking calibration gives one."""
 
     def error(self, method: str) -> FloatArray:
+        """Return the method's estimate minus the reference, for each pair."""
         return self.estimates[method] - self.pairs.reference
 
     def coverage(self, method: str) -> float:
-        """The share of the references that fell in the band."""
+        """Return the share of the references that fell in the method's 95% band."""
         found, reference = self.bands[method], self.pairs.reference
         return float(np.mean((found.low <= reference) & (reference <= found.high)))
 
 
 class Cohort:
-    """Filters on quality, keeps the pairs that every method has, and only then calibrates."""
+    """The pairs on which methods are compared, and their estimates under each calibration.
+
+    It filters on quality, keeps the pairs that every method has, and only then calibrates.
+    """
 
     def __init__(self, everything: Pairs, comparison: Comparison) -> None:
         self.everything, self.comparison = everything, comparison
         if unknown := [m for m in comparison.methods if m not in everything.estimates]:
             known = listed(everything.estimates, most=40)
             raise InputError(f"The pairs have no method {unknown[0]!r}, only {known}.")
-        self.requested = [
-            m for m in everything.estimates if m in (*(comparison.methods or [m]), CONTROL)
-        ]
+        wanted = {*(comparison.methods or everything.estimates), CONTROL}
+        self.requested = [m for m in everything.estimates if m in wanted]
         self._reasons = everything.unused.copy()
         self._leave_out(everything.csai >= comparison.max_csai, self.poor_quality)
         usable = self._reasons == ""
         self.methods = [m for m in self.requested if has_values(everything.estimates[m][usable])]
-        """Those compared. A method with no value at all would leave no pair for the others."""
-        self.sparse = {} if comparison.methods else _sparse(everything, usable, self.methods)
-        """Window methods left out, each with how many it has of how many pairs."""
+        """Those compared. One with no value is dropped, as it would leave the rest no pair."""
+        self.sparse = (
+            {} if comparison.methods else _sparse_methods(everything, usable, self.methods)
+        )
+        """Window methods left out for too few values: (pairs with a value, pairs in all)."""
         self.methods = [m for m in self.methods if m not in self.sparse]
         saved = comparison.combination
         needed = saved.inputs(everything) if saved else []
@@ -104,7 +109,9 @@ class Cohort:
             self._leave_out(np.isnan(column), NOT_SHARED)
 
         rows = np.flatnonzero(self._reasons == "")
-        self.pairs, self._rows = _measurements(everything[rows], rows, comparison.average_boluses)
+        self.pairs, self._rows = _average_boluses(
+            everything[rows], rows, comparison.average_boluses
+        )
         self._leave_out(~np.isin(np.arange(len(everything)), self._rows), BOLUS)
         self.fold: IntArray = everything.group[self._rows] % FOLDS
         """Patients are dealt into folds in the order of their labels, whatever was measured."""
@@ -114,9 +121,11 @@ class Cohort:
         self.why_not_combined = ""
         try:
             if saved:
-                self._add(apply_saved(saved, self.pairs, everything))
+                self._add_combined(apply_saved(saved, self.pairs, everything))
             elif comparison.combine:
-                self._add(learn_combination(self.pairs, self.methods, self.fold, everything))
+                self._add_combined(
+                    learn_combination(self.pairs, self.methods, self.fold, everything)
+                )
         except NoFitError as reason:
             self.why_not_combined = str(reason)
         self.in_subset: BoolArray = np.ones(len(self.pairs), dtype=bool)
@@ -125,31 +134,38 @@ class Cohort:
 
     @property
     def poor_quality(self) -> str:
+        """Return the reason that is given for a pair whose cSAI is not under the limit."""
         return f"poor signal: {self.comparison.max_csai:.0%} or more of the beats are flagged"
 
     def varied(self, **changes: object) -> "Cohort":
+        """Return a cohort of the same pairs, with these fields of the comparison changed."""
         return Cohort(self.everything, replace(self.comparison, **changes))  # type: ignore[arg-type]
 
     @cached_property
     def combining(self) -> "Cohort":
-        """This cohort with a combined estimator, if one can be had."""
+        """Return this cohort with a combined estimator, if it has one or one can be learned."""
         return self if self.combined else self.varied(combine=True)
 
     def alone(self, method: str) -> "Cohort":
-        """As it is when this method is compared with no other."""
-        if self._is_combined(method) or not (self._is_held_back or method in self.sparse):
+        """Return the cohort as it would be if this method were compared with no other."""
+        if self._is_combined(method) or not (self._has_unshared_pairs or method in self.sparse):
             return self
         return self.varied(methods=(method,), combine=False, combination=None)
 
     def may_be_absolute(self, method: str) -> bool:
+        """Tell whether the method's values may be in L/min without calibration."""
         return may_be_absolute(method) and not self._is_combined(method)
 
     @cached_property
     def scored(self) -> Scored:
+        """Return the scored pairs and the estimates under the comparison's own calibration."""
         return self.under(self.comparison.calibration)
 
     def under(self, calibration: str, methods: Iterable[str] | None = None) -> Scored:
-        """A subset picks what is scored. Calibration still sees all of a patient's usable pairs."""
+        """Return the scored pairs and the methods' estimates under a calibration.
+
+        A subset only picks what is scored. Calibration still sees all of a patient's usable pairs.
+        """
         if methods is not None:
             return self._calibrated(calibration, [m for m in methods if m in self.methods])
         if calibration not in self._scored:
@@ -157,7 +173,7 @@ class Cohort:
         return self._scored[calibration]
 
     def parameters(self, method: str) -> list[Parameters]:
-        """For tracking each fold, fitted on the other folds.
+        """Return the method's tracking parameters for each fold, fitted on the other folds.
 
         They come from all of the method's own usable pairs, so they are the same whatever it is
         compared with.
@@ -170,29 +186,29 @@ class Cohort:
         return self._parameters[method]
 
     def available(self, method: str, calibration: str) -> int:
-        """The pairs that this method would be scored on if it were compared with no other."""
+        """Count the pairs that this method would be scored on if it were compared with no other."""
         alone = self.alone(method)
         return int((alone._scorable(calibration) & alone.in_subset).sum())
 
     def reasons(self) -> np.ndarray:
-        """For each row of the whole table, why it is not scored. Blank if it is."""
-        late = np.where(self.in_subset, "", OUTSIDE).astype(object)
-        late[~self._scorable(self.comparison.calibration)] = CALIBRATES
+        """Return why each row of the whole table is not scored, or a blank if it is."""
+        of_usable = np.where(self.in_subset, "", OUTSIDE).astype(object)
+        of_usable[~self._scorable(self.comparison.calibration)] = CALIBRATES
         if self.comparison.calibration != "none":
-            late[~self._scorable("best_fit")] = ALONE
+            of_usable[~self._scorable("best_fit")] = ALONE
         reasons = self._reasons.copy()
-        reasons[self._rows] = late
+        reasons[self._rows] = of_usable
         return reasons
 
     def steps(self) -> Iterable[str]:
-        """The reasons for leaving out a pair that was usable at all, in the order they apply."""
+        """Return the reasons for leaving out a usable pair, in the order that they apply."""
         return self.poor_quality, NOT_SHARED, BOLUS, ALONE, CALIBRATES, OUTSIDE
 
     @cached_property
-    def _is_held_back(self) -> bool:
+    def _has_unshared_pairs(self) -> bool:
         return bool((self._reasons == NOT_SHARED).any())
 
-    def _add(self, combined: Combined) -> None:
+    def _add_combined(self, combined: Combined) -> None:
         self.combined = combined
         estimates = {**self.pairs.estimates, COMBINED: combined.values}
         self.pairs = replace(self.pairs, estimates=estimates)
@@ -200,32 +216,37 @@ class Cohort:
             methods.insert(-1, COMBINED)
 
     def _is_combined(self, method: str) -> bool:
-        """A user's own column may have the same name."""
+        """Tell whether this is the combined estimator, and not a user's column of that name."""
         return method == COMBINED and self.combined is not None
 
     def _calibrated(self, calibration: str, methods: list[str]) -> Scored:
         pairs, rule = self.pairs, CALIBRATIONS[calibration]
-        counts = self._scorable(calibration) & self.in_subset
+        is_scored = self._scorable(calibration) & self.in_subset
         if calibration == TRACKING:
-            bands = {m: Band(*self._tracked(m)[:, counts]) for m in methods}
-            return Scored(pairs[counts], {m: found.estimate for m, found in bands.items()}, bands)
+            bands = {m: Band(*self._tracked(m)[:, is_scored]) for m in methods}
+            return Scored(
+                pairs[is_scored], {m: found.estimate for m, found in bands.items()}, bands
+            )
         estimates = {
-            m: rule.estimates(pairs.estimates[m], pairs.reference, pairs.group)[counts]
+            m: rule.estimates(pairs.estimates[m], pairs.reference, pairs.group)[is_scored]
             for m in methods
         }
-        return Scored(pairs[counts], estimates)
+        return Scored(pairs[is_scored], estimates)
 
     def _tracked(self, method: str) -> FloatArray:
-        visits, found = self._visits(method), np.empty((len(Band._fields), len(self.pairs)))
+        """Return the estimate and the two ends of its band for each pair, as three rows."""
+        visits = self._visits(method)
+        bands = np.empty((len(Band._fields), len(self.pairs)))
         for fold, parameters in enumerate(self.parameters(method)):
-            own = self.fold == fold
-            found[:, own] = band(visits.only(own), parameters)
-        return found
+            in_fold = self.fold == fold
+            bands[:, in_fold] = band(visits.only(in_fold), parameters)
+        return bands
 
     def _visits(self, method: str, unseen: int | None = None) -> Visits:
         pairs, x = self.pairs, self.pairs.estimates[method]
         if method == COMBINED and unseen is not None and self.combined and self.combined.learner:
-            x = self.combined.learner.values(unseen)  # or the fold would reach its own fit
+            # Weights that have seen this fold would leak it into its own tracking parameters.
+            x = self.combined.learner.values(unseen)
         return Visits.of(x, pairs.reference, pairs.group, pairs.time_s)
 
     def _scorable(self, calibration: str) -> BoolArray:
@@ -238,24 +259,30 @@ class Cohort:
         self._reasons[rows & (self._reasons == "")] = reason
 
 
-def _sparse(pairs: Pairs, usable: BoolArray, methods: list[str]) -> dict[str, tuple[int, int]]:
-    """The window methods that would cost the others over half of their pairs."""
-    has = {m: usable & ~np.isnan(pairs.estimates[m]) for m in methods if m != CONTROL}
-    windowed = [method.id for method in window_methods(has)]
+def _sparse_methods(
+    pairs: Pairs, usable: BoolArray, methods: list[str]
+) -> dict[str, tuple[int, int]]:
+    """Return the window methods that would cost the others over half of their pairs."""
+    has_value = {m: usable & ~np.isnan(pairs.estimates[m]) for m in methods if m != CONTROL}
+    windowed = [method.id for method in window_methods(has_value)]
     if not windowed:
         return {}
-    others = [rows for method, rows in has.items() if method not in windowed]
-    shared = np.all(others, axis=0) if others else max(has.values(), key=np.count_nonzero)
-    counts = {m: (int((has[m] & shared).sum()), int(shared.sum())) for m in windowed}
-    return {m: (own, of) for m, (own, of) in counts.items() if 2 * own < of}
+    others = [rows for method, rows in has_value.items() if method not in windowed]
+    shared = np.all(others, axis=0) if others else max(has_value.values(), key=np.count_nonzero)
+    counts = {m: (int((has_value[m] & shared).sum()), int(shared.sum())) for m in windowed}
+    return {m: (own, total) for m, (own, total) in counts.items() if 2 * own < total}
 
 
-def _measurements(pairs: Pairs, rows: IntArray, average: bool) -> tuple[Pairs, IntArray]:
-    """Each set of boluses as one pair, the mean of its own, at the time of the last."""
+def _average_boluses(pairs: Pairs, rows: IntArray, average: bool) -> tuple[Pairs, IntArray]:
+    """Return the pairs with each set of boluses averaged, and the rows that stand for them.
+
+    A set becomes one pair, at the time and in the row of its last bolus.
+    """
     continues = (np.diff(pairs.measurement) == 0) & (np.diff(pairs.group) == 0)
     if not average or not continues.any():
         return pairs, rows
-    starts, is_last = np.flatnonzero(np.append(True, ~continues)), np.append(~continues, True)
+    starts = np.flatnonzero(np.append(True, ~continues))
+    is_last = np.append(~continues, True)
     sizes = np.diff(starts, append=len(pairs))
 
     def mean(values: FloatArray) -> FloatArray:

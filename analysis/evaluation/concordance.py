@@ -14,6 +14,8 @@ POLAR_LIMIT_DEGREES = 30.0
 
 @dataclass(frozen=True, eq=False)
 class RelativeChanges:
+    """Percent changes in the reference and in one method's estimate, between two pairs each."""
+
     reference: FloatArray
     estimate: FloatArray
     rows: IntArray
@@ -21,28 +23,38 @@ class RelativeChanges:
 
     @property
     def same_direction(self) -> BoolArray:
-        """An estimate that does not move has missed the change."""
+        """Tell for each change whether the estimate moved the same way as the reference.
+
+        An estimate that does not move has missed the change.
+        """
         return self.reference * self.estimate > 0
 
     @property
     def outside_zone(self) -> BoolArray:
-        """Outside the four-quadrant plot's central square, where changes may be only noise."""
+        """Tell for each change whether it is outside the four-quadrant plot's central square.
+
+        Inside the square, changes may be only noise.
+        """
         return np.maximum(abs(self.reference), abs(self.estimate)) >= QUADRANT_ZONE
 
     @property
     def radius(self) -> FloatArray:
+        """Return the polar plot's radius: the size of the mean of the two changes, in percent."""
         return abs(self.reference + self.estimate) / 2
 
     @property
     def angle(self) -> FloatArray:
-        """Degrees from the line of identity, with decreases turned by 180."""
+        """Return the degrees from the line of identity, with decreases turned by 180."""
         turn = np.where(self.reference + self.estimate < 0, -1, 1)
         along, across = self.estimate + self.reference, self.estimate - self.reference
         return np.degrees(np.arctan2(turn * across, turn * along))
 
 
 def largest_changes(pairs: Pairs, method: str) -> RelativeChanges:
-    """Between each patient's highest and lowest reference, in time order (Sun 2006, 4.3.3)."""
+    """Return the change between each patient's highest and lowest reference (Sun 2006, 4.3.3).
+
+    It runs from the earlier of the two to the later.
+    """
     extremes = [
         sorted(rows.start + pick(pairs.reference[rows]) for pick in (np.argmin, np.argmax))
         for rows in pairs.by_patient()
@@ -53,6 +65,7 @@ def largest_changes(pairs: Pairs, method: str) -> RelativeChanges:
 
 
 def successive_changes(pairs: Pairs, method: str) -> RelativeChanges:
+    """Return the change from each pair to the same patient's next."""
     before = np.flatnonzero(np.diff(pairs.group) == 0)
     return _changes(pairs, method, before, before + 1)
 

@@ -53,10 +53,14 @@ class Condition:
         return f"{self.name}{self.operator}{self.value}"
 
     def holds(self, pairs: Pairs) -> BoolArray:
-        """False where the value is unknown, whatever the operator."""
+        """Tell for each pair whether it meets the condition.
+
+        A pair whose value is unknown never does, whatever the operator.
+        """
         if self.name not in (known := [*QUANTITIES, *attribute_names(pairs)]):
             raise InputError(f"There is no {quoted(self.name)} to filter on, only {listed(known)}.")
-        compare, wanted = OPERATORS[self.operator], as_number(self.value)
+        compare = OPERATORS[self.operator]
+        wanted = as_number(self.value)
         if self.name in QUANTITIES:
             values = quantity(pairs, self.name)
             return compare(values, wanted) & ~np.isnan(values)
@@ -70,10 +74,12 @@ class Condition:
 
 
 def quantity(pairs: Pairs, name: str) -> FloatArray:
+    """Return each pair's value of one of the `QUANTITIES`."""
     return pairs.context[name] if name in pairs.context else getattr(pairs, name)
 
 
 def attribute(pairs: Pairs, name: str) -> list[str]:
+    """Return an attribute of each pair's patient, or a blank where it is not known."""
     return [pairs.attributes.get(patient, {}).get(name, "") for patient in pairs.patient]
 
 
@@ -82,6 +88,7 @@ def attribute_names(pairs: Pairs) -> list[str]:
 
 
 def as_number(text: str) -> float:
+    """Return the text as a number, or NaN if it is not a finite one."""
     try:
         value = float(text)
     except ValueError:

@@ -15,7 +15,7 @@ TREND_STEP_S = 10.0
 
 @dataclass(frozen=True, eq=False)
 class Trend:
-    """One element a window. NaN means no value."""
+    """Running means, with one element for each window. NaN means no value."""
 
     time_s: FloatArray
     """The end of the window."""
@@ -25,13 +25,17 @@ class Trend:
     """The context's pressures and rate, and each method's uncalibrated estimate."""
 
     def usable(self, name: str, max_csai: float) -> FloatArray:
+        """Return the values of this name, with NaN where the cSAI is not under `max_csai`."""
         if name not in self.values:
             return np.full(len(self.time_s), np.nan)
         return np.where(self.csai < max_csai, self.values[name], np.nan)
 
 
 def running_trend(beats: Beats, estimates: Mapping[str, FloatArray]) -> Trend:
-    """A window ends every 10 s and at the last beat before each gap. None reaches across a gap."""
+    """Return the means of the unflagged beats over a sliding window of 20 s.
+
+    A window ends every 10 s and at the last beat before each gap. None reaches across a gap.
+    """
     beat_ends = beats.end_s
     ends, earliest = [np.empty(0)], [np.empty(0, np.int64)]
     for first, stop in equal_spans(beats.stretch):
@@ -46,25 +50,27 @@ def running_trend(beats: Beats, estimates: Mapping[str, FloatArray]) -> Trend:
     firsts = np.maximum(firsts, stretch_starts)
     stops = np.maximum(np.searchsorted(beat_ends, time_s + ROUNDING_S), firsts)
 
-    def total(values: np.ndarray) -> FloatArray:
+    def window_sum(values: np.ndarray) -> FloatArray:
         # reduceat sums each window by itself, so one wild value cannot blur the windows after it.
         sums = np.add.reduceat(np.append(values, 0.0), np.column_stack((firsts, stops)).ravel())
         return np.where(stops > firsts, sums[::2], 0.0)
 
-    enough = total(covered_s(beats)) >= SHORTEST_S
-    clean = total(~beats.abnormal)
+    enough = window_sum(covered_s(beats)) >= SHORTEST_S
+    clean_count = window_sum(~beats.abnormal)
 
     def clean_mean(values: FloatArray) -> FloatArray:
         counted = ~beats.abnormal & ~np.isnan(values)
-        count, summed = total(counted), total(np.where(counted, values, 0))
+        count, summed = window_sum(counted), window_sum(np.where(counted, values, 0))
         return np.where(
-            enough & (2 * count >= clean) & (summed > 0), summed / np.maximum(count, 1), np.nan
+            enough & (2 * count >= clean_count) & (summed > 0),
+            summed / np.maximum(count, 1),
+            np.nan,
         )
 
     columns = {name: getattr(beats, name) for name in CONTEXT} | dict(estimates)
     return Trend(
         time_s=time_s,
         stretch=beats.stretch[stretch_starts],
-        csai=np.where(enough, total(beats.abnormal) / np.maximum(stops - firsts, 1), np.nan),
+        csai=np.where(enough, window_sum(beats.abnormal) / np.maximum(stops - firsts, 1), np.nan),
         values={name: clean_mean(values) for name, values in columns.items()},
     )

@@ -18,10 +18,14 @@ EXCLUDED = "excluded"
 Attributes = Mapping[str, Mapping[str, str]]
 """By patient, then by name: age, sex and whatever else is known, as text."""
 
-_BOLUS_GAP_S, _BOLUS_SPAN_S, _MOST_BOLUSES = 180, 300, 5
+_BOLUS_GAP_S = 180
+_BOLUS_SPAN_S = 300
+_MOST_BOLUSES = 5
 
 
 class Pair(NamedTuple):
+    """One reference measurement, with the summary of the minute before it."""
+
     patient: str
     time_s: float | None
     reference: float
@@ -31,12 +35,12 @@ class Pair(NamedTuple):
     measurement: int | None = None
     """Boluses of one measurement share this number."""
     key: int = 0
-    """For the caller to know the row by, once it is sorted."""
+    """A number of the caller's choice, by which to find the row again after sorting."""
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Pairs:
-    """Columns, sorted by patient and then by time. NaN means no value."""
+    """A table of pairs as columns, sorted by patient and then by time. NaN means no value."""
 
     patient: np.ndarray
     time_s: FloatArray
@@ -60,8 +64,11 @@ class Pairs:
         attributes: Attributes | None = None,
         simulated: Iterable[str] = (),
     ) -> "Pairs":
-        """Rows may come in any order, except that rows with no time keep theirs."""
-        pairs = sorted(rows, key=_order)
+        """Build the table from rows, with a column for each method and for the control.
+
+        Rows may come in any order, except that rows with no time keep theirs.
+        """
+        pairs = sorted(rows, key=_sort_key)
         windows = [pair.window for pair in pairs]
         ids = in_order({*methods, *(m for window in windows for m in window.estimates), CONTROL})
 
@@ -114,29 +121,30 @@ class Pairs:
 
     @cached_property
     def group(self) -> IntArray:
-        """Each row's patient as a number, from 0 up."""
+        """Return each row's patient as a number, from 0 up."""
         changes = self.patient[1:] != self.patient[:-1]
         return np.concatenate(([0], np.cumsum(changes)))[: len(self)].astype(np.int64)
 
     @property
     def patients(self) -> int:
+        """Return the number of patients."""
         return int(self.group[-1]) + 1 if len(self) else 0
 
     def by_patient(self) -> list[slice]:
+        """Return the slice of rows that each patient has."""
         return [slice(first, stop) for first, stop in equal_spans(self.group)]
 
     @property
     def resistance(self) -> FloatArray:
-        """Mean pressure over reference flow, in mmHg s/mL."""
-        return self.context["mean"] / (
-            np.where(self.reference > 0, self.reference, np.nan) * 1000 / 60
-        )
+        """Return mean pressure over reference flow, in mmHg s/mL."""
+        flow_ml_s = np.where(self.reference > 0, self.reference, np.nan) * 1000 / 60
+        return self.context["mean"] / flow_ml_s
 
 
 def paired(
     patient: str, references: Sequence[Reference], windows: Sequence[ReferenceWindow]
 ) -> list[Pair]:
-    """One patient's references, each with the window that ends at it."""
+    """Return one patient's references as pairs, each with the window that ends at it."""
     usable = [reference.time_s for reference in references if not reference.excluded]
     numbers = bolus_sets(usable)
     return [
@@ -153,6 +161,7 @@ def paired(
 
 
 def unused_reason(excluded: str, window: ReferenceWindow) -> str:
+    """Return why a reference cannot be used at any quality limit, or a blank if it can."""
     return f"{EXCLUDED}: {excluded}" if excluded else window.unusable
 
 
@@ -165,19 +174,22 @@ def bolus_sets(times_s: Iterable[float]) -> dict[float, int]:
     times = np.sort(np.array(list(times_s), dtype=np.float64))
     numbers: dict[float, int] = {}
     count = 0
-    for first, stop in equal_spans(np.cumsum(np.diff(times, prepend=times[:1]) > _BOLUS_GAP_S)):
+    after_gap = np.diff(times, prepend=times[:1]) > _BOLUS_GAP_S
+    for first, stop in equal_spans(np.cumsum(after_gap)):
         is_set = stop - first <= _MOST_BOLUSES and times[stop - 1] - times[first] < _BOLUS_SPAN_S
         for i in range(first, stop):
-            count += i == first or not is_set
+            if i == first or not is_set:
+                count += 1
             numbers[float(times[i])] = count
     return numbers
 
 
 def has_values(values: FloatArray) -> bool:
+    """Tell whether any value is not NaN."""
     return not np.isnan(values).all()
 
 
-def _order(pair: Pair) -> tuple[object, ...]:
+def _sort_key(pair: Pair) -> tuple[object, ...]:
     if pair.time_s is None:
         return pair.patient, math.inf
     reference = math.inf if math.isnan(pair.reference) else pair.reference

@@ -17,25 +17,26 @@ class Characteristic:
     name: str
     unit: str
     of: str
-    """ "patients" or "measurements"."""
+    """What there is one value for: "patients" or "measurements"."""
     values: FloatArray
 
 
 def characteristics(pairs: Pairs) -> list[Characteristic]:
+    """Return the distributions that describe the patients and their measurements."""
     starts = np.flatnonzero(np.diff(pairs.group, prepend=-1))
 
-    def spread(values: FloatArray) -> FloatArray:
+    def patient_range(values: FloatArray) -> FloatArray:
         return np.fmax.reduceat(values, starts) - np.fmin.reduceat(values, starts)
 
     ages = [as_number(pairs.attributes.get(p, {}).get("age", "")) for p in pairs.patient[starts]]
     pressure, resistance = pairs.context["mean"], pairs.resistance
     by_patient = (
         ("age", "Age", "years", np.array(ages)),
-        ("span", "First to last measurement", "days", spread(pairs.time_s) / DAY_S),
+        ("span", "First to last measurement", "days", patient_range(pairs.time_s) / DAY_S),
         ("count", "Measurements a patient", "count", np.bincount(pairs.group).astype(float)),
-        ("co-range", "Range of reference output", "L/min", spread(pairs.reference)),
-        ("pressure-range", "Range of mean pressure", "mmHg", spread(pressure)),
-        ("resistance-range", "Range of resistance", "mmHg·s/mL", spread(resistance)),
+        ("co-range", "Range of reference output", "L/min", patient_range(pairs.reference)),
+        ("pressure-range", "Range of mean pressure", "mmHg", patient_range(pressure)),
+        ("resistance-range", "Range of resistance", "mmHg·s/mL", patient_range(resistance)),
     )
     by_measurement = (
         ("csai", "Flagged beats (cSAI)", "share", pairs.csai),
@@ -52,7 +53,7 @@ def characteristics(pairs: Pairs) -> list[Characteristic]:
 
 
 def k_variability(pairs: Pairs, method: str, calibration: str) -> float | None:
-    """SD over mean of the patients' calibration factors."""
+    """Return the SD over the mean of the patients' calibration factors."""
     factor = CALIBRATIONS[calibration].factor
     if pairs.patients < 2 or factor is None:
         return None
@@ -62,7 +63,7 @@ def k_variability(pairs: Pairs, method: str, calibration: str) -> float | None:
 
 
 def co_variability(pairs: Pairs, method: str) -> tuple[float | None, int]:
-    """The mean over windows of the beat-to-beat SD over mean, and the number of windows."""
+    """Return the mean beat-to-beat SD over mean of the windows, and the number of windows."""
     values = pairs.variability.get(method, np.empty(0))
     values = values[~np.isnan(values)]
     return (float(values.mean()) if len(values) else None), len(values)

@@ -20,6 +20,8 @@ NO_VALUES = Agreement(n=0, patients=0, note="not enough data: no value for any u
 
 @dataclass(frozen=True, kw_only=True)
 class Standing:
+    """One method's row of the ranking."""
+
     method: str
     agreement: Agreement
     available: int
@@ -29,18 +31,23 @@ class Standing:
     ratio: float | None = None
     """Its SD over the control's."""
     p: float | None = None
-    """For that ratio, after Holm's correction across the methods."""
+    """The p of `ratio` against one, after Holm's correction across the methods."""
 
     @property
     def verdict(self) -> str:
-        """ "better" or "worse" than the control, "unclear", or blank when it was not tested."""
+        """Return "better" or "worse" than the control, "unclear", or a blank if not tested."""
         if self.p is None or self.ratio is None:
             return ""
-        return "unclear" if self.p >= ALPHA else "better" if self.ratio < 1 else "worse"
+        if self.p >= ALPHA:
+            return "unclear"
+        return "better" if self.ratio < 1 else "worse"
 
 
 def ranking(cohort: Cohort, calibration: str) -> list[Standing]:
-    """Every method asked for, smallest SD first. Those with none come last."""
+    """Return the standing of every method asked for, smallest SD first.
+
+    Methods with no value come last, and those in `Cohort.sparse` are left out.
+    """
     scored, seed = cohort.under(calibration), cohort.comparison.seed
     reference, patient = scored.pairs.reference, scored.pairs.group
     agreements = {m: agreement(scored.estimates[m], reference, patient) for m in cohort.methods}
@@ -81,16 +88,20 @@ class Gain:
     rival: str
     rival_sd: float
     interval: Interval | None
-    """For the first SD over the second."""
+    """The 95% confidence interval of `sd` over `rival_sd`."""
 
     @property
     def is_clear(self) -> bool:
+        """Tell whether the SD falls by more than `SMALLEST_GAIN`, and significantly."""
         large = self.sd < (1 - SMALLEST_GAIN) * self.rival_sd
         return large and self.interval is not None and self.interval.p < ALPHA
 
 
 def gain(cohort: Cohort) -> Gain:
-    """For a cohort with a combined estimator and at least two scored pairs."""
+    """Compare the combined estimator with the best single method.
+
+    The cohort must have a combined estimator and at least two scored pairs.
+    """
     scored, seed = cohort.scored, cohort.comparison.seed
     sd = {method: float(scored.error(method).std(ddof=1)) for method in cohort.methods}
     combined_sd = sd.pop(COMBINED)

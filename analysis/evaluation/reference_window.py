@@ -32,7 +32,10 @@ _Value = TypeVar("_Value")
 
 @dataclass(frozen=True, kw_only=True)
 class ReferenceWindow:
-    """Only what has a value is in the mappings."""
+    """What the signal and the methods gave in the minute before one reference.
+
+    The mappings hold only the entries that have a value.
+    """
 
     csai: float | None = None
     """The share of beats flagged."""
@@ -41,13 +44,14 @@ class ReferenceWindow:
     variability: Mapping[str, float] = field(default_factory=dict)
     """SD over mean of each method's beat-to-beat values."""
     unusable: str = ""
+    """Why the window cannot be used at any quality limit. Blank if it can."""
     quantities: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
     """By window method, all that it gave over its own window."""
     refusals: Mapping[str, str] = field(default_factory=dict)
     """By window method, why it gave nothing."""
 
     def with_fits(self, fits: Mapping[str, Fit | Refusal]) -> "ReferenceWindow":
-        """With what each window method made of its own window before the same moment."""
+        """Return a copy with the window methods' values and refusals for the same moment."""
         given = {method: fit.values for method, fit in fits.items() if isinstance(fit, Fit)}
         flows = {method: float(values["co"]) for method, values in given.items() if "co" in values}
         return replace(
@@ -61,6 +65,8 @@ class ReferenceWindow:
         )
 
     def keeping(self, methods: Collection[str]) -> "ReferenceWindow":
+        """Return a copy with the values of these methods only. Refusals are all kept."""
+
         def kept(by_method: Mapping[str, _Value]) -> dict[str, _Value]:
             return {method: value for method, value in by_method.items() if method in methods}
 
@@ -73,14 +79,18 @@ class ReferenceWindow:
 
 
 def covered_s(beats: Beats) -> FloatArray:
-    """The time each beat accounts for. A pause too long to be one beat accounts for none."""
+    """Return the seconds that each beat accounts for.
+
+    A beat that is flagged for its heart rate, such as a pause too long to be one beat, accounts for
+    none.
+    """
     return np.where(beats.flags & Flag.HEART_RATE, 0, beats.period_s)
 
 
 def summarise(
     beats: Beats, estimates: Mapping[str, FloatArray], end_s: float, pairing: Pairing
 ) -> ReferenceWindow:
-    """The whole beats in the window, less the flagged ones.
+    """Summarise the whole, unflagged beats in the minute before `end_s`.
 
     A window does not reach across a gap: it keeps the side with more beats.
     """
@@ -119,11 +129,13 @@ def summarise(
 
 
 def series_value(time_s: FloatArray, values: FloatArray, end_s: float) -> float:
-    """A user's own time series at a reference: its mean over the window.
+    """Return a user's own time series at a reference: its mean over the minute before.
 
     A monitor that reports less often gives its last value, if that is at most five minutes old.
     """
     first, stop = np.searchsorted(time_s, [end_s - WINDOW_S, end_s], side="right")
     if stop > first:
         return float(values[first:stop].mean())
-    return float(values[stop - 1]) if stop and end_s - time_s[stop - 1] <= _STALEST_S else math.nan
+    if stop and end_s - time_s[stop - 1] <= _STALEST_S:
+        return float(values[stop - 1])
+    return math.nan

@@ -21,7 +21,7 @@ DEPENDABLE_PATIENTS = 30
 """With fewer, intervals for an SD were measured to cover too seldom. See docs/accuracy.md."""
 
 _MANY_PATIENTS = 5000  # beyond this the resampled distribution is the normal one
-_STEP = 1e-30
+_COMPLEX_STEP = 1e-30
 
 Statistic = Callable[..., np.ndarray]
 """Takes the number of pairs, then the sum of each term. Must accept complex arrays."""
@@ -35,6 +35,7 @@ class Interval:
     """Two-sided, against a true value of zero."""
 
     def mapped(self, increasing: Callable[[float], float]) -> "Interval":
+        """Return the interval with both ends put through an increasing function."""
         with np.errstate(over="ignore"):
             return Interval(float(increasing(self.low)), float(increasing(self.high)), self.p)
 
@@ -42,37 +43,47 @@ class Interval:
 def interval(
     statistic: Statistic, terms: Sequence[FloatArray], patient: IntArray, seed: int
 ) -> Interval | None:
-    """The 95% interval, or None when the patients are too few or too much alike to give one."""
+    """Return the statistic's 95% confidence interval, by resampling patients.
+
+    Each term has one value a pair. The result is None when the patients are too few or too much
+    alike to give an interval.
+    """
     sums = np.column_stack([np.bincount(patient), *(np.bincount(patient, term) for term in terms)])
     sums = sums[sums[:, 0] > 0]
     if len(sums) < FEWEST_PATIENTS:
         return None
     with np.errstate(all="ignore"):
-        (value,), (error,) = _with_error(statistic, sums, np.ones((1, len(sums))))
+        (value,), (error,) = _with_standard_error(statistic, sums, np.ones((1, len(sums))))
         if not (np.isfinite(value) and 1e-7 < error < np.inf):
             return None
         if len(sums) > _MANY_PATIENTS:
             t = np.random.default_rng(seed).standard_normal(100 * RESAMPLES)
         else:
-            values, errors = _with_error(statistic, sums, _draws(len(sums), seed))
+            values, errors = _with_standard_error(statistic, sums, _draws(len(sums), seed))
             t = (values - value) / errors
     t = np.where(np.isfinite(t), np.abs(t), np.inf)
-    reach = np.quantile(t, 0.95, method="higher") * error
-    if not np.isfinite(reach):
+    half_width = np.quantile(t, 0.95, method="higher") * error
+    if not np.isfinite(half_width):
         return None
     p = (np.count_nonzero(t >= abs(value) / error) + 1) / (len(t) + 1)
-    return Interval(float(value - reach), float(value + reach), float(p))
+    return Interval(float(value - half_width), float(value + half_width), float(p))
 
 
-def _with_error(
+def _with_standard_error(
     statistic: Statistic, sums: FloatArray, draws: FloatArray
 ) -> tuple[FloatArray, FloatArray]:
-    """The statistic and its standard error, for each row of how often each patient is drawn."""
+    """Return the statistic and its standard error for each row of `draws`.
+
+    A row of `draws` says how often each patient is drawn.
+    """
     patients, terms = sums.shape
     totals = draws @ sums
     # A complex step gives each partial derivative to full precision.
     gradient = np.column_stack(
-        [statistic(*(totals + 1j * _STEP * unit).T).imag / _STEP for unit in np.eye(terms)]
+        [
+            statistic(*(totals + 1j * _COMPLEX_STEP * unit).T).imag / _COMPLEX_STEP
+            for unit in np.eye(terms)
+        ]
     )
     products = draws @ (sums[:, :, None] * sums[:, None, :]).reshape(patients, -1)
     variance = np.einsum("bi,bij,bj->b", gradient, products.reshape(-1, terms, terms), gradient)

@@ -24,10 +24,11 @@ class MethodComparison:
 
     cohort: Cohort
     names: Mapping[str, str]
-    """Of the columns to show, the control's last."""
+    """The name of each column to show, by its id. The control is last."""
 
 
 def methods_giving(quantity: MethodQuantity) -> list[WindowEstimator]:
+    """Return the window methods that estimate this quantity."""
     return [method for method in window_methods(registry()) if quantity.id in method.quantity_ids]
 
 
@@ -46,7 +47,7 @@ def compare_quantity(
             if control.control_for == quantity.id:
                 columns[control.id] = control.id
                 names[control.id] = f"{control.name} (control)"
-        rows = (_row(pair, _of_method(pair.window, method.id, columns)) for pair in pairs)
+        rows = (_as_pair(pair, _quantity_window(pair.window, method.id, columns)) for pair in pairs)
         cohort = Cohort(Pairs.of(rows, columns), Comparison(calibration="none"))
         yield MethodComparison(cohort, names)
 
@@ -55,21 +56,24 @@ def compare_from_output(
     derived: FromOutput, name: str, pairs: Iterable[SecondaryPair], comparison: Comparison
 ) -> MethodComparison:
     """Compare what follows from each method's output with assuming that it never changes."""
-    everything = Pairs.of(_row(pair, _from_output(pair.window, derived)) for pair in pairs)
+    everything = Pairs.of(_as_pair(pair, _derived_window(pair.window, derived)) for pair in pairs)
     methods = tuple(method for method in comparison.methods if method in everything.estimates)
     cohort = Cohort(everything, replace(comparison, methods=methods, where=()))
     names = {method: name_of(method) for method in cohort.methods}
     return MethodComparison(cohort, names | {CONTROL: f"Constant {name.lower()} (control)"})
 
 
-def _row(pair: SecondaryPair, window: ReferenceWindow) -> Pair:
+def _as_pair(pair: SecondaryPair, window: ReferenceWindow) -> Pair:
     point = pair.point
     return Pair(
         pair.patient, point.time_s, point.value, window, unused_reason(point.excluded, window)
     )
 
 
-def _of_method(window: ReferenceWindow, method: str, columns: Mapping[str, str]) -> ReferenceWindow:
+def _quantity_window(
+    window: ReferenceWindow, method: str, columns: Mapping[str, str]
+) -> ReferenceWindow:
+    """Return a window whose estimates are one method's quantities, given by column."""
     given = window.quantities.get(method, {})
     if not given.keys() >= set(columns.values()):
         return ReferenceWindow(
@@ -80,7 +84,8 @@ def _of_method(window: ReferenceWindow, method: str, columns: Mapping[str, str])
     )
 
 
-def _from_output(window: ReferenceWindow, derived: FromOutput) -> ReferenceWindow:
+def _derived_window(window: ReferenceWindow, derived: FromOutput) -> ReferenceWindow:
+    """Return a window whose estimates are derived from each method's cardiac output."""
     estimates = {}
     if context := window.context.get(derived.context):
         estimates = {

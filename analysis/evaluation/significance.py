@@ -16,17 +16,21 @@ _Key = TypeVar("_Key")
 
 
 def holm(p_values: Mapping[_Key, float | None]) -> dict[_Key, float | None]:
-    """Holm's step-down correction over the tests that could be made."""
+    """Return the p-values with Holm's step-down correction over those that are not None."""
     made = sorted(((p, key) for key, p in p_values.items() if p is not None), key=lambda t: t[0])
     corrected: dict[_Key, float | None] = dict.fromkeys(p_values)
     highest = 0.0
     for rank, (p, key) in enumerate(made):
-        corrected[key] = highest = max(highest, min((len(made) - rank) * p, 1.0))
+        highest = max(highest, min((len(made) - rank) * p, 1.0))
+        corrected[key] = highest
     return corrected
 
 
 def kolmogorov_smirnov(a: FloatArray, b: FloatArray) -> float | None:
-    """Whether two methods' errors share a distribution. It takes the pairs to be independent."""
+    """Return the p of the test that two methods' errors share a distribution.
+
+    The test takes the pairs to be independent.
+    """
     from scipy import stats
 
     if min(len(a), len(b)) < 2:

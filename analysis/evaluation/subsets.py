@@ -12,7 +12,10 @@ _MOST_LEVELS = 12
 
 
 def tertiles(values: FloatArray) -> Groups:
-    """Thirds of about equal size. Equal values stay together, so there may be fewer than three."""
+    """Split the values into thirds of about equal size.
+
+    Equal values stay together, so there may be fewer than three.
+    """
     known = values[~np.isnan(values)]
     if not len(known):
         return {}
@@ -26,7 +29,11 @@ def tertiles(values: FloatArray) -> Groups:
 
 
 def by_attribute(texts: list[str]) -> Groups:
-    """Tertiles of a number with many values, else a group for each of the commonest values."""
+    """Group the pairs by an attribute's value.
+
+    A number with many values is split into tertiles. Otherwise each of the commonest values is a
+    group.
+    """
     spelling = {text.casefold(): text for text in sorted(texts)}  # conditions ignore case too
     values = np.array([spelling[text.casefold()] for text in texts], dtype=object)
     levels, counts = np.unique(values[values != ""], return_counts=True)

@@ -26,38 +26,44 @@ TAILS = 6
 _UNKNOWN_LEVEL_SD = 100.0
 
 
-class _Temperament(NamedTuple):
-    """Not every subject is like the rest: a bench loop is far quieter, a bleeding animal wilder."""
+class _Regime(NamedTuple):
+    """One hypothesis about how noisy and how changeable a subject is.
+
+    Not every subject is like the rest: a bench loop is far quieter, a bleeding animal wilder.
+    """
 
     weight: float
-    """Before any measurement."""
+    """Its prior probability, before any measurement."""
     noise: float
+    """A factor on the noise."""
     unrest: float
-    """A factor on swing and drift, as `noise` is on the noise."""
+    """A factor on the swing and the drift."""
     faithful: bool = False
     """Whether all of the estimator's change is true."""
 
     def dynamics(self, usual: "Parameters") -> FloatArray:
+        """Return `Parameters.dynamics` as they are under this regime."""
         own = replace(usual, trust=1.0, trust_sd=usual.trust_sd / 5) if self.faithful else usual
         return own.dynamics * [self.noise, self.unrest, 1, self.unrest, 1, 1]
 
 
-_TEMPERAMENTS = (
-    _Temperament(0.82, noise=1, unrest=1),
-    _Temperament(0.02, noise=0.3, unrest=0.3),
-    _Temperament(0.05, noise=0.5, unrest=0.5, faithful=True),
-    _Temperament(0.03, noise=0.08, unrest=0.08, faithful=True),
-    _Temperament(0.04, noise=3, unrest=2),
-    _Temperament(0.02, noise=1, unrest=4),
-    _Temperament(0.02, noise=0.3, unrest=10),
+_REGIMES = (
+    _Regime(0.82, noise=1, unrest=1),
+    _Regime(0.02, noise=0.3, unrest=0.3),
+    _Regime(0.05, noise=0.5, unrest=0.5, faithful=True),
+    _Regime(0.03, noise=0.08, unrest=0.08, faithful=True),
+    _Regime(0.04, noise=3, unrest=2),
+    _Regime(0.02, noise=1, unrest=4),
+    _Regime(0.02, noise=0.3, unrest=10),
 )
 
 
 @dataclass(frozen=True, kw_only=True)
 class Parameters:
-    """Spreads are SDs of natural logarithms, so 0.08 is about 8%.
+    """The settings of the tracking model.
 
-    The defaults are round numbers that were chosen beforehand, and fitted to no data.
+    Spreads are SDs of natural logarithms, so 0.08 is about 8%. The defaults are round numbers that
+    were chosen beforehand, and fitted to no data.
     """
 
     noise: float = 0.08
@@ -65,20 +71,21 @@ class Parameters:
     swing_h: float = 3.0
     """The time in which a swing fades to 1/e."""
     drift: float = 0.10
-    """Of the level, over a day."""
+    """The SD of the level's random walk over a day."""
     trust: float = 0.5
     trust_sd: float = 0.25
-    """Between patients."""
+    """The SD of trust between patients."""
     level: float | None = None
     """The population's output in L/min. By default none is assumed: the subject may be a rat."""
     level_sd: float = 0.3
     reach: float = 2.0
     """The band's half-width, in predicted SDs."""
     patients: int = 0
-    """How many these were fitted on."""
+    """How many patients these were fitted on. Zero for the defaults."""
 
     @property
     def dynamics(self) -> FloatArray:
+        """Return the six parameters that the Kalman filter takes as one array."""
         return np.array(
             [self.noise, self.swing, self.swing_h, self.drift, self.trust, self.trust_sd]
         )
@@ -88,7 +95,10 @@ DEFAULTS = Parameters()
 
 
 def log_changes(x: FloatArray, patient: IntArray) -> FloatArray:
-    """Since each patient's first. Rounding takes the last trace of a scale out of the digits."""
+    """Return the log of each x over its patient's first x.
+
+    Rounding takes the last trace of a scale out of the digits.
+    """
     return np.log(x / x[np.searchsorted(patient, patient)]).round(12)
 
 
@@ -96,7 +106,7 @@ class Visits(NamedTuple):
     """Moments to estimate at, by patient and then in time order, in the filter's terms."""
 
     gap_h: FloatArray
-    """Since the moment before. NaN at a patient's first."""
+    """The hours since the moment before. NaN at a patient's first."""
     change: FloatArray
     """log(x / x₁)"""
     log_reference: FloatArray
@@ -104,17 +114,21 @@ class Visits(NamedTuple):
 
     @classmethod
     def of(cls, x: FloatArray, r: FloatArray, patient: IntArray, time_s: FloatArray) -> Self:
+        """Build the visits from estimates x, references r and their times."""
         gap_h = np.nan_to_num(np.diff(time_s, prepend=np.nan) / 3600, nan=UNTIMED_GAP_H)
         gap_h[np.diff(patient, prepend=-1) != 0] = np.nan
         return cls(gap_h, log_changes(x, patient), np.log(r))
 
     def only(self, rows: np.ndarray) -> "Visits":
-        """`rows` must not leave out a moment that comes before one of the same patient's."""
+        """Return the visits in these rows.
+
+        `rows` must not leave out a moment that comes before a kept one of the same patient.
+        """
         return rows_of(self, rows)
 
 
 class Forecast(NamedTuple):
-    """Of the log reference, from what came before. NaN at a patient's first moment."""
+    """The log reference as predicted from earlier moments. NaN at a patient's first."""
 
     mean: FloatArray
     sd: FloatArray
@@ -123,7 +137,10 @@ class Forecast(NamedTuple):
 
 
 class Band(NamedTuple):
-    """In L/min. A reference measurement should fall between low and high 95 times in 100."""
+    """An estimate and its 95% band, in L/min.
+
+    A reference measurement should fall between low and high 95 times in 100.
+    """
 
     estimate: FloatArray
     low: FloatArray
@@ -131,14 +148,19 @@ class Band(NamedTuple):
 
 
 def band(visits: Visits, parameters: Parameters) -> Band:
+    """Return the estimate and its 95% band at each visit, from the visits before it."""
     mean, sd, _ = forecast(visits, parameters)
     return Band(*(np.exp(mean + side * parameters.reach * sd) for side in (0, -1, 1)))
 
 
 def forecast(visits: Visits, parameters: Parameters) -> Forecast:
-    """One filter for each temperament, weighed by how well it has foreseen the patient so far."""
-    dynamics = np.array([temperament.dynamics(parameters) for temperament in _TEMPERAMENTS])
-    prior = np.array([[temperament.weight] for temperament in _TEMPERAMENTS])
+    """Predict each log reference from the patient's earlier visits.
+
+    One filter runs for each regime, and is weighted by how well it has predicted the patient so
+    far.
+    """
+    dynamics = np.array([regime.dynamics(parameters) for regime in _REGIMES])
+    prior = np.array([[regime.weight] for regime in _REGIMES])
     mean, variance = filtered(dynamics, visits, parameters.level, parameters.level_sd)
     evidence = _before(np.nan_to_num(log_density(visits, mean, variance)), visits.gap_h)
     weight = prior * np.exp(evidence - evidence.max(axis=0))
@@ -158,15 +180,19 @@ class Tracker:
     parameters: Parameters = DEFAULTS
 
     def at(self, time_s: FloatArray, x: FloatArray) -> Band:
-        """Each from the pairs strictly before it. NaN up to the first, and where x is."""
+        """Return the estimate and its band at each time, from the pairs strictly before it.
+
+        They are NaN up to the first pair, and where x is NaN.
+        """
         visits, places = self._among_pairs(time_s, x)
         found = band(visits, self.parameters)
         return Band(*(np.where(time_s > self.time_s[0], part[places], np.nan) for part in found))
 
     def due_s(self) -> float | None:
-        """When the next measurement is due, if the estimator holds still. None if not for days.
+        """Return when the next measurement is due, if the estimator holds still.
 
-        The band must be wide, and a measurement must be able to narrow it.
+        To be due, the band must be wide, and a measurement must be able to narrow it. The result is
+        None if that does not happen within `DUE_WITHIN_H`.
         """
         time_s = self.time_s[-1] + 60.0 * np.arange(1, 60 * DUE_WITHIN_H + 1)
         visits, places = self._among_pairs(time_s, np.full(len(time_s), self.x[-1]))
@@ -176,7 +202,7 @@ class Tracker:
         return float(due[0]) if len(due) else None
 
     def _among_pairs(self, time_s: FloatArray, x: FloatArray) -> tuple[Visits, IntArray]:
-        """The pairs and the moments asked for in one sequence, and where the latter are in it."""
+        """Merge the moments asked for with the pairs, and return also where those moments lie."""
         asked = len(time_s)
         times_s = np.concatenate([np.fmax(time_s, self.time_s[0]), self.time_s])
         is_first_pair = np.arange(len(times_s)) == asked
@@ -191,7 +217,10 @@ class Tracker:
 
 
 def log_density(visits: Visits, mean: FloatArray, variance: FloatArray) -> FloatArray:
-    """Up to a constant. Heavy tails keep one wild measurement from deciding anything."""
+    """Return each log reference's Student's t log density, up to a constant.
+
+    Heavy tails keep one wild measurement from deciding anything.
+    """
     squared = (visits.log_reference - mean) ** 2 / variance
     return -(np.log(variance) + (TAILS + 1) * np.log1p(squared / TAILS)) / 2
 
@@ -199,7 +228,10 @@ def log_density(visits: Visits, mean: FloatArray, variance: FloatArray) -> Float
 def filtered(
     dynamics: FloatArray, visits: Visits, level: float | None = None, level_sd: float = 0.0
 ) -> tuple[FloatArray, FloatArray]:
-    """The mean and variance of each log reference, with one row for each row of `dynamics`."""
+    """Return the Kalman filter's predicted mean and variance of each log reference.
+
+    Each has one row for each row of `dynamics`.
+    """
     mean, variance = np.full((2, len(dynamics), len(visits.gap_h)), np.nan)
     prior = (0.0, _UNKNOWN_LEVEL_SD) if level is None else (math.log(level), float(level_sd))
     for row, values in enumerate(dynamics):
@@ -218,7 +250,10 @@ def _filter(
     mean: FloatArray,
     variance: FloatArray,
 ) -> None:
-    """The state is level, swing and trust. `ls` is the covariance of level and swing, and so on."""
+    """Run the Kalman filter, and write its predictions into `mean` and `variance`.
+
+    The state is level, swing and trust. `ls` is the covariance of level and swing, and so on.
+    """
     noise, swing_sd, swing_h, drift, usual_trust, trust_sd = dynamics
     level = swing = trust = ll = ls = lt = ss = st = tt = 0.0
     for i in range(len(gap_h)):
@@ -267,7 +302,7 @@ def _filter(
 
 @kernel
 def _before(values: FloatArray, gap_h: FloatArray) -> FloatArray:
-    """Along each row, the sum over the same patient's earlier moments."""
+    """Return, along each row, the sum over the same patient's earlier moments."""
     sums = np.zeros_like(values)
     for i in range(1, len(gap_h)):
         if not np.isnan(gap_h[i]):

@@ -1,4 +1,4 @@
-"""A combined estimator's place in one cohort: learned there, or brought from elsewhere."""
+"""Learning a combined estimator on a cohort by cross-validation, or applying a saved one."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -19,11 +19,11 @@ from analysis.evaluation.pairs import Pairs
 from analysis.evaluation.resampling import FEWEST_PATIENTS
 
 _PENALTIES = np.logspace(1, -6, 15)
-"""For each pair, strongest first."""
+"""The ridge penalties to try, strongest first. Each is multiplied by the number of pairs."""
 
 
 class Learner:
-    """Learns from any of the folds. Its penalty is chosen by cross-validation among those."""
+    """A ridge regression on any of the folds, with its penalty cross-validated among those."""
 
     def __init__(self, pairs: Pairs, inputs: Sequence[str], fold: IntArray) -> None:
         self.inputs, self._fold = inputs, fold
@@ -37,7 +37,7 @@ class Learner:
         self._sizes = {k: int(np.sum(sizes[pairs.group[own]] > 1)) for k, own in self._rows.items()}
 
     def learned(self, *left_out: int) -> tuple[FloatArray, float]:
-        """The weights and the penalty."""
+        """Return the weights and the penalty learned on all folds but those left out."""
         folds = [k for k in self._rows if k not in left_out]
         errors = np.zeros(len(_PENALTIES))
         for tested in folds:
@@ -48,23 +48,24 @@ class Learner:
         return self._ridge(folds)[best], float(_PENALTIES[best])
 
     def by_fold(self) -> FloatArray:
-        """The weights that each fold is scored with, one row a fold."""
+        """Return the weights that each fold is scored with, one row a fold."""
         return np.array([self.learned(k)[0] for k in self._rows])
 
     def values(self, *left_out: int) -> FloatArray:
-        """Each pair's, by weights that have seen neither its own fold nor those left out."""
+        """Return each pair's value, by weights that saw neither its fold nor those left out."""
         values = np.empty(len(self._fold))
         for k, own in self._rows.items():
             values[own] = product_of_powers(self._changes[own], self.learned(k, *left_out)[0])
         return values
 
     def _ridge(self, folds: Sequence[int]) -> FloatArray:
-        """One row of weights for each penalty."""
+        """Return the weights fitted on these folds, one row for each penalty."""
         size = len(self.inputs)
         products = sum((self._products[k] for k in folds), np.zeros((size + 1, size + 1)))
         pairs = max(sum(self._sizes[k] for k in folds), 1)
-        spreads, axes = np.linalg.eigh(products[:-1, :-1])
-        return products[-1, :-1] @ axes / (spreads + pairs * _PENALTIES[:, None]) @ axes.T
+        eigenvalues, eigenvectors = np.linalg.eigh(products[:-1, :-1])
+        penalised = eigenvalues + pairs * _PENALTIES[:, None]
+        return products[-1, :-1] @ eigenvectors / penalised @ eigenvectors.T
 
 
 class NoFitError(Exception):
@@ -73,21 +74,27 @@ class NoFitError(Exception):
 
 @dataclass(frozen=True, eq=False)
 class Combined:
+    """A combined estimator, with its uncalibrated value for each pair of one cohort."""
+
     combination: Combination
-    """What is saved. If it was learned here, no figure comes from it: it has seen every patient."""
+    """The estimator as it is saved.
+
+    If it was learned here, it has seen every patient, so no reported error comes from it.
+    """
     values: FloatArray
     learner: Learner | None = None
-    """If it was learned here."""
+    """None unless the estimator was learned on this cohort."""
     recognised: int = 0
-    """If it was brought, how many of this cohort's patients it was learned on."""
+    """For a saved estimator, how many of this cohort's patients it was learned on."""
 
 
 def apply_saved(combination: Combination, pairs: Pairs, everything: Pairs) -> Combined:
     """Apply a saved combined estimator, or raise `NoFitError` if there is no pair for it."""
     if not len(pairs):
         raise NoFitError("no usable pair has all that it needs")
-    known, own = set(combination.learned_on), marks(everything)
-    recognised = sum(own[patient] in known for patient in set(pairs.patient))
+    known = set(combination.learned_on)
+    mark_of = marks(everything)
+    recognised = sum(mark_of[patient] in known for patient in set(pairs.patient))
     return Combined(combination, combination.values(pairs), recognised=recognised)
 
 
@@ -110,13 +117,14 @@ def learn_combination(
             "that takes two inputs, each a method or the mean pressure, pulse pressure or rate"
         )
 
-    learner, own = Learner(pairs, inputs, fold), marks(everything)
+    learner = Learner(pairs, inputs, fold)
+    mark_of = marks(everything)
     weights, penalty = learner.learned()
     combination = Combination(
         weights=dict(zip(inputs, weights.tolist(), strict=True)),
         penalty=penalty,
         pairs=len(changing),
-        learned_on=sorted(own[patient] for patient in set(changing.patient)),
+        learned_on=sorted(mark_of[patient] for patient in set(changing.patient)),
         simulated=bool(pairs.simulated),
     )
     return Combined(combination, learner.values(), learner)

@@ -13,7 +13,8 @@ FORMAT = 1
 LARGEST_BYTES = 2**21
 
 _KIND = "pulsebench combined estimator"
-_MOST_INPUTS, _LARGEST_WEIGHT = 500, 1000
+_MOST_INPUTS = 500
+_LARGEST_WEIGHT = 1000
 
 
 def combination_json(combination: Combination) -> bytes:
@@ -22,6 +23,8 @@ def combination_json(combination: Combination) -> bytes:
 
 
 def read_combination(content: bytes, name: str) -> Combination:
+    """Return the combined estimator in a file's bytes, or raise `InputError` with the fault."""
+
     def fault(problem: str) -> InputError:
         return InputError(f"{name} {problem}. Save the combined estimator again.")
 
@@ -36,7 +39,7 @@ def read_combination(content: bytes, name: str) -> Combination:
     if _is_number(stored.get("format"), FORMAT + 1):
         raise InputError(f"{name} was saved by a newer Pulsebench. Upgrade to use it.")
     weights, marks = stored.get("weights"), stored.get("learned_on")
-    sound = {
+    is_valid = {
         "format": stored.get("format") == FORMAT,
         "weights": isinstance(weights, dict)
         and 0 < len(weights) <= _MOST_INPUTS
@@ -47,9 +50,9 @@ def read_combination(content: bytes, name: str) -> Combination:
         "learned_on": isinstance(marks, list) and all(isinstance(mark, str) for mark in marks),
         "simulated": isinstance(stored.get("simulated"), bool),
     }
-    if unsound := [field for field, holds in sound.items() if not holds]:
-        raise fault(f'has no valid "{unsound[0]}"')
-    return Combination(**{field: stored[field] for field in sound if field != "format"})
+    if invalid := [field for field, holds in is_valid.items() if not holds]:
+        raise fault(f'has no valid "{invalid[0]}"')
+    return Combination(**{field: stored[field] for field in is_valid if field != "format"})
 
 
 def _is_number(value: Any, lowest: float, highest: float = 1e15) -> bool:

@@ -31,11 +31,11 @@ class Combination:
     penalty: float
     pairs: int
     learned_on: Sequence[str]
-    """A mark for each patient, by which they are recognised under any label."""
+    """The digest from `marks` of each patient, by which they are recognised under any label."""
     simulated: bool
 
     def inputs(self, pairs: Pairs) -> list[FloatArray]:
-        """Its columns of the table, which must all have values."""
+        """Return its input columns of the table, or raise `InputError` if one has no value."""
         if COMBINED in pairs.estimates:
             raise InputError(f"The combined estimator cannot be applied: {NAME_TAKEN}.")
         columns = input_columns(pairs)
@@ -47,20 +47,23 @@ class Combination:
         return [columns[id] for id in self.weights]
 
     def values(self, pairs: Pairs) -> FloatArray:
-        """For pairs that have every input. It is 1 at each patient's first."""
+        """Return the uncalibrated estimate for pairs that have every input.
+
+        It is 1 at each patient's first pair.
+        """
         weights = np.array(list(self.weights.values()))
         return product_of_powers(input_changes(pairs, list(self.weights)), weights)
 
 
 def input_columns(pairs: Pairs) -> dict[str, FloatArray]:
-    """The methods and the context that have values, with NaN for one that has no logarithm."""
+    """Return the methods and the context that have values, with NaN where there is no log."""
     columns = {**pairs.estimates, **pairs.context}
     positive = {id: np.where((c > 0) & (c < np.inf), c, np.nan) for id, c in columns.items()}
     return {id: column for id, column in positive.items() if has_values(column)}
 
 
 def marks(pairs: Pairs) -> dict[str, str]:
-    """By patient, a digest of their first references and the times between them."""
+    """Return a digest of each patient's first references and the times between them."""
 
     def mark(rows: slice) -> str:
         reference, time_s = (c[rows][:_MARKING_PAIRS] for c in (pairs.reference, pairs.time_s))
@@ -73,9 +76,11 @@ def marks(pairs: Pairs) -> dict[str, str]:
 
 
 def input_changes(pairs: Pairs, inputs: Sequence[str]) -> FloatArray:
+    """Return the log of each input over its value at the patient's first pair, as columns."""
     columns = {**pairs.estimates, **pairs.context}
     return np.column_stack([log_changes(columns[id], pairs.group) for id in inputs])
 
 
 def product_of_powers(changes: FloatArray, weights: FloatArray) -> FloatArray:
+    """Return the product of the inputs, each to its weight, from their log changes."""
     return np.exp(np.clip(changes @ weights, -_FARTHEST_LOG, _FARTHEST_LOG))
