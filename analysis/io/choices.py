@@ -29,12 +29,12 @@ DECIMAL_MARKS = {"point": "1.234 is just over one", "comma": "1,234 is just over
 
 @dataclass(frozen=True, kw_only=True)
 class Choices:
-    """A blank field leaves the matter to the file."""
+    """A user's answers on how to read a file. What is left blank is worked out from the file."""
 
     channel: Mapping[str, str] = field(default_factory=dict)
     """Channel names by role."""
     unit: str = ""
-    """Of the arterial pressure."""
+    """The unit of the arterial pressure."""
     fs: float | None = None
     encoding: str = ""
     sheet: str = ""

@@ -1,4 +1,4 @@
-"""Works out who is who in a bundle of files, so that it can be shown before anything is stored."""
+"""Works out which patient each file belongs to, so that an import can be shown before it runs."""
 
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -37,13 +37,13 @@ def plan_import(
     answers: Callable[[File], FileAnswers],
     known: Sequence[PlannedPatient] = (),
     *,
-    duplicate_of: Callable[[RawRecord], str] = lambda _source: "",
+    duplicate_of: Callable[[RawRecord], str] = lambda _raw: "",
     progress: Progress = lambda _share: None,
 ) -> Plan:
-    """A fault in one file is kept with its entry, and stops nothing else.
+    """Return what importing the bundle would add to each patient, without storing anything.
 
-    `known` are the patients already in the study. `duplicate_of` names the patient who already has
-    a record, if any does.
+    A fault in one file is kept with its entry, and stops nothing else. `known` are the patients
+    already in the study. `duplicate_of` names the patient who already has a record, if any does.
     """
     choices = {file.name: answers(file).choices for file in bundle.files}
     entries = [_entry(item, answers(item.file)) for item in detect_files(bundle, choices)]
@@ -52,7 +52,7 @@ def plan_import(
     records = [entry for entry in entries if entry.kind == "record" and not entry.problem]
     for done, entry in enumerate(records):
         progress(done / len(records))
-        with _kept_with(entry):
+        with _keeping_fault_in(entry):
             raw = open_record(entry.file, bundle, choices[entry.file.name])
             entry.survey = survey(raw, map_channels(raw, choices[entry.file.name]))
             entry.warnings += entry.survey.warnings
@@ -78,7 +78,7 @@ def plan_import(
     for kind, read in readers.items():
         for entry in entries:
             if entry.kind == kind and not entry.problem:
-                with _kept_with(entry):
+                with _keeping_fault_in(entry):
                     read(entry)
     planner.drop_faulty_records()
     for entry in entries:
@@ -93,7 +93,8 @@ def _entry(item: DetectedFile, answers: FileAnswers) -> Entry:
 
 
 @contextmanager
-def _kept_with(entry: Entry) -> Iterator[None]:
+def _keeping_fault_in(entry: Entry) -> Iterator[None]:
+    """Catch an `InputError`, and keep it as the entry's problem."""
     try:
         yield
     except InputError as problem:
@@ -102,7 +103,10 @@ def _kept_with(entry: Entry) -> Iterator[None]:
 
 @dataclass
 class _Planner:
-    """Each reader takes a whole file before it adds anything, so a fault adds nothing."""
+    """Gathers what each file adds to each patient.
+
+    Each `add_` method reads a whole file before it adds anything, so a fault adds nothing.
+    """
 
     bundle: Bundle
     answers: Callable[[File], FileAnswers]
@@ -110,7 +114,7 @@ class _Planner:
     copies: list[Entry] = field(default_factory=list)
     """Records that the study already has."""
     unread: bool = False
-    """Whether a record could not be opened. A table beside it may be that record's."""
+    """Whether any record could not be opened. A table beside it may be that record's."""
 
     def place(self, records: Sequence[Entry]) -> None:
         """Give each record a patient, and a place on that patient's time line."""
@@ -123,28 +127,33 @@ class _Planner:
             return not (moment and moment.day), str(moment)
 
         for entry in sorted(records, key=start):
-            raw, said = raw_records[id(entry)], self.answers(entry.file)
+            raw = raw_records[id(entry)]
+            answers = self.answers(entry.file)
             folder = entry.file.folder.rpartition("/")[2]
             # Records of one name are told apart by their folders, or else by their files' names.
             alone_in_folder = folder and names[raw.name, entry.file.folder] == 1
             unique = folder if alone_in_folder else entry.file.stem
-            label = said.patient or patient_of(
+            label = answers.patient or patient_of(
                 raw.name if names[raw.name] == 1 else unique, entry.file
             )
             patient = self.patients.get(label) or PlannedPatient(label)
-            with _kept_with(entry):
-                if patient.spans and not said.patient and not names_patient(raw.name, entry.file):
+            with _keeping_fault_in(entry):
+                if (
+                    patient.spans
+                    and not answers.patient
+                    and not names_patient(raw.name, entry.file)
+                ):
                     raise AmbiguityError(
                         f"{entry.file.name} is a new record, but there is already a patient "
                         f"{label}. Give that label if it is the same person, or else a new one.",
                         "patient",
                     )
-                entry.offset_s = _offset(raw, patient, said.choices.offset)
-                span = RecordPlacement(raw.name, entry.offset_s, raw.duration_s)
-                entry.warnings += record_overlap_warnings(span, patient.spans)
+                entry.offset_s = _record_offset_s(raw, patient, answers.choices.offset)
+                placement = RecordPlacement(raw.name, entry.offset_s, raw.duration_s)
+                entry.warnings += record_overlap_warnings(placement, patient.spans)
                 if not patient.spans and not patient.started_at and not entry.offset_s:
                     patient.started_at = raw.started_at
-                patient.spans.append(span)
+                patient.spans.append(placement)
                 patient.records.append(entry)
                 patient.simulated |= raw.simulated
                 for name, value in (("age", raw.subject.age), ("sex", raw.subject.sex)):
@@ -152,27 +161,30 @@ class _Planner:
                         patient.header_attributes[name] = (
                             value if isinstance(value, str) else f"{value:g}"
                         )
-                self.patients[label], entry.patients = patient, [label]
+                self.patients[label] = patient
+                entry.patients = [label]
 
     def drop_faulty_records(self) -> None:
         for patient in self.patients.values():
             patient.records = [entry for entry in patient.records if not entry.problem]
 
     def add_own_track(self, entry: Entry) -> None:
+        """Add the measurements that a record holds in its own file."""
         if entry.raw and entry not in self.copies:
             choices = replace(self.answers(entry.file).choices, offset=None)
             self._add_from_record(entry, entry, embedded_references(entry.raw, choices))
 
     def add_numerics(self, entry: Entry) -> None:
-        waveform, said = waveform_of(entry.file, self.bundle), self.answers(entry.file)
+        waveform = waveform_of(entry.file, self.bundle)
+        answers = self.answers(entry.file)
         records = self._records()
         own = [record for record in records if record.file is waveform]
-        if not own and (said.patient or waveform is None):
+        if not own and (answers.patient or waveform is None):
             label = self._owner(entry)
-            own = [record for record in records if record.patients == [label]][:1]
+            own = [record for record in records if record.patients == [label]]
         if not own or not own[0].raw:
             raise InputError(f"{entry.file.name} needs its waveform record. Upload them together.")
-        found = read_references(entry.file, self.bundle, own[0].raw, said.choices, "")
+        found = read_references(entry.file, self.bundle, own[0].raw, answers.choices, "")
         self._add_from_record(entry, own[0], found)
 
     def add_references(self, entry: Entry) -> None:
@@ -193,15 +205,8 @@ class _Planner:
         found = []
         for label, owner in owners.items():
             patient = self.patients[owner] if owner else PlannedPatient(label)
-            found.append(
-                (
-                    label,
-                    patient,
-                    table.read(
-                        label, _timeline_for(entry.file, patient, named=True) if owner else None
-                    ),
-                )
-            )
+            timeline = _timeline_for(entry.file, patient, named=True) if owner else None
+            found.append((label, patient, table.read(label, timeline)))
         attributes = table.attributes
         for label, patient, read in found:
             self.patients[patient.label] = patient
@@ -237,7 +242,7 @@ class _Planner:
         return [*(record for p in self.patients.values() for record in p.records), *self.copies]
 
     def _other_names(self) -> Mapping[str, list[str]]:
-        """A table may name a patient by their record, if they have only the one."""
+        """Return the other name by which a table may know each patient: their only record's."""
         return {
             label: [patient.spans[0].name] if len(patient.spans) == 1 else []
             for label, patient in self.patients.items()
@@ -245,14 +250,16 @@ class _Planner:
 
     def _add_from_record(self, entry: Entry, record: Entry, found: References) -> None:
         patient = self.patients[record.patients[0]]
-        name = record.raw.name if record.raw else ""
-        offset_s = next((s.offset_s for s in patient.spans if s.name == name), record.offset_s)
-        offset_s = offset_s if record in self.copies else record.offset_s
+        offset_s = record.offset_s
+        if record in self.copies:  # it lies where the study already has it
+            name = record.raw.name if record.raw else ""
+            offset_s = next((s.offset_s for s in patient.spans if s.name == name), offset_s)
         patient.references += [replace(p, time_s=p.time_s + offset_s) for p in found.points]
         entry.warnings += found.warnings
         entry.patients = record.patients
 
     def _match(self, entry: Entry, labels: list[str]) -> list[tuple[str, PlannedPatient]]:
+        """Return each of a table's labels with its patient, and warn of those with none."""
         chosen = self.answers(entry.file).patient
         if labels == [""] or (chosen and len(labels) == 1):
             owners: Mapping[str, str | None] = {labels[0]: self._owner(entry)}
@@ -269,31 +276,36 @@ class _Planner:
                 f"{entry.file.name} names {counted(len(strangers), 'patient')} with no record "
                 f"here: {listed(strangers)}. Their rows are left out."
             )
-        entry.patients = list(filter(None, owners.values()))
+        entry.patients = [owner for owner in owners.values() if owner]
         return [(label, self.patients[owner]) for label, owner in owners.items() if owner]
 
     def _named_in(self, file: File) -> set[str]:
-        """The patients whose label or record the file's name holds. The longest name wins."""
+        """Return the patients whose label or record is in the file's name. The longest wins."""
         fitting = [
             (len(name), label)
             for label, patient in self.patients.items()
-            for name in (label, *(span.name for span in patient.spans))
+            for name in (label, *(placement.name for placement in patient.spans))
             if named_for(file, name)
         ]
         return {label for length, label in fitting if length == max(fitting)[0]}
 
     def _owner(self, entry: Entry) -> str:
-        """Whose a table with no patient column is: by the user's word, its name, or its company."""
+        """Return the patient of a table that has no patient column.
+
+        The user's choice decides, then the file's name, then the records that came with it.
+        """
         if (chosen := self.answers(entry.file).patient) in self.patients:
             return chosen
         fitting = self._named_in(entry.file)
         records = self._records()
         # A number in its name may be that of a patient who is not here.
-        alone = not self.unread and not any(map(str.isdigit, without_copy_mark(entry.file.stem)))
+        can_guess = not self.unread and not any(
+            map(str.isdigit, without_copy_mark(entry.file.stem))
+        )
         for candidates in (
             fitting,
-            {r.patients[0] for r in records if alone and r.file.folder == entry.file.folder},
-            {r.patients[0] for r in records if alone},
+            {r.patients[0] for r in records if can_guess and r.file.folder == entry.file.folder},
+            {r.patients[0] for r in records if can_guess},
         ):
             if len(candidates) == 1 and not chosen:
                 return candidates.pop()
@@ -308,21 +320,22 @@ class _Planner:
 
 
 def _timeline_for(table: File, patient: PlannedPatient, *, named: bool) -> Timeline:
-    """A table belongs to the record in its file's name, or to the one record that came with it.
+    """Return the patient's time line, with the origin that this table's times count from.
 
-    One that names its patients in a column counts from their time zero.
+    A table belongs to the record in its file's name, or to the one record that came with it. One
+    that names its patients in a column counts from their time zero.
     """
-    if not any(span.offset_s for span in patient.spans):
+    if not any(placement.offset_s for placement in patient.spans):
         return patient.timeline
-    own = [span for span in patient.spans if named_for(table, span.name)]
+    own = [placement for placement in patient.spans if named_for(table, placement.name)]
     if not own and not named and len(patient.records) == 1:
-        own = patient.spans[-1:]
-    span = max(own, key=lambda span: len(span.name), default=None)
-    origin = (span.name, span.offset_s) if span else (f"{patient.label}'s time line", 0.0)
+        own = [patient.spans[-1]]
+    record = max(own, key=lambda placement: len(placement.name), default=None)
+    origin = (record.name, record.offset_s) if record else (f"{patient.label}'s time line", 0.0)
     return replace(patient.timeline, origin=origin)
 
 
-def _offset(raw: RawRecord, patient: PlannedPatient, given: float | None) -> float:
+def _record_offset_s(raw: RawRecord, patient: PlannedPatient, given: float | None) -> float:
     if given is not None:
         return given
     start, zero = raw.started_at, patient.started_at

@@ -25,17 +25,24 @@ _COMMA, _NEWLINE, _MINUS, _POINT, _ZERO, _E = b",\n-.0e"
 
 
 def csv_rows(columns: Mapping[str, np.ndarray]) -> bytes:
-    """A column of objects holds words of our own, which need no quotes."""
-    cells = np.empty((len(columns), len(next(iter(columns.values())))))
-    kinds, words = np.empty(len(columns), np.int64), dict[str, int]()
+    """Return the columns as CSV rows, with no heading.
+
+    A column of objects must hold words of our own, which need no quotes.
+    """
+    first_column, *_ = columns.values()
+    cells = np.empty((len(columns), len(first_column)))
+    kinds = np.empty(len(columns), np.int64)
+    words: dict[str, int] = {}
     for j, (name, column) in enumerate(columns.items()):
         if column.dtype == object:
             listed = column.tolist()
             for word in set(listed):
                 words.setdefault(word, len(words))
-            cells[j], kinds[j] = np.fromiter(map(words.get, listed), np.int64), _WORD
+            cells[j] = np.fromiter(map(words.get, listed), np.int64)
+            kinds[j] = _WORD
         else:
-            cells[j], kinds[j] = column, _TIME if name in _TIMES else _NUMBER
+            cells[j] = column
+            kinds[j] = _TIME if name in _TIMES else _NUMBER
     spelt = [word.encode() for word in words]
     letters = np.frombuffer(b"".join(spelt), np.uint8)
     starts = np.cumsum([0, *map(len, spelt)])
@@ -48,7 +55,10 @@ def csv_rows(columns: Mapping[str, np.ndarray]) -> bytes:
 def _write_rows(
     cells: FloatArray, kinds: IntArray, letters: np.ndarray, starts: IntArray, text: np.ndarray
 ) -> int:
-    """Returns the length. Each column's count of whole digits is a good guess for its next row."""
+    """Write the rows into `text`, and return their length.
+
+    Each column's count of whole digits is a good guess for its next row.
+    """
     at, wholes = 0, np.ones(len(kinds), np.int64)
     for row in range(cells.shape[1]):
         for j in range(len(kinds)):
@@ -72,7 +82,7 @@ def _write_rows(
 
 @kernel
 def _whole_digits(value: float, guess: int) -> int:
-    """Before the point: 2 for 35, 0 for 0.35, and -1 for 0.035."""
+    """Count the digits before the point: 2 for 35, 0 for 0.35, and -1 for 0.035."""
     if value < 0.1:
         return math.floor(math.log10(value)) + 1 if value else 1
     guess = max(guess, 0)
@@ -85,7 +95,7 @@ def _whole_digits(value: float, guess: int) -> int:
 
 @kernel
 def _write_decimal(value: float, whole: int, decimals: int, text: np.ndarray, at: int) -> int:
-    """Without trailing zeros. Returns where it ends."""
+    """Write a number at `at`, without trailing zeros, and return where it ends."""
     digits = np.uint64(np.int64(value * _POWERS[decimals] + 0.5))
     point = at + max(whole, 1)
     point += digits >= _WHOLE_POWERS[point - at + decimals]  # rounding carried, as from 9.99…

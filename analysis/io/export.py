@@ -35,17 +35,21 @@ def columns_csv(columns: Columns) -> bytes:
 
 
 def long_csv(columns: Columns, *, heading: bool = True) -> Iterator[bytes]:
-    """For millions of rows of our own numbers and words. Values keep eight significant digits."""
+    """Yield a CSV file in batches, quickly enough for millions of rows.
+
+    The columns must hold numbers, or words of our own. Values keep eight significant digits.
+    """
     if heading:
         yield csv_bytes(list(columns), [])
-    for first in range(0, len(next(iter(columns.values()))), _BATCH_ROWS):
+    first_column, *_ = columns.values()
+    for first in range(0, len(first_column), _BATCH_ROWS):
         yield csv_rows(
             {name: cells[first : first + _BATCH_ROWS] for name, cells in columns.items()}
         )
 
 
 def beats_csv(beats: Beats, estimates: Mapping[str, FloatArray]) -> Iterator[bytes]:
-    """A batch at a time, so that the derived columns are never held whole."""
+    """Yield beats.csv a batch at a time, so that the derived columns are never held whole."""
     for first in range(0, max(len(beats), 1), _BATCH_ROWS):
         rows = slice(first, first + _BATCH_ROWS)
         batch = beat_columns(beats[rows], {method: co[rows] for method, co in estimates.items()})
@@ -53,7 +57,7 @@ def beats_csv(beats: Beats, estimates: Mapping[str, FloatArray]) -> Iterator[byt
 
 
 def beat_columns(beats: Beats, estimates: Mapping[str, FloatArray]) -> dict[str, np.ndarray]:
-    """The columns of beats.csv."""
+    """Return the columns of beats.csv."""
     return {
         "onset_s": beats.onset_s,
         "period_s": beats.period_s,
@@ -75,12 +79,12 @@ def beat_columns(beats: Beats, estimates: Mapping[str, FloatArray]) -> dict[str,
 
 
 def episode_columns(seen: Episodes) -> dict[str, np.ndarray]:
-    """The columns of findings.csv."""
+    """Return the columns of findings.csv."""
     return {"start_s": seen.start_s, "end_s": seen.end_s, "finding": np.array(seen.names, object)}
 
 
 def variability_columns(breaths: Variability) -> dict[str, np.ndarray]:
-    """The columns of variability.csv."""
+    """Return the columns of variability.csv."""
     return breaths._asdict() | {"withheld": np.array(breaths.reasons, dtype=object)}
 
 
@@ -91,7 +95,7 @@ def _flag_names(flags: IntArray) -> np.ndarray:
 
 
 def xlsx_bytes(sheets: Mapping[str, tuple[Sequence[str], Iterable[Sequence[object]]]]) -> bytes:
-    """A workbook with each table's names and rows on a sheet of its own."""
+    """Return a workbook with each table's names and rows on a sheet of its own."""
     import openpyxl  # slow to import, and seldom needed
     from openpyxl.cell import WriteOnlyCell
 

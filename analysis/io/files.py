@@ -27,17 +27,19 @@ ZIP_FAULTS = (zipfile.BadZipFile, zlib.error, EOFError, NotImplementedError, Run
 @dataclass(frozen=True, eq=False)
 class File:
     name: str
-    """As the user knows it, with any folders."""
+    """The name that the user knows it by, with any folders."""
     size: int
     fetch: Callable[[], Path]
     """Gives a local path to the bytes, copying them there the first time if need be."""
 
     @classmethod
     def at(cls, path: Path, name: str | None = None) -> "File":
+        """Return the file at a local path, known by `name` or else by its own."""
         return cls(name or path.name, path.stat().st_size, lambda: path)
 
     @cached_property
     def base(self) -> str:
+        """Return the name without its folders."""
         return self.name.rpartition("/")[2]
 
     @cached_property
@@ -46,7 +48,7 @@ class File:
 
     @cached_property
     def suffix(self) -> str:
-        """In lower case, and looking through a final .gz."""
+        """Return the suffix in lower case, ignoring a final .gz."""
         return PurePosixPath(self.base.lower().removesuffix(".gz")).suffix
 
     @cached_property
@@ -76,23 +78,28 @@ class Bundle:
         self.files.sort(key=lambda file: file.name)
         self._exact = {file.name: file for file in self.files}
         self._any_case = {(file.folder, file.base.casefold()): file for file in self.files}
-        self._loose = {_loosely(file.folder, file.base): file for file in self.files}
+        self._loose = {_loose_key(file.folder, file.base): file for file in self.files}
 
     def named(self, name: str) -> File | None:
         return self._exact.get(name)
 
     def beside(self, file: File, base: str) -> File | None:
-        """The file of this name in the same folder, allowing for case and a download's " (1)"."""
+        """Return the file named `base` in the same folder as `file`, if there is one.
+
+        It allows for a difference of case, and for a download's " (1)".
+        """
         exact = self._exact.get(f"{file.folder}/{base}" if file.folder else base)
         any_case = self._any_case.get((file.folder, base.casefold()))
-        return exact or any_case or self._loose.get(_loosely(file.folder, base))
+        return exact or any_case or self._loose.get(_loose_key(file.folder, base))
 
 
 def without_copy_mark(name: str) -> str:
+    """Return the name without the " (1)" that a repeated download adds."""
     return re.sub(r" ?\(\d+\)(?=\.|$)", "", name)
 
 
 def is_clutter(name: str) -> bool:
+    """Tell whether this is a hidden file, or one that a file manager or an editor left."""
     parts = name.lower().split("/")
     return any(part == "__macosx" or part.startswith((".", "~$")) for part in parts) or (
         parts[-1] in ("thumbs.db", "desktop.ini")
@@ -100,13 +107,16 @@ def is_clutter(name: str) -> bool:
 
 
 def tidy_name(name: str) -> str:
-    """A relative name with forward slashes and nothing unprintable."""
+    """Return a relative name with forward slashes and nothing unprintable."""
     parts = "".join(c for c in name.replace("\\", "/") if c.isprintable()).split("/")
     return "/".join(part for part in parts if part not in ("", ".", ".."))
 
 
 def files_under(folder: Path, limits: Limits, *, named: bool = False) -> list[File]:
-    """With `named`, each file's name begins with the folder's own."""
+    """Return the files in a folder and its subfolders, without the clutter.
+
+    With `named`, each file's name begins with the folder's own.
+    """
     names: list[str] = []
     for parent, _, bases in os.walk(folder):
         inner = Path(parent).relative_to(folder).as_posix()
@@ -122,10 +132,11 @@ def files_under(folder: Path, limits: Limits, *, named: bool = False) -> list[Fi
 
 
 def fresh_path(scratch: Path) -> Path:
+    """Return an unused path, in a new folder under `scratch`."""
     return Path(tempfile.mkdtemp(dir=scratch)) / "content"
 
 
-def _loosely(folder: str, base: str) -> tuple[str, str]:
+def _loose_key(folder: str, base: str) -> tuple[str, str]:
     return folder, without_copy_mark(base).casefold()
 
 
@@ -164,7 +175,10 @@ def _unzip(file: File, scratch: Path, limits: Limits) -> Iterator[File]:
 
 
 def _declared_members(file: File) -> int:
-    """The count in the archive's last record, so that millions are refused without being read."""
+    """Return the number of members that the archive's last record declares.
+
+    This lets an archive of millions be refused without being read.
+    """
     with file.fetch().open("rb") as archive:
         archive.seek(max(file.size - 2**17, 0))
         tail = archive.read()

@@ -34,7 +34,7 @@ _NUMERICS_HZ = 2  # numerics come once a second or once a minute
 
 @dataclass(frozen=True)
 class DetectedFile:
-    """A file that stands for something: a record's header, but not its segments or samples."""
+    """A file that is imported in its own right: a header, but not its segments or samples."""
 
     file: File
     kind: FileKind
@@ -44,6 +44,7 @@ class DetectedFile:
 def detect_files(
     bundle: Bundle, choices: Mapping[str, Choices] | None = None
 ) -> list[DetectedFile]:
+    """Return the kind of each file, or its fault, leaving out those that are parts of others."""
     items = [
         DetectedFile(archive, "record", problem) for archive, problem in bundle.unopened.items()
     ]
@@ -83,29 +84,32 @@ def detect_files(
 
 
 def waveform_of(numerics: File, bundle: Bundle) -> File | None:
-    """MIMIC names a record's numerics after it, with an n added."""
+    """Return the header of the waveform record that these numerics belong to, if it is here.
+
+    MIMIC names a record's numerics after it, with an n added.
+    """
     stem = without_copy_mark(numerics.stem)
     return bundle.beside(numerics, f"{stem[:-1]}.hea") if stem.lower().endswith("n") else None
 
 
 def table_kind(table: InputTable, bundle: Bundle) -> FileKind:
-    """A first guess from the headings, which the user can overrule."""
-    has = {heading.meaning for heading in table.headings}
+    """Guess what a table holds, from its headings and first rows. The user can overrule it."""
+    meanings = {heading.meaning for heading in table.headings}
     quantities = {heading.quantity for heading in table.headings}
-    timed = bool(has & {"time", "date"})
+    timed = bool(meanings & {"time", "date"})
     if timed and waveform_of(table.file, bundle):
         return "numerics"
-    if "patient" in has and "reference" in quantities and None in has:
+    if "patient" in meanings and "reference" in quantities and None in meanings:
         return "pairs"
     if looks_like_waveform(table) and "abp" in map(role_of, table.columns):
         return "record"
-    if has & {"co", "ci"} and (timed or "patient" not in has):
+    if meanings & {"co", "ci"} and (timed or "patient" not in meanings):
         return "reference"
     unexplained = [i for i, heading in enumerate(table.headings) if not heading.meaning]
     if timed and unexplained and unexplained == list(kinds_in(table)):
         return "reference"
-    if "patient" in has:
-        if "time" in has and not has & {"age", "sex"}:
+    if "patient" in meanings:
+        if "time" in meanings and not meanings & {"age", "sex"}:
             return "series"
         labels = table.sampled(table.meaning("patient")[0])
         return "pairs" if 2 * len(set(labels)) <= len(labels) else "attributes"
@@ -118,14 +122,13 @@ def table_kind(table: InputTable, bundle: Bundle) -> FileKind:
 
 
 def _is_slow(table: InputTable) -> bool:
-    """Whether the rows are a second or more apart, and so cannot be a waveform's samples."""
+    """Tell whether the rows are a second or more apart, and so cannot be a waveform's samples."""
     column = (table.meaning("time") or table.meaning("date"))[0]
     cells = [row.cells[column] for row in table.sample[:20] if column < len(row.cells)]
     if table.headings[column].time_unit in ("ms", None) and all(map(numbers.is_number, cells)):
         return False
-    return (
-        len({cell.replace(",", ".").rpartition(".")[0] or cell for cell in cells}) > len(cells) / 4
-    )
+    without_fractions = {cell.replace(",", ".").rpartition(".")[0] or cell for cell in cells}
+    return len(without_fractions) > len(cells) / 4
 
 
 def _plain_stem(file: File) -> str:

@@ -43,6 +43,7 @@ class Limits:
             )
 
     def check_signal(self, name: str, *, fs: float, duration_s: float) -> None:
+        """Refuse a signal that is sampled too fast or lasts too long."""
         self.check("rate_hz", fs, f"{name} is sampled at {fs:g} Hz,")
         self.check(
             "record_days", duration_s / DAY_S, f"{name} lasts {duration_s / DAY_S:.4g} days,"

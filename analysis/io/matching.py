@@ -11,23 +11,31 @@ _MIMIC_FOLDER = re.compile(r"p\d{8}")
 
 
 def patient_of(record: str, file: File) -> str:
-    """MIMIC puts the patient in a record's name or folder. Any other record is its own patient."""
+    """Return the label of a record's patient.
+
+    MIMIC puts the patient in a record's name or folder. Any other record is its own patient.
+    """
     if named := _MIMIC_RECORD.fullmatch(record):
         return named[1].lower()
-    return next(filter(_MIMIC_FOLDER.fullmatch, file.folder.split("/")), record)
+    for folder in file.folder.split("/"):
+        if _MIMIC_FOLDER.fullmatch(folder):
+            return folder
+    return record
 
 
 def names_patient(record: str, file: File) -> bool:
+    """Tell whether the record's name or folder says who the patient is, as MIMIC's do."""
     return patient_of(record, file) != record
 
 
 def match_labels(
     labels: Iterable[str], patients: Mapping[str, Iterable[str]]
 ) -> dict[str, str | None]:
-    """Each of a table's labels as a known patient, given each patient's other names.
+    """Return the known patient that each of a table's labels stands for, or None.
 
-    A label matches exactly, or else without regard to case and to what spreadsheets drop (55 for
-    055, 20 for s00020). A loose match counts only when it is the only one.
+    `patients` gives each patient's other names. A label matches exactly, or else without regard to
+    case and to what spreadsheets drop (55 for 055, 20 for s00020). A loose match counts only when
+    it is the only one.
     """
     matched: dict[str, str | None] = {
         label: label if label in patients else None for label in labels
@@ -48,7 +56,7 @@ def match_labels(
 
 
 def named_for(file: File, record: str) -> bool:
-    """Whether a table's name holds the record's, as 055_reference.csv holds 055."""
+    """Tell whether a table's name holds the record's, as 055_reference.csv holds 055."""
     whole_word = rf"(?<![^\W_]){re.escape(record)}(?![^\W_])"
     return bool(re.search(whole_word, without_copy_mark(file.stem), re.IGNORECASE))
 

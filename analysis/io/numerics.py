@@ -19,7 +19,7 @@ def is_cardiac_output(channel: str) -> bool:
 
 
 def read_numerics(numerics: RawRecord, timeline: Timeline, choices: Choices) -> References:
-    """The measurements on the waveform's time line, aligned by the two records' clocks."""
+    """Return the measurements on the waveform's time line, aligned by the two records' clocks."""
     name = numerics.file.name
     if (channel := _output_channel(numerics, choices.co_column)) is None:
         names = listed((channel.name for channel in numerics.channels), most=40)
@@ -63,15 +63,10 @@ def read_numerics(numerics: RawRecord, timeline: Timeline, choices: Choices) -> 
 
 
 def _output_channel(numerics: RawRecord, chosen: str) -> Channel | None:
-    found = [
-        channel
-        for channel in numerics.channels
-        if (
-            channel.name.casefold() == chosen.casefold()
-            if chosen
-            else is_cardiac_output(channel.name)
-        )
-    ]
+    if chosen:
+        found = [c for c in numerics.channels if c.name.casefold() == chosen.casefold()]
+    else:
+        found = [c for c in numerics.channels if is_cardiac_output(c.name)]
     if len(found) > 1 or (chosen and not found):
         names = [channel.name for channel in found or numerics.channels]
         raise AmbiguityError(

@@ -35,6 +35,10 @@ class RecordPlacement:
     offset_s: float
     duration_s: float
 
+    @property
+    def end_s(self) -> float:
+        return self.offset_s + self.duration_s
+
 
 @dataclass(eq=False)
 class Entry:
@@ -55,6 +59,8 @@ class Entry:
 
 @dataclass
 class PlannedPatient:
+    """A patient as the import knows them: where their records lie, and what it would add."""
+
     label: str
     started_at: Moment | None = None
     """The clock at time zero."""
@@ -71,11 +77,12 @@ class PlannedPatient:
 
     @property
     def timeline(self) -> Timeline:
-        ends_s = (span.offset_s + span.duration_s for span in self.spans)
+        ends_s = (placement.end_s for placement in self.spans)
         return Timeline(self.started_at, max(ends_s, default=math.inf))
 
     @property
     def has_news(self) -> bool:
+        """Tell whether the import would add anything to this patient."""
         points = (self.references, self.other_references, self.pairs)
         return any((self.records, *points, self.series, self.attributes))
 
@@ -87,17 +94,13 @@ class Plan:
 
 
 def record_overlap_warnings(span: RecordPlacement, others: Sequence[RecordPlacement]) -> list[str]:
-    shared = (
-        (
-            o,
-            min(span.offset_s + span.duration_s, o.offset_s + o.duration_s)
-            - max(span.offset_s, o.offset_s),
-        )
-        for o in others
-    )
-    return [
-        f"{span.name} and {other.name} overlap by {duration(seconds)}. "
-        "There, the one that began first is used."
-        for other, seconds in shared
-        if seconds >= 1
-    ]
+    """Return a warning for each other record that this one overlaps by a second or more."""
+    warnings = []
+    for other in others:
+        shared_s = min(span.end_s, other.end_s) - max(span.offset_s, other.offset_s)
+        if shared_s >= 1:
+            warnings.append(
+                f"{span.name} and {other.name} overlap by {duration(shared_s)}. "
+                "There, the one that began first is used."
+            )
+    return warnings

@@ -23,7 +23,7 @@ def timeline_of(raw: RawRecord) -> Timeline:
 def read_references(
     file: File, bundle: Bundle, record: RawRecord, choices: Choices, patient: str
 ) -> References:
-    """One record's measurements, from a numerics record or a table, timed from its start."""
+    """Read one record's measurements from numerics or a table, timed from the record's start."""
     timeline = timeline_of(record)
     if file.suffix in WFDB_SUFFIXES:
         return read_numerics(open_record(file, bundle, choices), timeline, choices)
@@ -56,7 +56,7 @@ def read_references(
 
 
 def embedded_references(record: RawRecord, choices: Choices) -> References:
-    """The measurements in the record's own file, if it has any."""
+    """Return the measurements in the record's own file, if it has any."""
     if record.references is None:
         return References()
     points, warnings = record.references(choices.co_column)

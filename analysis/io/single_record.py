@@ -25,7 +25,7 @@ class SingleRecord:
     channel_map: ChannelMap
     references: References
     files: Sequence[File]
-    """Everything that was read."""
+    """Every file that was read."""
 
 
 def open_single_record(
@@ -37,7 +37,10 @@ def open_single_record(
     reference_choices: Choices | None = None,
     patient: str = "",
 ) -> SingleRecord:
-    """With no reference file, the record's own numerics or CO track are used if it has them."""
+    """Open the record at a path, map its channels and read its reference measurements.
+
+    With no reference file, the record's own numerics or CO track are used if it has them.
+    """
     choices = reference_choices or Choices()
     file, bundle = _locate(path, scratch, record_choices)
     try:
@@ -67,8 +70,9 @@ def open_single_record(
 
 
 def record_files(path: Path) -> list[File]:
-    """The file at a path, with the rest of its record and that record's numerics."""
-    file = local_file(path := _existing(path))
+    """Return the file at a path, with the rest of its record and that record's numerics."""
+    path = _existing(path)
+    file = local_file(path)
     if file.suffix not in WFDB_SUFFIXES:
         return [file]
     # Only headers are read, and they need no scratch space.
@@ -79,20 +83,23 @@ def record_files(path: Path) -> list[File]:
 
 
 def _numerics_of(raw: RawRecord, bundle: Bundle) -> File | None:
-    beside = (bundle.beside(raw.file, f"{raw.name}n{end}") for end in (".hea", ".csv.gz", ".csv"))
-    return next(filter(None, beside), None)
+    for suffix in (".hea", ".csv.gz", ".csv"):
+        if numerics := bundle.beside(raw.file, f"{raw.name}n{suffix}"):
+            return numerics
+    return None
 
 
 def _with_samples(file: File, bundle: Bundle) -> Sequence[File]:
+    if file.suffix not in WFDB_SUFFIXES:
+        return [file]
     try:
-        return (
-            open_record(file, bundle, Choices()).files if file.suffix in WFDB_SUFFIXES else [file]
-        )
+        return open_record(file, bundle, Choices()).files
     except InputError:  # whoever reads it reports this
         return [file]
 
 
 def local_file(path: Path) -> File:
+    """Return the file at a path, or raise `InputError` if it is a folder or is missing."""
     if path.is_dir():
         raise InputError(f"{path} is a folder. Name the file in it.")
     if not path.is_file():
@@ -121,7 +128,7 @@ def _locate(path: Path, scratch: Path, choices: Choices) -> tuple[File, Bundle]:
 
 
 def _existing(path: Path) -> Path:
-    """The path itself, or the header of the record that it names."""
+    """Return the path if it exists, or else the header of the record that it names."""
     for suffix in ("", ".hea", ".HEA", ".info", ".dat"):
         if (candidate := Path(f"{path}{suffix}")).exists():
             return candidate

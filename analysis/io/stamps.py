@@ -21,11 +21,15 @@ class Stamp:
     second: float | None
     date_parts: tuple[str, ...] = ()
     order: str = ""
-    """ "ymd", "dmy" or "mdy" when the spelling settles it."""
+    """The order of the parts, "ymd", "dmy" or "mdy", if the spelling settles it."""
     zoned: bool = False
 
     def moment(self, order: str, near_year: int) -> Moment:
-        """Raises ValueError when the numbers are no date in this order."""
+        """Return the moment, reading the date in `order` unless its spelling settles that.
+
+        A two-digit year is taken to be the one nearest `near_year`. Raises ValueError when the
+        numbers are no date in this order.
+        """
         if not self.date_parts:
             return Moment(None, self.second or 0.0)
         part = dict(zip(self.order or order, self.date_parts, strict=True))
@@ -38,21 +42,19 @@ class Stamp:
 
 
 def stamp(text: str) -> Stamp:
-    """Raises ValueError for text that is neither a date nor a time."""
+    """Parse a date, a time or both. Raise ValueError for text that is neither."""
     text = text.strip("[] ").lower()
     second, zoned = None, False
     if time := _TIME.search(text):
-        hour, minute, seconds = (
-            int(time[1]),
-            int(time[2]),
-            float((time[3] or "0").replace(",", ".")),
-        )
-        half = (time[4] or " ")[0]
+        hour, minute = int(time[1]), int(time[2])
+        seconds = float((time[3] or "0").replace(",", "."))
+        half = time[4][0] if time[4] else " "  # "a" for a.m. and "p" for p.m.
         if minute > 59 or seconds >= 60 or (half in "ap" and not 1 <= hour <= 12):
             raise ValueError(text)
         if half in "ap":
             hour = hour % 12 + (12 if half == "p" else 0)
-        second, zoned = hour * 3600 + minute * 60 + seconds, bool(time[5])
+        second = hour * 3600 + minute * 60 + seconds
+        zoned = bool(time[5])
         text = f"{text[: time.start()].removesuffix('t')} {text[time.end() :]}"
         if not text.strip():
             return Stamp(second, zoned=zoned)
@@ -60,9 +62,16 @@ def stamp(text: str) -> Stamp:
     parts = re.findall(r"[0-9]{1,9}|[^\W\d_]+", re.sub(r"(?<=\d)(st|nd|rd|th)\b", "", text))
     if len(parts) != 3:
         raise ValueError(text)
-    order = "ymd" if len(parts[0]) == 4 and parts[0].isdecimal() else "dmy" if "." in text else ""
+    order = ""
+    if len(parts[0]) == 4 and parts[0].isdecimal():
+        order = "ymd"
+    elif "." in text:
+        order = "dmy"
     for i, part in enumerate(parts):
         if not part.isdecimal():
             parts[i] = str(_MONTHS.index(_GERMAN_MONTHS.get(part[:3], part[:3])) + 1)
-            order = "mdy" if i == 0 else order or "dmy"
+            if i == 0:
+                order = "mdy"
+            elif not order:
+                order = "dmy"
     return Stamp(second, tuple(parts), order, zoned)

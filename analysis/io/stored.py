@@ -37,10 +37,12 @@ _VALUE = "value:"  # before the name of each column that a method or a trend add
 
 
 def write_signal(signal: Signal, folder: Path, progress: Progress | None = None) -> None:
+    """Store the arterial pressure's samples, and its envelope at each coarser level."""
     with ExitStack() as stack:
         writers = {n: stack.enter_context(_writing(folder / _level_file(n), n)) for n in _LEVELS}
         for start, mmhg in signal.chunks(progress):
-            stop, low, high = start + len(mmhg), mmhg, mmhg
+            stop = start + len(mmhg)
+            low = high = mmhg
             writers[1]({"sample": np.arange(start, stop), "mmhg": mmhg})
             for finer, size in pairwise(_LEVELS):
                 index = np.arange(start // size * size, stop, size)
@@ -50,7 +52,7 @@ def write_signal(signal: Signal, folder: Path, progress: Progress | None = None)
 
 
 def write_channel(signal: Signal, folder: Path, role: str, progress: Progress) -> None:
-    """A channel that is read by methods and never drawn, so it has no pyramid."""
+    """Store a channel that methods read. It is never drawn, so it gets no envelopes."""
     with _writing(folder / _channel_file(role), 1) as write:
         for start, values in signal.chunks(progress):
             write({"sample": np.arange(start, start + len(values)), "mmhg": values})
@@ -64,7 +66,10 @@ def read_signal(
     role: str = "abp",
     span_s: tuple[float, float] | None = None,
 ) -> Signal:
-    """With `span_s`, what lies far outside it reads as a gap."""
+    """Return a stored channel as a signal that is read a row group at a time.
+
+    With `span_s`, what lies far outside it reads as a gap.
+    """
     first, last = (time_s * fs for time_s in span_s or (-np.inf, np.inf))
 
     def read() -> Iterator[Chunk]:
@@ -85,6 +90,7 @@ def read_signal(
 
 
 def read_samples(opener: Opener, first: float, last: float) -> tuple[IntArray, FloatArray]:
+    """Return the numbers and values of the valid samples from `first` to `last`, inclusive."""
     columns = _read_range(opener, _level_file(1), first, last)
     return columns["sample"], columns["mmhg"]
 
@@ -92,11 +98,14 @@ def read_samples(opener: Opener, first: float, last: float) -> tuple[IntArray, F
 def read_envelope(
     opener: Opener, first: float, last: float, slice_samples: float
 ) -> tuple[FloatArray, FloatArray, FloatArray]:
-    """The middle, lowest and highest of each slice that has any sample."""
+    """Return the middle, the lowest and the highest value of each slice that has any sample.
+
+    The range, the slices' length and their middles are in samples.
+    """
     size = max(size for size in _LEVELS if size <= max(slice_samples, 1))
     columns = _read_range(opener, _level_file(size), first, last)
     low, high = (columns["mmhg" if size == 1 else name] for name in ("low", "high"))
-    slices, low, high = _merged(
+    slices, low, high = _extremes_by_key(
         ((columns["sample"] - first) // slice_samples).astype(np.int64), low, high
     )
     return first + (slices + 0.5) * slice_samples, low, high
@@ -105,6 +114,7 @@ def read_envelope(
 def write_results(
     folder: Path, beats: Beats, estimates: Mapping[str, FloatArray], trend: Trend
 ) -> None:
+    """Store a run's beats with each method's estimates, and its trend."""
     _write(folder / "beats.parquet", beats.columns(), estimates)
     _write(
         folder / "trend.parquet",
@@ -116,8 +126,8 @@ def write_results(
 def read_beats(
     opener: Opener, start_s: float = -np.inf, end_s: float = np.inf
 ) -> tuple[Beats, dict[str, FloatArray]]:
-    """The beats whose onsets lie in a range, and each method's values for them."""
-    own, values = _split(_read_range(opener, "beats.parquet", start_s, end_s))
+    """Return the beats whose onsets lie in a range, and each method's values for them."""
+    own, values = _split_value_columns(_read_range(opener, "beats.parquet", start_s, end_s))
     return Beats(**own), values
 
 
@@ -127,9 +137,9 @@ def read_flagged_onsets(opener: Opener) -> FloatArray:
 
 
 def read_beat_values(opener: Opener, method: str) -> tuple[Columns, FloatArray]:
-    """Only the beats' timing and flags, and one method's values."""
+    """Return only the beats' timing and flags, and one method's values."""
     wanted = ["onset_s", "period_s", "flags", "stretch", _VALUE + method]
-    own, values = _split(_read_range(opener, "beats.parquet", columns=wanted))
+    own, values = _split_value_columns(_read_range(opener, "beats.parquet", columns=wanted))
     return own, values[method]
 
 
@@ -137,11 +147,12 @@ def read_trend(opener: Opener, names: Sequence[str] | None = None) -> Trend:
     wanted = (
         None if names is None else ["time_s", "stretch", "csai", *(_VALUE + name for name in names)]
     )
-    own, values = _split(_read_range(opener, "trend.parquet", columns=wanted))
+    own, values = _split_value_columns(_read_range(opener, "trend.parquet", columns=wanted))
     return Trend(**own, values=values)
 
 
 def write_findings(folder: Path, seen: Episodes, breaths: Variability) -> None:
+    """Store the episodes that the adaptive index named, and the variation with each breath."""
     _write(folder / "episodes.parquet", seen._asdict(), {})
     _write(folder / "variability.parquet", breaths._asdict(), {})
 
@@ -149,7 +160,7 @@ def write_findings(folder: Path, seen: Episodes, breaths: Variability) -> None:
 def read_findings(
     opener: Opener, start_s: float = -np.inf, end_s: float = np.inf
 ) -> tuple[Episodes, Variability]:
-    """All that touch a range, and some that are near it."""
+    """Return the episodes and breaths that touch a range, and some that are near it."""
 
     def read(name: str) -> Columns:
         with _reading(opener, name) as file:
@@ -161,12 +172,13 @@ def read_findings(
 
 
 def write_windows(folder: Path, method: str, windows: WindowResults) -> None:
+    """Store a window method's values for each window, and why any window has none."""
     own = {"time_s": windows.time_s, "reason": windows.reason}
     _write(folder / f"windows-{method}.parquet", own, windows.values)
 
 
 def read_windows(opener: Opener, method: str) -> WindowResults:
-    own, values = _split(_read_range(opener, f"windows-{method}.parquet"))
+    own, values = _split_value_columns(_read_range(opener, f"windows-{method}.parquet"))
     return WindowResults(own["time_s"], values, own["reason"])
 
 
@@ -186,7 +198,7 @@ def _level_file(size: int) -> str:
     return "samples.parquet" if size == 1 else f"envelope-{size}.parquet"
 
 
-def _merged(
+def _extremes_by_key(
     keys: IntArray, low: FloatArray, high: FloatArray
 ) -> tuple[IntArray, FloatArray, FloatArray]:
     starts = np.flatnonzero(np.diff(keys, prepend=keys[:1] - 1))
@@ -212,7 +224,7 @@ def _write(path: Path, own: Mapping[str, np.ndarray], values: Mapping[str, Float
 
 @contextmanager
 def _writing(path: Path, size: int) -> Iterator[Callable[[Columns], None]]:
-    """Gathers chunks of any length into row groups."""
+    """Give a function that takes chunks of any length, and writes them as row groups."""
     pressures = ["mmhg"] if size == 1 else ["low", "high"]
     types = {"sample": pa.int64(), **dict.fromkeys(pressures, pa.float64())}
     schema = pa.schema(pa.field(name, kind, nullable=False) for name, kind in types.items())
@@ -267,11 +279,11 @@ def _read_range(
     high: float = np.inf,
     columns: Sequence[str] | None = None,
 ) -> Columns:
-    """The rows whose first column, which is sorted, lies in a range."""
+    """Return the rows whose first column, which is sorted, lies in a range."""
     with _reading(opener, name) as file:
         wanted = _groups_within(file, low, high)
         found = _as_arrays(file.read_row_groups(wanted, columns, use_threads=False))
-    key = next(iter(found.values()))
+    key, *_ = found.values()
     rows = slice(np.searchsorted(key, low), np.searchsorted(key, high, side="right"))
     return {name: column[rows] for name, column in found.items()}
 
@@ -288,7 +300,8 @@ def _as_arrays(table: pa.Table) -> Columns:
     return {name: table[name].to_numpy() for name in table.column_names}
 
 
-def _split(columns: Columns) -> tuple[Columns, Columns]:
+def _split_value_columns(columns: Columns) -> tuple[Columns, Columns]:
+    """Return a table's fixed columns, and those that a method or a trend added."""
     own = {name: column for name, column in columns.items() if not name.startswith(_VALUE)}
     return own, {
         name.removeprefix(_VALUE): column for name, column in columns.items() if name not in own

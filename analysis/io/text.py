@@ -24,13 +24,17 @@ _MOST_COMPRESSED = 1032  # the best that deflate can do
 
 
 def open_text(file: File, encoding: str = "") -> TextIO:
-    """Unicode when the file marks it, else `encoding`, else UTF-8 or Windows-1252, as fits."""
+    """Open a file as text, unpacking it if it is gzip.
+
+    It is read as Unicode when the file marks it, else in `encoding`, else as UTF-8 or Windows-1252,
+    whichever fits.
+    """
     head = next(blocks(file), b"")
     return io.TextIOWrapper(_open(file), encoding=_encoding(file, head, encoding), errors="replace")
 
 
 def may_be_misdecoded(file: File, text: str) -> bool:
-    """Whether text from the file looks like another alphabet read as Windows-1252."""
+    """Tell whether text from the file looks like another alphabet read as Windows-1252."""
     if "\ufffd" in text:
         return True
     garbled = re.search(r"[^\x00-\x7f]{3}|[ÃÂ][^\x00-\x7f]", text)
@@ -38,7 +42,7 @@ def may_be_misdecoded(file: File, text: str) -> bool:
 
 
 def blocks(file: File) -> Iterator[bytes]:
-    """The file's bytes, unpacked if it is gzip."""
+    """Yield the file's bytes a block at a time, unpacked if it is gzip."""
     try:
         with _open(file) as content:
             while block := content.read(_BLOCK):
@@ -48,7 +52,11 @@ def blocks(file: File) -> Iterator[bytes]:
 
 
 def check_unpacked_size(file: File, limits: Limits) -> None:
-    """Gzip ends with its size, which is quick to read but can be too low. So we also count."""
+    """Refuse a gzip file that unpacks to more than may be held in memory.
+
+    Gzip ends with its size, which is quick to read but can be too low. So the bytes are also
+    counted.
+    """
     size = 0
     with file.fetch().open("rb") as content:
         content.seek(max(file.size - 4, 0))

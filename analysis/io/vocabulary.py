@@ -60,6 +60,7 @@ class Heading(NamedTuple):
 
     @property
     def meaning(self) -> str | None:
+        """Return what the column holds, such as "time", "co" or "patient", if that is known."""
         if self.quantity != "hr" and _first_match(_TIME_UNITS, self.quantity):  # HR is heart rate
             return "time"
         return _first_match(_COLUMNS, self.quantity)
@@ -70,7 +71,10 @@ class Heading(NamedTuple):
 
 
 def heading(name: str) -> Heading:
-    """Understands "CO (L/min)", "CO [L/min]", "CO, L/min", "co_l_min" and "Time in minutes"."""
+    """Split a column's name into its quantity and its unit.
+
+    It understands "CO (L/min)", "CO [L/min]", "CO, L/min", "co_l_min" and "Time in minutes".
+    """
     name = name[:_LONGEST_NAME]
     if bracketed := re.fullmatch(r"(.+?)[(\[]([^(\[]*)[)\]]\W*", name):
         return Heading(heading(bracketed[1]).quantity, bare(bracketed[2]))
@@ -86,17 +90,22 @@ def is_unit(text: str) -> bool:
 
 
 def role_of(channel: str) -> str | None:
-    """The role that a channel's name suggests. A device's prefix, as in SNUADC/ART, is ignored."""
-    return _first_match(_ROLE_NAMES, heading(channel).quantity) or _first_match(
-        _ROLE_NAMES, bare(channel.rpartition("/")[2])
-    )
+    """Return the role that a channel's name suggests, such as "abp" or "ecg", or None.
+
+    A device's prefix, as in SNUADC/ART, is ignored.
+    """
+    if role := _first_match(_ROLE_NAMES, heading(channel).quantity):
+        return role
+    return _first_match(_ROLE_NAMES, bare(channel.rpartition("/")[2]))
 
 
 def pressure_unit(unit: str) -> str | None:
+    """Return a pressure unit in its usual spelling, or None if it is not a known one."""
     return next((known for known in MMHG_PER_UNIT if bare(known) == bare(unit)), None)
 
 
 def bare(text: str) -> str:
+    """Return only the letters a to z and the digits, in lower case and without accents."""
     return re.sub(r"[^a-z0-9]", "", _plain(text))
 
 

@@ -17,6 +17,7 @@ _SEXES |= dict.fromkeys(("u", "unknown", "x", "other", "d"), "")
 
 
 def read_attributes(table: InputTable) -> Attributes:
+    """Return each patient's attributes, from a table with a column for each."""
     patient = table.required_column("patient", "patient_column", "the patient")
     columns = table.columns_besides(patient)
     found: dict[str, dict[str, str]] = {}
@@ -35,16 +36,19 @@ def read_attributes(table: InputTable) -> Attributes:
 
 
 def attribute_name(table: InputTable, column: int) -> str:
-    """Conditions name attributes, so a name holds none of their operators."""
+    """Return the name of the attribute in a column.
+
+    Conditions name attributes, so a name holds none of their operators.
+    """
     meaning = table.headings[column].meaning
+    if meaning in ("age", "sex"):
+        return meaning
     plain = table.columns[column].lower().translate(str.maketrans("<>=!", "    "))
-    return (
-        meaning if meaning in ("age", "sex") else " ".join(plain.split()) or f"column {column + 1}"
-    )
+    return " ".join(plain.split()) or f"column {column + 1}"
 
 
 def read_attribute(table: InputTable, row: Row, column: int) -> str:
-    """As text, with numbers and sexes in one spelling. Blank when it is not known."""
+    """Return a cell as text, with numbers and sexes in one spelling, or blank if not known."""
     cell, heading = row.cells[column], table.headings[column]
     if numbers.is_blank(cell) and cell.lower() != "none":
         return ""
@@ -60,8 +64,6 @@ def read_attribute(table: InputTable, row: Row, column: int) -> str:
             raise table.fault(row, column, "is not an age in years. Correct it or leave it blank.")
         return f"{age:g}"
     is_code = cell[0] == "0" and cell.isdecimal()
-    return (
-        f"{table.number(row, column):.15g}"
-        if numbers.is_number(cell) and not is_code
-        else table.text(row, column)
-    )
+    if numbers.is_number(cell) and not is_code:
+        return f"{table.number(row, column):.15g}"
+    return table.text(row, column)

@@ -25,12 +25,15 @@ _LONGEST_LINE = 2**17
 
 class Row(NamedTuple):
     number: int
-    """As an editor or a spreadsheet shows it."""
+    """The row's number as an editor or a spreadsheet shows it."""
     cells: list[str]
 
 
 def check_readable(file: File, choices: Choices) -> None:
-    """Call this once, before `read_rows`. It unpacks the whole of a gzip file."""
+    """Refuse a file whose format is not read, or that unpacks to more than the limit.
+
+    Call this once, before `read_rows`. It unpacks the whole of a gzip file.
+    """
     if file.suffix in (".xls", ".ods", ".numbers"):
         raise InputError(f"{file.name} is in a format that is not read. Save it as .xlsx or CSV.")
     if file.suffix not in WORKBOOKS and is_gzip(file):
@@ -38,7 +41,7 @@ def check_readable(file: File, choices: Choices) -> None:
 
 
 def read_rows(file: File, choices: Choices) -> Iterator[Row]:
-    """Every row that is not empty, trimmed, and without its trailing empty cells."""
+    """Yield every row that is not empty, trimmed, and without its trailing empty cells."""
     read = _workbook_rows if file.suffix in WORKBOOKS else _text_rows
     for number, raw in read(file, choices):
         cells = [cell.strip(" \t\xa0'\ufeff\u200b\0\x1a") for cell in raw]
@@ -84,15 +87,18 @@ def _lines(file: File, choices: Choices) -> Iterator[str]:
 
 
 def _may_be_one_column(lines: list[str]) -> bool:
-    """As "87,10" may, unless the first number only rises, as a time or a count does."""
+    """Tell whether lines such as "87,10" may be one column with decimal commas.
+
+    They are two columns if the first number only rises, as a time or a count does.
+    """
     parts = [re.fullmatch(r"(-?[0-9]{1,9}),[0-9]+", line.strip()) for line in lines]
     wholes = [int(part[1]) for part in parts if part]
     return all(parts) and wholes != sorted(set(wholes))
 
 
 def _separator(lines: list[str]) -> str | None:
-    """The mark that splits most lines alike. None stands for any run of spaces."""
-    if lines[1:] and not re.search(r"[,;\t|]", lines[0]):
+    """Return the mark that splits most lines alike. None stands for any run of spaces."""
+    if len(lines) > 1 and not re.search(r"[,;\t|]", lines[0]):
         one_column = all(re.fullmatch(r"[+-]?\d+(,\d+)?", line.strip()) for line in lines[1:])
         if one_column and len(lines[0].split()) == 1:
             return ";"  # its commas are decimal marks
@@ -131,8 +137,10 @@ def _workbook_rows(file: File, choices: Choices) -> Iterator[Row]:
 
 
 def _sheet(file: File, filled: list[str], chosen: str) -> str:
-    if chosen in filled or len(filled) == 1:
-        return chosen if chosen in filled else filled[0]
+    if chosen in filled:
+        return chosen
+    if len(filled) == 1:
+        return filled[0]
     raise AmbiguityError(
         f"{file.name} has the sheets {listed(filled)}. Say which one to read.",
         "sheet",

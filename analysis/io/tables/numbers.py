@@ -14,12 +14,13 @@ _SIGNS = str.maketrans({"−": "-", "\xa0": " ", "\u202f": " ", "\u2009": " ", "
 
 
 class UnclearMarkError(ValueError):
-    """1,234 could be just over one, or over a thousand."""
+    """A number such as 1,234, which could be just over one or over a thousand."""
 
     options = DECIMAL_MARKS
 
 
 def is_blank(cell: str) -> bool:
+    """Tell whether a cell is empty, or holds a word or mark for no value, such as "n/a"."""
     return cell.lower() in _BLANKS
 
 
@@ -29,16 +30,24 @@ def is_number(cell: str) -> bool:
 
 
 def decimal_mark(cells: Iterable[str]) -> str:
-    """What the unmistakable numbers use: "point", "comma", "mixed", or "" if there are none."""
+    """Return the mark that the unmistakable numbers use: "point", "comma", "mixed" or "".
+
+    It is "" if none of them has a mark.
+    """
     clear = "".join(
         cell for cell in cells if _NUMBER.fullmatch(cell) and not _EITHER.fullmatch(cell)
     )
     marks = [name for mark, name in ((".", "point"), (",", "comma")) if mark in clear]
-    return "mixed" if len(marks) == 2 else "".join(marks)
+    if len(marks) == 2:
+        return "mixed"
+    return marks[0] if marks else ""
 
 
 def number(cell: str, decimal: str) -> float:
-    """NaN for a blank. Raises ValueError for anything else that is not a finite number."""
+    """Return a cell's number, or NaN for a blank, given the table's decimal mark.
+
+    Raises ValueError for anything else that is not a finite number.
+    """
     if is_blank(cell):
         return math.nan
     cell = cell.translate(_SIGNS)

@@ -17,7 +17,10 @@ from analysis.io.tables.times import Timeline
 def read_pairs(
     tables: Sequence[InputTable], attributes: InputTable | None = None
 ) -> tuple[Pairs, list[str]]:
-    """With warnings. A patient in two of the tables is one patient, on one time line."""
+    """Return the tables' rows as one table of pairs, and the warnings about them.
+
+    A patient in two of the tables is one patient, on one time line.
+    """
     rows: list[Pair] = []
     methods: list[str] = []
     warnings: list[str] = []
@@ -27,7 +30,7 @@ def read_pairs(
     for table in tables:
         pair_table = PairTable(table, methods)
         owners = match_labels(pair_table.patients, dict.fromkeys(timelines, ()))
-        if again := list(filter(None, owners.values())):
+        if again := [owner for owner in owners.values() if owner]:
             warnings.append(
                 f"{table.file.name} shares {counted(len(again), 'patient')} with an earlier table "
                 f"({listed(again)}). Their rows are joined on one time line."

@@ -35,10 +35,16 @@ class PatientPairs:
 
 
 class PairTable:
-    """Every numeric column with no other meaning is a method. Columns of text are attributes."""
+    """A reader of one table of pairs.
+
+    Every numeric column with no other meaning is a method. Columns of text are attributes.
+    """
 
     def __init__(self, table: InputTable, methods: Iterable[str] = ()) -> None:
-        """`methods` are those already met. A column that differs only in case is the same one."""
+        """Sort the table's rows by patient, and its columns by what they hold.
+
+        `methods` are those already met. A column that differs only in case is the same one.
+        """
         self._table = table
         self._spellings = {method.casefold(): method for method in methods}
         self._patient = table.required_column("patient", "patient_column", "the patient")
@@ -58,7 +64,7 @@ class PairTable:
         if not self._rows:
             raise InputError(f"{table.file.name} has a heading but no pairs under it.")
 
-        self._own: dict[str, int] = {}
+        self._bookkeeping: dict[str, int] = {}
         self._methods: dict[str, int] = {}
         self._variability: dict[str, int] = {}
         self._attributes: dict[str, int] = {}
@@ -81,7 +87,7 @@ class PairTable:
 
     @property
     def attributes(self) -> Attributes:
-        """Columns such as age and sex, where all of a patient's rows that have a value agree."""
+        """Return each patient's attributes, such as age, where all rows with a value agree."""
         found: dict[str, dict[str, str]] = defaultdict(dict)
         for patient, rows in self._rows.items():
             for name, column in self._attributes.items():
@@ -91,11 +97,13 @@ class PairTable:
         return found
 
     def is_simulated(self, patient: str) -> bool:
-        column = self._own.get("simulated")
+        column = self._bookkeeping.get("simulated")
         return column is not None and self._table.number(self._rows[patient][0], column) == 1
 
     def read(self, patient: str, timeline: Timeline | None = None) -> PatientPairs:
-        rows, warnings = self._rows[patient], []
+        """Return one patient's pairs, timed on their time line, with any warnings."""
+        rows = self._rows[patient]
+        warnings: list[str] = []
         times: Sequence[float | None] = [None] * len(rows)
         if self._time and not all(numbers.is_blank(row.cells[self._time.index]) for row in rows):
             times = self._time.seconds(rows, timeline)
@@ -105,7 +113,7 @@ class PairTable:
             warnings.append(f"{name} gives no times. Each patient's rows are taken to be in order.")
         pairs = [self._pair(patient, t, row, warnings) for t, row in zip(times, rows, strict=True)]
         sets = bolus_sets(time_s for time_s in times if time_s is not None)
-        if "measurement" not in self._own and len(set(sets.values())) < len(sets):
+        if "measurement" not in self._bookkeeping and len(set(sets.values())) < len(sets):
             warnings.append(
                 f"{self._table.file.name} has rows within minutes of each other, and each "
                 "is scored. "
@@ -126,12 +134,14 @@ class PairTable:
         filled = [cell for cell in cells if not numbers.is_blank(cell)]
         is_text = filled and id not in registry() and not any(map(_is_numeric, filled))
         if id in _BOOKKEEPING:
-            into = self._own
+            into = self._bookkeeping
         elif name.lower().endswith(_VARIABILITY):
-            into, id = self._variability, name[: -len(_VARIABILITY)]
+            into = self._variability
+            id = name[: -len(_VARIABILITY)]
             id = known.get(bare(id), id)
         elif heading.meaning in ("age", "sex", "bsa", "patient") or is_text:
-            into, id = self._attributes, attribute_name(table, column)
+            into = self._attributes
+            id = attribute_name(table, column)
         else:
             into = self._methods
         if id in into:
@@ -139,14 +149,14 @@ class PairTable:
         into[id] = column
 
     def _pair(self, patient: str, time_s: float | None, row: Row, warnings: list[str]) -> Pair:
-        table, own = self._table, self._own
+        table, bookkeeping = self._table, self._bookkeeping
 
         def values(columns: dict[str, int]) -> dict[str, float]:
             read = {name: table.number(row, column) for name, column in columns.items()}
             return {name: value for name, value in read.items() if not math.isnan(value)}
 
         reference = table.number(row, self._reference) * self._litres
-        unused = row.cells[own["unused_reason"]] if "unused_reason" in own else ""
+        unused = row.cells[bookkeeping["unused_reason"]] if "unused_reason" in bookkeeping else ""
         if not unused and (fault := implausible(reference)):
             problem = (
                 "gives no reference." if math.isnan(reference) else "is not a plausible L/min."
@@ -161,13 +171,15 @@ class PairTable:
         context = values(
             {
                 name: column
-                for name, column in own.items()
+                for name, column in bookkeeping.items()
                 if name not in ("unused_reason", "simulated")
             }
         )
         csai, measurement = context.pop("csai", None), context.pop("measurement", None)
         if csai is not None and not 0 <= csai <= 1:
-            raise table.fault(row, own["csai"], "is not a share between 0 and 1. Correct it.")
+            raise table.fault(
+                row, bookkeeping["csai"], "is not a share between 0 and 1. Correct it."
+            )
         window = ReferenceWindow(
             csai=csai, context=context, estimates=estimates, variability=values(self._variability)
         )
@@ -176,13 +188,16 @@ class PairTable:
 
 
 def _is_numeric(cell: str) -> bool:
-    """Also "4.5 L/min", so that it is reported as a bad cell and not taken for an attribute."""
+    """Tell whether a cell is a number, or looks like one with a unit, as "4.5 L/min" does.
+
+    Such a cell is then reported as bad, and its column is not taken for an attribute.
+    """
     return numbers.is_number(cell) or bool(re.match(r"[0-9]+[.,][0-9]+\s*[a-zA-Z]", cell))
 
 
 def pair_columns(pairs: Pairs) -> dict[str, np.ndarray]:
-    """The columns of pairs.csv, which are read back to the same table."""
-    return {
+    """Return the columns of pairs.csv, which are read back to the same table."""
+    columns = {
         "patient": pairs.patient,
         "time_s": pairs.time_s,
         "reference": pairs.reference,
@@ -191,10 +206,10 @@ def pair_columns(pairs: Pairs) -> dict[str, np.ndarray]:
         **pairs.estimates,
         "measurement": pairs.measurement,
         "unused_reason": pairs.unused,
-        **(
-            {"simulated": np.isin(pairs.patient, list(pairs.simulated)) * 1}
-            if pairs.simulated
-            else {}
-        ),
-        **{f"{m}{_VARIABILITY}": values for m, values in pairs.variability.items() if m != CONTROL},
     }
+    if pairs.simulated:
+        columns["simulated"] = np.isin(pairs.patient, list(pairs.simulated)).astype(np.int64)
+    for method, values in pairs.variability.items():
+        if method != CONTROL:
+            columns[f"{method}{_VARIABILITY}"] = values
+    return columns

@@ -31,22 +31,28 @@ class References:
     points: Sequence[Reference] = ()
     warnings: Sequence[str] = ()
     secondary: Sequence[SecondaryReference] = ()
-    """Those that are not of cardiac output."""
+    """The secondary references: measurements that are not of cardiac output."""
 
 
 def implausible(co: float) -> str:
-    """Why this cannot be a cardiac output in L/min, or nothing if it can."""
+    """Return why this cannot be a cardiac output in L/min, or a blank if it can."""
     low, high = PLAUSIBLE_CO
     return "" if low <= co <= high else f"{co:g} L/min is outside {low:g} to {high:g}"
 
 
 class ReferenceTable:
-    """Holds the rows by patient. Their times are read once each patient's time line is known."""
+    """A reader of one table of references.
+
+    It holds the rows by patient. Their times are read once each patient's time line is known.
+    """
 
     def __init__(
         self, table: InputTable, labels: Iterable[str] = (), *, from_monitor: bool = False
     ) -> None:
-        """`labels` are those of the patients that the table might name."""
+        """Find the table's columns, and sort its rows by patient.
+
+        `labels` are those of the patients that the table might name.
+        """
         self._table = table
         self._time = TimeColumn(table)
         self._co = table.column("co", "co_column", "cardiac output")
@@ -75,6 +81,7 @@ class ReferenceTable:
 
     @property
     def read_as(self) -> str:
+        """Return a sentence that says which columns were taken for what."""
         names = [quoted(name) for name in self._table.columns]
         read = [] if self._co is None else [f"output from {names[self._co]}"]
         if not self._from_monitor:
@@ -85,10 +92,11 @@ class ReferenceTable:
 
     @property
     def patients(self) -> list[str]:
-        """As the table names them. A table with no such column has the one patient ""."""
+        """Return the table's patient labels. With no patient column, the one label is blank."""
         return list(self._rows) or [""]
 
     def read(self, patient: str, timeline: Timeline | None) -> References:
+        """Return one patient's measurements, timed on their time line, with any warnings."""
         name, rows = self._table.file.name, self._rows.get(patient, [])
         warnings: list[str] = []
         secondary: list[SecondaryReference] = []
@@ -97,18 +105,20 @@ class ReferenceTable:
             values = (self._value(row)[0] for row in rows)
             points = held_values(zip(times, values, strict=True), first_s)
         else:
-            points, timed = [], list(zip(rows, self._time.seconds(rows, timeline), strict=True))
+            timed = list(zip(rows, self._time.seconds(rows, timeline), strict=True))
             secondary, warnings = self._secondary.read(timed)
-            for row, time_s in (pair for pair in timed if self._has_output(pair[0])):
+            points = []
+            for row, time_s in timed:
+                if not self._has_output(row):
+                    continue
                 co, fault = self._value(row)
-                points.append(Reference(time_s, co, fault and f"{name}, row {row.number}: {fault}"))
-                if fault:
-                    warnings.append(f"{points[-1].excluded}. It is kept, but not used.")
+                excluded = f"{name}, row {row.number}: {fault}" if fault else ""
+                points.append(Reference(time_s, co, excluded))
+                if excluded:
+                    warnings.append(f"{excluded}. It is kept, but not used.")
         if self._blank_rows:
-            warnings.append(
-                f"{name} has no value in {'rows' if self._blank_rows[1:] else 'row'} "
-                f"{listed(self._blank_rows)}."
-            )
+            noun = "rows" if len(self._blank_rows) > 1 else "row"
+            warnings.append(f"{name} has no value in {noun} {listed(self._blank_rows)}.")
         points.sort(key=lambda point: (point.time_s, point.co))
         warnings += [*self._time.warnings, *overlap_warnings(name, points or secondary, timeline)]
         return References(points, warnings, secondary)
@@ -117,9 +127,10 @@ class ReferenceTable:
         return self._co is not None and not numbers.is_blank(row.cells[self._co])
 
     def _value(self, row: Row) -> tuple[float, str]:
-        """In L/min, and why it cannot be used."""
+        """Return the row's output in L/min, and why it cannot be used, or a blank if it can."""
         assert self._co is not None
-        value, heading = self._table.number(row, self._co), self._table.headings[self._co]
+        value = self._table.number(row, self._co)
+        heading = self._table.headings[self._co]
         unit = heading.unit
         if heading.meaning == "ci" or unit.endswith("m2"):
             areas = [self._table.number(row, i) for i in self._table.meaning("bsa")]
@@ -131,7 +142,7 @@ class ReferenceTable:
 
 
 def litres_a_minute(table: InputTable, column: int, unit: str) -> float:
-    """What one of a column's unit is in L/min."""
+    """Return the factor from a column's unit to L/min, or raise `InputError` if it has none."""
     if (factor := flow_factor(unit)) is None:
         raise InputError(
             f"{table.file.name}: the unit of {quoted(table.columns[column])} is not known. "
@@ -141,14 +152,15 @@ def litres_a_minute(table: InputTable, column: int, unit: str) -> float:
 
 
 def flow_factor(unit: str) -> float | None:
-    """What one of a unit, in bare letters, is in L/min. None if the unit is not known."""
+    """Return the factor from a unit, in bare letters, to L/min, or None if it is not known."""
     return 1 if unit in _IN_LITRES else _LITRES_A_MINUTE.get(unit)
 
 
 def held_values(samples: Iterable[tuple[float, float]], first_s: float) -> list[Reference]:
-    """Measurements from a monitor's display, which holds each until the next and shows 0 for none.
+    """Return the measurements in the samples of a monitor's display.
 
-    `samples` are times and values in order. `first_s` is when the display was first sampled.
+    The display holds each value until the next, and shows 0 for none. `samples` are times and
+    values in order. `first_s` is when the display was first sampled.
     """
     points: list[Reference] = []
     shown, shown_at = math.nan, -math.inf
@@ -166,6 +178,7 @@ def held_values(samples: Iterable[tuple[float, float]], first_s: float) -> list[
 def overlap_warnings(
     name: str, points: Sequence[Reference | SecondaryReference], timeline: Timeline | None
 ) -> list[str]:
+    """Return a warning if none of the measurements lies within the recording."""
     times = [point.time_s for point in points]
     if not times or not timeline or timeline.holds(times):
         return []

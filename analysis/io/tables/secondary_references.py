@@ -12,7 +12,7 @@ from analysis.io.tables.table import InputTable
 
 
 def kinds_in(table: InputTable) -> dict[int, ReferenceKind]:
-    """By column."""
+    """Return the kind of secondary reference that each column's heading names, by column."""
     return {
         column: kind
         for column, heading in enumerate(table.headings)
@@ -22,7 +22,10 @@ def kinds_in(table: InputTable) -> dict[int, ReferenceKind]:
 
 
 class SecondaryColumns:
-    """A fault here is only a warning, so that it never costs the table its cardiac outputs."""
+    """A table's columns of secondary references.
+
+    A fault here is only a warning, so that it never costs the table its cardiac outputs.
+    """
 
     def __init__(self, table: InputTable, co_column: int | None) -> None:
         self._table = table
@@ -32,7 +35,7 @@ class SecondaryColumns:
         for kind in SECONDARY_KINDS.values():
             columns = [column for column in found if found[column] is kind]
             names = listed(quoted(table.columns[column]) for column in columns)
-            if columns[1:]:
+            if len(columns) > 1:
                 self._warn(f"{names} may each be {kind.name.lower()}, so none is read. Keep one.")
             elif columns and table.headings[columns[0]].unit not in ("", *kind.units):
                 self._warn(f"{names} is not read, as its unit is not known. Use {kind.unit}.")
@@ -45,7 +48,7 @@ class SecondaryColumns:
     def read(
         self, timed_rows: Iterable[tuple[Row, float]]
     ) -> tuple[list[SecondaryReference], list[str]]:
-        """In time order, with warnings."""
+        """Return the rows' secondary references in time order, and the warnings about them."""
         points, warnings = [], list(self.warnings)
         for row, time_s in timed_rows:
             for column, kind in self.columns.items():

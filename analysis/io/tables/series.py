@@ -22,10 +22,14 @@ class TimeSeries(NamedTuple):
 
 
 class SeriesTable:
-    """Every column but the time and the patient is a method, named by its heading."""
+    """A reader of one table of a user's own estimates.
+
+    Every column but the time and the patient is a method, named by its heading.
+    """
 
     def __init__(self, table: InputTable, labels: Iterable[str] = ()) -> None:
-        self._table, self._time = table, TimeColumn(table)
+        self._table = table
+        self._time = TimeColumn(table)
         patient = table.patient_column(labels)
         columns = table.columns_besides(patient, *self._time.columns)
         # A bare "co", as in methods/ID.csv, says nothing about whose it is. The file's name does.
@@ -35,9 +39,9 @@ class SeriesTable:
         }
         if not columns or len(self._columns) < len(columns):
             raise InputError(f"{table.file.name} needs one column, with its own name, a method.")
-        for name in filter(is_taken, self._columns):
+        if taken := [name for name in self._columns if is_taken(name)]:
             raise InputError(
-                f"{table.file.name}: the name {quoted(name)} is taken. Choose another."
+                f"{table.file.name}: the name {quoted(taken[0])} is taken. Choose another."
             )
         self._rows: dict[str, list[Row]] = defaultdict(list)
         for row in table.limited_rows():
@@ -48,7 +52,10 @@ class SeriesTable:
         return list(self._rows)
 
     def read(self, patient: str, timeline: Timeline | None) -> dict[str, TimeSeries]:
-        """By method. A blank, zero or negative value means that there was none at that time."""
+        """Return one patient's time series, by method.
+
+        A blank, zero or negative value means that there was none at that time.
+        """
         rows = self._rows[patient]
         time_s = np.array(self._time.seconds(rows, timeline))
         order = np.argsort(time_s, kind="stable")

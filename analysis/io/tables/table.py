@@ -43,33 +43,38 @@ class InputTable:
         )
 
     def rows(self) -> Iterator[Row]:
-        """The rows under the heading, each as wide as it. Skips comments and repeats of it."""
-        width, repeat = len(self.columns), None
+        """Yield the rows under the heading, each padded to its width.
+
+        Comments and repeats of the heading are skipped.
+        """
+        width = len(self.columns)
+        heading_cells = None
         for row in read_rows(self.file, self.choices):
             cells = row.cells
             if row.number < self._first_row:
-                repeat = cells if cells[0] == self.columns[0] else repeat
+                if cells[0] == self.columns[0]:
+                    heading_cells = cells
             elif len(cells) > width:
                 raise InputError(
                     f"{self.file.name}, row {row.number}: {len(cells)} cells under {width} "
                     "columns. Name every column, and if commas are both the decimal mark and the "
                     "separator, save it with semicolons."
                 )
-            elif cells == repeat and not self.meaning("patient"):
+            elif cells == heading_cells and not self.meaning("patient"):
                 raise InputError(
                     f"{self.file.name}, row {row.number}: a second table begins here. If it is "
                     'another patient\'s, make one table with a column "patient".'
                 )
-            elif cells != repeat and not (len(cells) == 1 and cells[0].startswith("#")):
-                yield (
-                    row
-                    if len(cells) == width
-                    else Row(row.number, cells + [""] * (width - len(cells)))
-                )
+            elif cells != heading_cells and not (len(cells) == 1 and cells[0].startswith("#")):
+                if len(cells) == width:
+                    yield row
+                else:
+                    yield Row(row.number, cells + [""] * (width - len(cells)))
 
     def limited_rows(self) -> Iterator[Row]:
-        """The rows of a table that is to be held in memory."""
-        limits, subject = self.choices.limits, f"{self.file.name} has"
+        """Yield the rows, but refuse a table with more than may be held in memory."""
+        limits = self.choices.limits
+        subject = f"{self.file.name} has"
         if self.file.size > limits.table_rows and self.file.suffix not in WORKBOOKS:
             lines = 0
             for block in blocks(self.file):  # counting is far quicker than parsing
@@ -80,11 +85,11 @@ class InputTable:
             yield row
 
     def sampled(self, column: int) -> list[str]:
-        """A column's cells in the sample, whose rows may stop short of it."""
+        """Return a column's cells in the sample, skipping rows that stop short of it."""
         return [row.cells[column] for row in self.sample if column < len(row.cells)]
 
     def columns_besides(self, *taken: int | None) -> list[int]:
-        """The other columns that have a name."""
+        """Return the columns that have a name, other than those taken."""
         return [
             i
             for i, name in enumerate(self.columns)
@@ -92,10 +97,15 @@ class InputTable:
         ]
 
     def meaning(self, meaning: str) -> list[int]:
+        """Return the columns whose headings have this meaning, such as "time" or "co"."""
         return [i for i, found in enumerate(self.headings) if found.meaning == meaning]
 
     def column(self, meaning: str, choice: str, holds: str) -> int | None:
-        """The column the user chose, else the one whose name has this meaning, if there is one."""
+        """Return the column that the user chose, else the one with this meaning, else None.
+
+        `choice` is the field of `Choices` that names it, and `holds` is what it holds, in words.
+        Raises `AmbiguityError` if the chosen column is not there, or if several have the meaning.
+        """
         if chosen := getattr(self.choices, choice):
             names = [name.casefold() for name in self.columns]
             if chosen.casefold() in names:
@@ -108,7 +118,11 @@ class InputTable:
         return found[0] if found else None
 
     def patient_column(self, labels: Iterable[str]) -> int | None:
-        """Asks if a column of another name holds one of these patients' labels among others."""
+        """Return the column that names the patient, or None if there is none.
+
+        Raises `AmbiguityError` if a column of another name holds one of `labels` among other
+        values.
+        """
         if self.choices.patient_column == NO_COLUMN:
             return None
         if (column := self.column("patient", "patient_column", "the patient")) is not None:
@@ -129,11 +143,13 @@ class InputTable:
         return None
 
     def required_column(self, meaning: str, choice: str, holds: str) -> int:
+        """Return what `column` does, but ask the user if there is no such column."""
         if (column := self.column(meaning, choice, holds)) is None:
             raise self.ask_column(choice, holds)
         return column
 
     def ask_column(self, choice: str, holds: str) -> AmbiguityError:
+        """Return the error that asks the user which column holds something."""
         return AmbiguityError(
             f"{self.file.name} has the columns {listed(map(quoted, self.columns))}. "
             f"Say which one holds {holds}.",
@@ -142,7 +158,7 @@ class InputTable:
         )
 
     def number(self, row: Row, column: int) -> float:
-        """NaN for a blank cell."""
+        """Return a cell's number, or NaN for a blank. Raise `InputError` for anything else."""
         try:
             return numbers.number(row.cells[column], self._decimal)
         except numbers.UnclearMarkError as unclear:
@@ -154,12 +170,13 @@ class InputTable:
             ) from None
 
     def label(self, row: Row, column: int) -> str:
+        """Return a cell as text, or raise `InputError` if it is empty."""
         if not row.cells[column]:
             raise self.fault(row, column, "is empty. Fill it in on every row.")
         return self.text(row, column)
 
     def text(self, row: Row, column: int) -> str:
-        """A cell that is kept as text, on one line."""
+        """Return a cell as one line of text, or ask for the encoding if it looks garbled."""
         cell = row.cells[column]
         if cell.isascii() and cell.isprintable():
             return cell
@@ -177,6 +194,7 @@ class InputTable:
         return " ".join(re.sub(r"[\x00-\x1f\x7f]", " ", cell).split())
 
     def fault(self, row: Row, column: int, problem: str) -> InputError:
+        """Return an error that names the file, the row, the column and the cell."""
         cell = quoted(row.cells[column]) if row.cells[column] else "the cell"
         return InputError(
             f"{self.file.name}, row {row.number}, column {quoted(self.columns[column])}: "
@@ -189,7 +207,7 @@ class InputTable:
 
 
 def _find_heading(head: list[Row]) -> tuple[list[str], int, bool]:
-    """The column names, the number of the first row of data, and whether units had a row."""
+    """Return the column names, the first data row's number, and whether units had a row."""
     width = _usual_width(head)
     best, best_score = None, 0.0
     for i, row in enumerate(head[:_TITLE_ROWS]):

@@ -32,37 +32,46 @@ class Timeline:
     tick_hz: float | None = None
     """The counter frequency, when the table is a MIMIC-IV record's own numerics."""
     origin: tuple[str, float] | None = None
-    """With several records: the one whose start "from the start" means, and where that lies."""
+    """With several records, the name and offset of the one that elapsed times count from."""
 
     def holds(self, times_s: Sequence[float], margin_s: float = 60) -> int:
+        """Count the times that lie within the recording, or within the margin of it."""
         return sum(-margin_s <= t <= self.duration_s + margin_s for t in times_s)
 
     def fitting(self, readings: list[list[float]], margin_s: float = 60) -> list[list[float]]:
-        """Those wholly within the recording, or failing that partly, or failing that all."""
+        """Return the readings of a time column that fit the recording best.
+
+        They are those wholly within it, or failing that partly, or failing that all.
+        """
         whole = [times for times in readings if self.holds(times, margin_s) == len(times)]
         return whole or [times for times in readings if self.holds(times, margin_s)] or readings
 
 
 class TimeColumn:
+    """A reader of a table's time column, and of its date column if it has one."""
+
     def __init__(self, table: InputTable) -> None:
         self._table = table
-        self._dates = table.meaning("date")[:1]
+        dates = table.meaning("date")
         found = table.column("time", "time_column", "the time")
-        if found is None and not self._dates:
+        if found is None and not dates:
             raise table.ask_column("time_column", "the time")
-        self.index = self._dates[0] if found is None else found
-        self._dates = [i for i in self._dates if i != self.index]
+        self.index = dates[0] if found is None else found
+        self._dates = [dates[0]] if dates and dates[0] != self.index else []
         self._heading = table.headings[self.index]
         self.warnings: list[str] = []
         self.zero: Moment | None = None
-        """The earliest of the dates last read with no recording, which became their time zero."""
+        """The earliest date last read, if it became time zero for want of a dated recording."""
 
     @property
     def columns(self) -> list[int]:
         return [self.index, *self._dates]
 
     def seconds(self, rows: Sequence[Row], timeline: Timeline | None) -> list[float]:
-        """The times of one patient's rows. With no recording, a clock starts at the earliest."""
+        """Return the times of one patient's rows, in seconds on their time line.
+
+        With no recording, dates count from the earliest, and times of day from the first row.
+        """
         self.zero = None
         times = self._seconds(rows, timeline) if rows else []
         return [time + (self._table.choices.offset or 0) for time in times]
@@ -114,7 +123,9 @@ class TimeColumn:
                 return 1 / timeline.tick_hz
             unit = self._heading.time_unit or ""
         if not unit:
-            units = [*SECONDS_PER_UNIT, *["clock"] * self._may_be_bare_clock(rows)]
+            units = list(SECONDS_PER_UNIT)
+            if self._may_be_bare_clock(rows):
+                units.append("clock")
             raise self._ask("does not give its unit", "time_unit", TIME_UNITS, *units)
         return SECONDS_PER_UNIT[unit]
 
@@ -138,7 +149,10 @@ class TimeColumn:
 
     @cached_property
     def _date_orders(self) -> list[str]:
-        """A date such as 31/05 anywhere in the table settles the order for all its patients."""
+        """Return the orders of day and month that the table's dates may be in.
+
+        A date such as 31/05 anywhere in the table's sample settles the order for all its patients.
+        """
         if chosen := self._table.choices.date_order:
             return [chosen]
         valid = dict.fromkeys(DATE_ORDERS, 0)
@@ -191,7 +205,7 @@ class TimeColumn:
         return [time - earliest for time in after_first]
 
     def _undated(self, seconds: list[float], first: Row, timeline: Timeline | None) -> list[float]:
-        """hh:mm may be the time since the start or the time of day. Takes the one that fits."""
+        """Return hh:mm times as seconds, read as elapsed or as times of day, whichever fits."""
         choice = self._table.choices.time_unit
         two_parts = first.cells[self.index].count(":") == 1
         if two_parts and self._heading.unit in ("mmss", "mins", "minsec"):
@@ -225,7 +239,8 @@ class TimeColumn:
         elif choice == "clock":
             times, day = [], 0
             for before, second in zip([start.second, *seconds], seconds, strict=False):
-                day += second < before
+                if second < before:
+                    day += 1
                 times.append(day * DAY_S + second - start.second)
             return times
         problem = "may hold times of day or times since the start"

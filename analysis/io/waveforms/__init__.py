@@ -1,1 +1,1 @@
-"""Each waveform format as a `Source`, and the choice of its arterial channel."""
+"""Each waveform format as a `RawRecord`, and the choice of its arterial channel."""

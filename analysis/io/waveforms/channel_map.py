@@ -28,19 +28,22 @@ _NOMINAL_SWING = 200  # well above the smallest pulse in mmHg, which means nothi
 
 @dataclass(frozen=True)
 class ChannelMap:
+    """A recording that is ready for analysis, and the channel that each of its roles took."""
+
     recording: Recording
     roles: Mapping[str, str]
     """Channel names by role."""
 
 
 def map_channels(raw: RawRecord, choices: Choices) -> ChannelMap:
+    """Give the channels their roles, by the user's choice or by name, with pressures in mmHg."""
     named = {role: name for role, name in choices.channel.items() if name}
     absent = {role for role, name in named.items() if name == NO_CHANNEL and role in ROLES}
-    roles = {role: _named(raw, role, named[role]) for role in named if role not in absent}
+    roles = {role: _named_channel(raw, role, named[role]) for role in named if role not in absent}
     waveforms = [c for c in raw.channels if c.signal.fs >= LOWEST_HZ]
     warnings = list(raw.warnings)
     free = [c for c in waveforms if c not in roles.values()]
-    arterial = _by_pulses([channel for channel in free if role_of(channel.name) == "abp"])
+    arterial = _by_clean_beats([channel for channel in free if role_of(channel.name) == "abp"])
     if "abp" not in {*roles, *absent}:
         roles["abp"] = arterial[0] if arterial else _only_candidate(raw)
         if others := listed(channel.name for channel in arterial[1:]):
@@ -54,28 +57,31 @@ def map_channels(raw: RawRecord, choices: Choices) -> ChannelMap:
         if unused and role not in {*roles, *absent}:
             roles[role] = unused[0]
 
-    seconds = {role: _in_mmhg(raw, role, c) for role, c in roles.items() if role != "abp"}
+    other_signals = {role: _in_mmhg(raw, role, c) for role, c in roles.items() if role != "abp"}
     channel = roles.get("abp") or _no_channel(raw)
-    rate_warnings(raw.file.name, channel.signal.fs)
+    rate_warnings(raw.file.name, channel.signal.fs)  # called to refuse a rate that is too low
     scale, warning = _mmhg_per_unit(raw, channel, choices.unit)
     if "abp" in absent:
         warning = f"{raw.file.name} is read without an arterial pressure."
+    warnings += channel.warnings
+    if warning:
+        warnings.append(warning)
     recording = Recording(
         name=raw.name,
         abp=_scaled(channel.signal, scale or _NOMINAL_SWING / _swing(channel.signal)),
-        others={role: signal for role, signal in seconds.items() if signal},
-        without_unit=frozenset(role for role, signal in seconds.items() if not signal),
+        others={role: signal for role, signal in other_signals.items() if signal},
+        without_unit=frozenset(role for role, signal in other_signals.items() if not signal),
         calibrated=scale is not None,
         has_abp="abp" in roles,
         started_at=raw.started_at,
         subject=raw.subject,
         simulated=raw.simulated,
-        warnings=(*warnings, *channel.warnings, *filter(None, [warning])),
+        warnings=tuple(warnings),
     )
     return ChannelMap(recording, {role: roles[role].name for role in ROLES if role in roles})
 
 
-def _named(raw: RawRecord, role: str, name: str) -> Channel:
+def _named_channel(raw: RawRecord, role: str, name: str) -> Channel:
     if role not in ROLES:
         raise InputError(f"There is no channel role {quoted(role)}. Choose from {listed(ROLES)}.")
     names = [channel.name.casefold() for channel in raw.channels]
@@ -91,7 +97,10 @@ def _named(raw: RawRecord, role: str, name: str) -> Channel:
 
 
 def _only_candidate(raw: RawRecord) -> Channel:
-    """A lone column of a text file can only be meant as the pressure."""
+    """Return the arterial channel when no waveform is named as one, or ask the user.
+
+    A lone column of a text file can only be meant as the pressure.
+    """
     if not raw.channels:
         raise InputError(f"{raw.file.name} has no signals. Choose a record with a waveform.")
     if not raw.units_stated and len(raw.channels) == 1 and not role_of(raw.channels[0].name):
@@ -115,12 +124,12 @@ def _ask_channel(raw: RawRecord, problem: str) -> AmbiguityError:
 
 
 def _no_channel(raw: RawRecord) -> Channel:
-    """One long gap, in place of the arterial pressure that a right-heart record may lack."""
+    """Return one long gap, for a right-heart record that has no arterial pressure."""
     return Channel("", "mmHg", Signal(FS, round(raw.duration_s * FS), tuple))
 
 
-def _by_pulses(channels: Sequence[Channel]) -> list[Channel]:
-    """Channels with about the most clean beats first, in the file's order."""
+def _by_clean_beats(channels: Sequence[Channel]) -> list[Channel]:
+    """Sort the channels so that those with about the most clean beats lead, in file order."""
     if len(channels) < 2:
         return list(channels)
 
@@ -137,7 +146,7 @@ def _by_pulses(channels: Sequence[Channel]) -> list[Channel]:
 
 
 def _mmhg_per_unit(raw: RawRecord, channel: Channel, chosen: str) -> tuple[float | None, str]:
-    """The factor to mmHg, or None when there is none, and what the user should know."""
+    """Return the factor to mmHg, or None when there is none, and a warning or a blank."""
     subject = f"{raw.file.name}: {channel.name}"
     if chosen and not pressure_unit(chosen):
         raise InputError(f"{quoted(chosen)} is not a pressure unit: {listed(MMHG_PER_UNIT)} are.")
@@ -167,7 +176,10 @@ def _mmhg_per_unit(raw: RawRecord, channel: Channel, chosen: str) -> tuple[float
 
 
 def _in_mmhg(raw: RawRecord, role: str, channel: Channel) -> Signal | None:
-    """A second channel as methods need it. A pressure whose unit is not known is of no use."""
+    """Return a channel other than the arterial one as methods need it, with pressures in mmHg.
+
+    A pressure whose unit is not known is of no use, and gives None.
+    """
     if role in _ANY_UNIT:
         return channel.signal
     unit = pressure_unit(channel.unit or ("" if raw.units_stated else "mmHg"))
@@ -175,7 +187,10 @@ def _in_mmhg(raw: RawRecord, role: str, channel: Channel) -> Signal | None:
 
 
 def _swing(signal: Signal) -> float:
-    """The spread of an uncalibrated signal. Scaling by it lets beats be timed as on any other."""
+    """Return the spread of an uncalibrated signal, from its 10th to its 90th percentile.
+
+    Scaling by it lets beats be timed as on any other.
+    """
     low, high = _percentiles(signal, 10, 90)
     return high - low if high > low else 1.0
 

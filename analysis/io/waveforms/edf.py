@@ -54,9 +54,10 @@ def open_edf(file: File, _bundle: Bundle, choices: Choices) -> RawRecord:
 
 
 def _record_onsets_s(file: File, edf: edfio.Edf) -> FloatArray:
-    """When each data record begins. edfio joins an interrupted recording without a gap.
+    """Return when each data record begins.
 
-    The time opens each record's first annotation signal, as in "+7.5" and then byte 20.
+    edfio joins an interrupted recording without a gap. The time opens each record's first
+    annotation signal, as in "+7.5" and then byte 20.
     """
     with file.fetch().open("rb") as content:
         header = content.read(edf.bytes_in_header_record)

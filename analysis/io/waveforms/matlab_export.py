@@ -24,7 +24,10 @@ def open_matlab_export(file: File, bundle: Bundle, choices: Choices) -> RawRecor
 
 
 def _read_info(file: File, bundle: Bundle) -> Header:
-    """The WFDB header that the export would have: after a short preamble, it is a signal file."""
+    """Return the WFDB header that the export would have.
+
+    After a short preamble, the .mat file is a WFDB signal file.
+    """
     with open_text(file) as content:
         text = content.read(2**16)
     rate = re.search(rf"Sampling frequency:\s*({_NUMBER})\s*Hz", text)

@@ -35,7 +35,7 @@ class RawRecord:
     subject: Subject = field(default_factory=Subject)
     simulated: bool = False
     references: Callable[[str], tuple[list[Reference], list[str]]] | None = None
-    """Reads measurements, with warnings, from a CO track in the same file, given its name or ""."""
+    """Given a CO track's name or "", reads its measurements and warnings from the same file."""
     units_stated: bool = True
     """False for plain text, which has no place for units."""
     warnings: Sequence[str] = ()
@@ -46,7 +46,10 @@ class RawRecord:
 
 
 def distinctly_named(channels: Iterable[Channel]) -> list[Channel]:
-    """A second "ABP" becomes "ABP #2", so that the user can choose either."""
+    """Number the channels that share a name, so that the user can choose either.
+
+    A second "ABP" becomes "ABP #2".
+    """
     seen: list[str] = []
     named = []
     for channel in channels:

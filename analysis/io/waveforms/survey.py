@@ -42,11 +42,11 @@ class Survey:
 
 
 def survey(raw: RawRecord, channel_map: ChannelMap, progress: Progress | None = None) -> Survey:
-    recording, role_by_name = (
-        channel_map.recording,
-        {name: r for r, name in channel_map.roles.items()},
-    )
+    """Read the arterial pressure through, and return its gaps, a glimpse and the channels."""
+    recording = channel_map.recording
+    role_by_name = {name: role for role, name in channel_map.roles.items()}
     gaps, glimpse_s, glimpse = _scan(recording.abp, progress)
+    longest_first = sorted(gaps, key=lambda gap: gap[0] - gap[1])
     return Survey(
         name=raw.name,
         channels=[
@@ -58,7 +58,7 @@ def survey(raw: RawRecord, channel_map: ChannelMap, progress: Progress | None = 
         started_at=str(raw.started_at or ""),
         signal_s=max(recording.abp.duration_s - sum(end - start for start, end in gaps), 0),
         gap_count=len(gaps),
-        gaps_s=sorted(sorted(gaps, key=lambda gap: gap[0] - gap[1])[:_MOST_GAPS]),
+        gaps_s=sorted(longest_first[:_MOST_GAPS]),
         glimpse_s=glimpse_s,
         glimpse=glimpse,
         warnings=recording.warnings,
@@ -68,8 +68,10 @@ def survey(raw: RawRecord, channel_map: ChannelMap, progress: Progress | None = 
 def _scan(
     signal: Signal, progress: Progress | None
 ) -> tuple[list[tuple[float, float]], list[float], list[float]]:
-    """The gaps, and the times and values of a typical few seconds."""
-    gaps, stop, length = [], 0, round(_GLIMPSE_S * signal.fs)
+    """Return the gaps, and the times and values of a typical few seconds."""
+    gaps = []
+    stop = 0
+    length = round(_GLIMPSE_S * signal.fs)
     step = max(int(signal.fs / _GLIMPSE_HZ), 1)
     candidates: list[tuple[int, FloatArray]] = []
     for start, mmhg in signal.chunks(progress):

@@ -81,9 +81,11 @@ def _channel(name: str, track: Any, start: float, duration_s: float) -> Channel:
     def read() -> Iterator[Chunk]:
         following = None
         for packet in sorted(track.recs, key=lambda packet: packet["dt"]):
-            at, values = round((packet["dt"] - start) * fs), np.array(packet["val"], np.float64)
+            at = round((packet["dt"] - start) * fs)
+            values = np.array(packet["val"], np.float64)
             if following is not None and at - following < _JITTER_S * fs:
-                values = values[following - at :] if following - at > _JITTER_S * fs else values
+                if following - at > _JITTER_S * fs:  # it overlaps the packet before
+                    values = values[following - at :]
                 at = following
             values[np.abs(values) > 4e9] = np.nan  # the recorder's mark for no value
             yield Chunk(at, values * track.gain + track.offset if scaled else values)

@@ -29,6 +29,7 @@ _SHORTEST_ROWS = 100
 
 
 def looks_like_waveform(table: InputTable) -> bool:
+    """Tell whether the table is long enough to be a waveform, and names no patients."""
     return len(table.sample) >= _SHORTEST_ROWS and not table.meaning("patient")
 
 
@@ -41,7 +42,8 @@ def has_numeric_column(table: InputTable) -> bool:
 
 
 def open_waveform_text(file: File, bundle: Bundle, choices: Choices) -> RawRecord:
-    table, fs = InputTable(file, choices), choices.fs
+    table = InputTable(file, choices)
+    fs = choices.fs
     time = _time_column(table)
     columns = [i for i in range(len(table.columns)) if i != time and _is_numeric(table, i)]
     if not columns:
@@ -94,7 +96,10 @@ def open_waveform_text(file: File, bundle: Bundle, choices: Choices) -> RawRecor
 
 
 def _rows_a_sample(values: FloatArray) -> int:
-    """Beside a faster channel, a slower one fills only every so many rows."""
+    """Return how many rows apart a column's samples are.
+
+    Beside a faster channel, a slower one fills only every so many rows.
+    """
     steps = np.diff(np.flatnonzero(~np.isnan(values)))
     usual = int(np.median(steps)) if len(steps) else 1
     return usual if len(steps) and np.mean(steps == usual) > 0.99 else 1
@@ -124,7 +129,10 @@ class _Clock:
         return moment.since(self.started_at)
 
     def seconds(self, times: FloatArray) -> FloatArray:
-        """With no unit given, seconds or milliseconds: whichever gives a waveform's rate."""
+        """Convert the time column's values to seconds.
+
+        Numbers with no unit are seconds or milliseconds, whichever gives a waveform's rate.
+        """
         if not self.numeric:
             return np.unwrap(times, period=DAY_S) if self.started_at is None else times
         choices = self._table.choices
@@ -147,7 +155,7 @@ class _Clock:
 
 
 def _time_column(table: InputTable) -> int | None:
-    """The one so named, or else a first column that only ever rises."""
+    """Return the column named as the time, or else a first column that only ever rises."""
     if (named := table.column("time", "time_column", "the time")) is not None:
         return named
     if len(table.columns) < 2 or not _is_numeric(table, 0):
@@ -162,9 +170,10 @@ def _is_numeric(table: InputTable, column: int) -> bool:
 
 
 def _spool(table: InputTable, columns: list[int], clock: _Clock | None, path: Path) -> FloatArray:
-    """The samples, then the times, parsed once into a file so that memory stays flat."""
+    """Return the sample columns and then the times, mapped from a file so memory stays flat."""
     wanted = [*columns, clock.column] if clock else columns
-    rows, count = table.rows() if clock else _with_empty_rows(table), 0
+    rows = table.rows() if clock else _with_empty_rows(table)
+    count = 0
     with path.open("wb") as spool:
         while block := list(islice(rows, _BLOCK_ROWS)):
             try:
@@ -191,10 +200,11 @@ def _spool(table: InputTable, columns: list[int], clock: _Clock | None, path: Pa
 
 
 def _with_empty_rows(table: InputTable) -> Iterator[Row]:
-    """With no times, an empty row is a missing sample. Dropping it would shift the rest."""
-    double_spaced = {
-        b.number - a.number for a, b in zip(table.sample, table.sample[1:], strict=False)
-    } == {2}
+    """Yield the table's rows, with its empty rows put back.
+
+    With no times, an empty row is a missing sample. Dropping it would shift the rest.
+    """
+    double_spaced = {b.number - a.number for a, b in pairwise(table.sample)} == {2}
     before = None
     for row in table.rows():
         if before is not None and not double_spaced:
@@ -206,7 +216,7 @@ def _with_empty_rows(table: InputTable) -> Iterator[Row]:
 
 
 def _grid(table: InputTable, times: FloatArray) -> tuple[float, IntArray, IntArray]:
-    """The rate, the rows that bound the gapless stretches, and each stretch's first sample."""
+    """Return the rate, the rows that bound the gapless stretches, and each one's first sample."""
     steps = np.diff(times)
     if (steps <= 0).any():
         row = next(islice(table.rows(), int((steps <= 0).argmax()) + 1, None))

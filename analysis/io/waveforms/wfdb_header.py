@@ -95,6 +95,7 @@ class _Line:
 
 
 def read_header(file: File) -> Header:
+    """Parse a .hea file, or raise `InputError` with the line that is at fault."""
     with open_text(file) as content:
         text = content.read(_LARGEST_HEADER)
     everything = [_Line(file, i, line.strip()) for i, line in enumerate(text.split("\n"), 1)]
@@ -122,18 +123,21 @@ def read_header(file: File) -> Header:
         warnings.append(f"{file.name} gives no sampling rate. WFDB's default, 250 Hz, is used.")
 
     rate = rf"({_REAL})(?:/({_REAL})(?:\({_REAL}\))?)?"
-    fs, tick_hz = first.match(rate, (tokens[2:] or ["250"])[0], "a sampling rate").groups()
+    rate_text = tokens[2] if len(tokens) > 2 else "250"
+    fs, tick_text = first.match(rate, rate_text, "a sampling rate").groups()
     if first.real(fs) <= 0:
         raise first.fault("the sampling rate must be above zero")
     started_at, problem = _start(tokens[4:])
     if problem:
         warnings.append(f"{file.name}, line {first.number}: {problem}")
+    tick_hz = first.real(tick_text) if tick_text else 0
+    frames_text = tokens[3] if len(tokens) > 3 else "0"
     return Header(
         file=file,
         name=name,
         fs=first.real(fs),
-        tick_hz=max(first.real(tick_hz), 0) or None if tick_hz else None,
-        frames=int(first.match(r"[0-9]{1,30}", (tokens[3:] or ["0"])[0], "a length")[0]),
+        tick_hz=tick_hz if tick_hz > 0 else None,
+        frames=int(first.match(r"[0-9]{1,30}", frames_text, "a length")[0]),
         started_at=started_at,
         signals=[_signal(line, i) for i, line in enumerate(rest, 1)] if segments is None else (),
         segments=() if segments is None else [_segment(line, (name, file.stem)) for line in rest],
@@ -143,13 +147,13 @@ def read_header(file: File) -> Header:
 
 
 def _start(tokens: list[str]) -> tuple[Moment | None, str]:
-    """The base time and date, and what had to be dropped."""
+    """Return the base time and date, and a warning about whatever had to be dropped."""
     if not tokens:
         return None, ""
-    times = [token for token in tokens if ":" in token] or tokens[:1]
-    dates = [token for token in tokens if token != times[0]]
+    time = next((token for token in tokens if ":" in token), tokens[0])
+    dates = [token for token in tokens if token != time]
     # WFDB leaves out leading zeros: 31:25.894 is 31 minutes past midnight.
-    parts = re.fullmatch(r"(?:(?:(\d{1,2}):)?([0-5]?\d):)?([0-5]?\d(?:\.\d+)?)", times[0])
+    parts = re.fullmatch(r"(?:(?:(\d{1,2}):)?([0-5]?\d):)?([0-5]?\d(?:\.\d+)?)", time)
     second = sum(float(p or 0) * 60**i for i, p in enumerate(parts.groups()[::-1])) if parts else 0
     if not parts or second >= DAY_S:
         return None, f"the start {quoted(' '.join(tokens))} is not understood, and is dropped."
@@ -181,7 +185,8 @@ def _signal(line: _Line, position: int) -> SignalSpec:
     if int(form) not in (0, *BYTES_PER_SAMPLE, *FLAC_FORMATS):
         raise line.fault(f"{form} is not a WFDB signal format")
     scale = rf"({_REAL})(?:\(({_WHOLE})\))?(?:/(\S*))?"
-    gain, baseline, unit = line.match(scale, (tokens[2:] or ["0"])[0], "a gain").groups()
+    scale_text = tokens[2] if len(tokens) > 2 else "0"
+    gain, baseline, unit = line.match(scale, scale_text, "a gain").groups()
 
     rest = tokens[3:]
     if unit and rest and not re.fullmatch(_WHOLE, rest[0]):
@@ -191,9 +196,9 @@ def _signal(line: _Line, position: int) -> SignalSpec:
     wholes: list[int] = []  # resolution, zero, first value, checksum, block size
     while rest and len(wholes) < 5 and re.fullmatch(_WHOLE, rest[0]):
         wholes.append(int(rest.pop(0)))
-    if len(wholes) < 5 and len(rest) > 1 and re.fullmatch(_WHOLE, rest[1]) and rest[2:]:
+    if len(wholes) < 5 and len(rest) > 2 and re.fullmatch(_WHOLE, rest[1]):
         raise line.fault(f"{quoted(rest[0])} is not a whole number")
-    zero = (wholes[1:] or [0])[0]
+    zero = wholes[1] if len(wholes) > 1 else 0
     return SignalSpec(
         file=tokens[0],
         format=int(form),
@@ -203,6 +208,6 @@ def _signal(line: _Line, position: int) -> SignalSpec:
         gain=line.real(gain),
         baseline=int(baseline or zero),
         unit=unit or "",
-        first_value=(wholes[2:] or [zero])[0],
+        first_value=wholes[2] if len(wholes) > 2 else zero,
         name=" ".join(rest) or f"signal {position}",
     )

@@ -11,7 +11,7 @@ from analysis.core.channels import MMHG_PER_UNIT
 from analysis.core.errors import InputError
 from analysis.core.resample import resampled
 from analysis.core.signal import Chunk, Signal, stretches
-from analysis.core.subject import OLDEST_YEARS, Subject
+from analysis.core.subject import OLDEST_YEARS, Sex, Subject
 from analysis.core.wording import counted, listed
 from analysis.io.choices import Choices
 from analysis.io.files import Bundle, File, without_copy_mark
@@ -22,6 +22,8 @@ from analysis.io.waveforms.wfdb_header import NO_FILE, Header, SignalSpec, read_
 from analysis.io.waveforms.wfdb_samples import SignalFile
 
 SIMULATED_MARK = "# Simulated by Pulsebench. This is not a patient."
+
+_SEXES: dict[str, Sex] = {"m": "M", "f": "F"}
 
 
 @dataclass(frozen=True)
@@ -65,7 +67,7 @@ class _Assembly:
     warnings: list[str] = field(default_factory=list)
 
     def add(self, header: Header, start_s: float, most_frames: int | None = None) -> int:
-        """Add one segment's signals. Returns the frames that its files hold."""
+        """Add one segment's signals, and return the number of frames that its files hold."""
         slots = self.slots(header.signals)
         longest = 0
         for name in dict.fromkeys(s.file for s in header.signals if s.file != NO_FILE and s.format):
@@ -89,7 +91,10 @@ class _Assembly:
         return longest
 
     def slots(self, specs: Sequence[SignalSpec]) -> list[int]:
-        """Which channel each signal continues: the one of its name, else a free arterial one."""
+        """Return the channel that each signal continues, adding one where none fits.
+
+        It is the channel of the same name, or else, for an arterial signal, a free arterial one.
+        """
         known = [name.casefold() for name in self.names]
         slots: dict[int, int] = {}
         for by_role in (False, True):
@@ -134,6 +139,7 @@ def open_wfdb(file: File, bundle: Bundle, choices: Choices) -> RawRecord:
 
 
 def assemble_record(header: Header, bundle: Bundle, limits: Limits) -> RawRecord:
+    """Return the record that a header describes, joining its segments into channels."""
     name = header.file.name
     declared = max(header.frames, sum(frames for _, frames in header.segments))
     limits.check_signal(
@@ -147,10 +153,10 @@ def assemble_record(header: Header, bundle: Bundle, limits: Limits) -> RawRecord
         duration_s = record.add(header, 0.0) / header.fs
 
     if record.missing:
-        are = "is" if len(record.missing) == 1 else "are"
+        are, them = ("is", "it") if len(record.missing) == 1 else ("are", "them")
         problem = f"{name} lists {listed(record.missing)}, which {are} not among the files."
         if not any(record.pieces):
-            raise InputError(f"{problem} Add {'it' if are == 'is' else 'them'} and try again.")
+            raise InputError(f"{problem} Add {them} and try again.")
         record.warnings.append(f"{problem} The rest of the record is read.")
     channels = (
         _channel(channel, pieces, header.fs, duration_s)
@@ -170,7 +176,10 @@ def assemble_record(header: Header, bundle: Bundle, limits: Limits) -> RawRecord
 
 
 def signal_file(bundle: Bundle, header: Header, name: str) -> File | None:
-    """The file that a signal line names. A pair that was renamed together still names the old."""
+    """Return the file that a header's signal line names, if it is in the bundle.
+
+    A header that was renamed together with its signal file still gives the old name.
+    """
     listed_as = PurePosixPath(name.replace("\\", "/"))
     renamed = None
     if listed_as.stem.casefold() == header.name.casefold():
@@ -179,7 +188,7 @@ def signal_file(bundle: Bundle, header: Header, name: str) -> File | None:
 
 
 def _add_segments(record: _Assembly, master: Header) -> float:
-    """Returns the record's duration in seconds."""
+    """Add every segment of a multi-segment record, and return its duration in seconds."""
     total = sum(frames for _, frames in master.segments)
     if master.frames not in (0, total):
         record.warnings.append(
@@ -207,11 +216,11 @@ def _add_segments(record: _Assembly, master: Header) -> float:
 def _add_segment(
     record: _Assembly, master: Header, segment: Header, frames: int, elapsed_frames: float
 ) -> float:
-    """Returns how long the segment lasts, in frames at the master header's rate."""
+    """Add one segment, and return how long it lasts, in frames at the master header's rate."""
     name = segment.file.name
     if segment.segments:
         raise InputError(f"{name}, line 1: a segment cannot have segments of its own.")
-    if not frames:  # the layout
+    if not frames:  # the layout segment, which only lists the signals
         record.slots(segment.signals)
         return 0
     ratio = segment.fs / master.fs
@@ -231,7 +240,10 @@ def _add_segment(
 
 
 def _channel(name: str, pieces: list[_Piece], frame_hz: float, duration_s: float) -> Channel:
-    """Pressures are converted piece by piece. Pieces that cannot join the others become gaps."""
+    """Join one channel's pieces, at the highest of their rates.
+
+    Pressures are converted piece by piece. Pieces that cannot join the others become gaps.
+    """
     usable = [piece for piece in pieces if piece.mmhg_per_unit]
     unit = "mmHg"
     if not usable:
@@ -266,10 +278,13 @@ def _channel(name: str, pieces: list[_Piece], frame_hz: float, duration_s: float
 
 
 def _subject(comments: str) -> Subject:
-    """From a comment such as "<age>: 60 <sex>: F". An age such as "90+" stays unknown."""
+    """Return the age and sex in a comment such as "<age>: 60 <sex>: F".
+
+    An age such as "90+" stays unknown.
+    """
     age = re.search(r"(?im)\bage>?:\s*([0-9]{1,3}(?:\.[0-9]+)?)(?=\s*(?:$|<|,|;|y|sex))", comments)
     sex = re.search(r"(?i)\bsex>?:\s*(m|f)(?:ale|emale)?\b", comments)
     return Subject(
         age=float(age[1]) if age and float(age[1]) <= OLDEST_YEARS else None,
-        sex=None if sex is None else "M" if sex[1] in "mM" else "F",
+        sex=_SEXES[sex[1].lower()] if sex else None,
     )

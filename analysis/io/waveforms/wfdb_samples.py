@@ -28,6 +28,7 @@ class SignalFile:
     scratch: Path
 
     def frames_present(self) -> int:
+        """Count the whole frames that the file holds, whatever its header declares."""
         first = self.specs[0]
         if first.format in FLAC_FORMATS:
             import soundfile
@@ -41,7 +42,10 @@ class SignalFile:
         return max(self.file.size - first.byte_offset, 0) // frame_bytes
 
     def read(self, position: int, frames: int) -> Iterator[FloatArray]:
-        """The signal at its own rate and in its own unit, with NaN for invalid samples."""
+        """Yield one signal in chunks, at its own rate and in its own unit.
+
+        Invalid samples are NaN.
+        """
         import wfdb  # brings pandas with it, which is slow to import
 
         spec = self.specs[position]
