@@ -47,6 +47,8 @@ _TITLE_LETTERS = 19
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class CaseView:
+    """Everything that the case chart draws, for one range of time."""
+
     start_s: float
     end_s: float
     calibrated_series: CalibratedSeries
@@ -67,39 +69,46 @@ class CaseView:
 
     @property
     def unit_s(self) -> int:
-        span = self.end_s - self.start_s
-        return 1 if span <= 300 or not self.timed else 60 if span <= 3 * 86_400 else 3600
+        """Return the seconds in one unit of the time axis: 1, 60 or 3600."""
+        span_s = self.end_s - self.start_s
+        if span_s <= 300 or not self.timed:
+            return 1
+        return 60 if span_s <= 3 * 86_400 else 3600
 
     def x(self, time_s: FloatArray) -> list[float | None]:
+        """Return the times as positions on the time axis."""
         return numbers(time_s / self.unit_s, 3 if self.unit_s == 1 else 4)
 
 
 def case_figure(view: CaseView) -> Figure:
+    """Return the case chart: output, its context and the waveform, on one time axis."""
     output = (
         "Change from baseline<br>(%, not L/min)"
         if view.calibrated_series.relative
         else "Cardiac output<br>(L/min)"
     )
-    flows = [*_estimates(view), *_references(view)]
-    panels = (
-        [(axis(output), _MAIN_PX, flows)]
-        if view.calibrated_series.methods or not view.waveform
-        else []
-    )
+    flows = [*_estimate_traces(view), *_reference_traces(view)]
+    panels = []
+    if view.calibrated_series.methods or not view.waveform:
+        panels.append((axis(output), _MAIN_PX, flows))
     for detail in view.details:
         unit = f" ({detail.unit})" if detail.unit else ""
         title = "<br>".join(textwrap.wrap(detail.title + unit, _TITLE_LETTERS))
-        panels.append((axis(title, nticks=4), _DETAIL_PX, list(_detail(view, detail))))
+        panels.append((axis(title, nticks=4), _DETAIL_PX, list(_detail_traces(view, detail))))
     for name, title in _PANELS.items():
         if name in view.context and has_values(view.context[name].values):
             scale = {"range": [-5, 105]} if name == "csai" else {}
-            panels.append((axis(title, nticks=4, **scale), _PANEL_PX, list(_context(view, name))))
+            panels.append(
+                (axis(title, nticks=4, **scale), _PANEL_PX, list(_context_traces(view, name)))
+            )
     if view.findings:
         span_s = (view.start_s, view.end_s)
-        if dots := list(variation_traces(view.findings[1], span_s, view.x)):
+        episodes, breaths = view.findings
+        if dots := list(variation_traces(breaths, span_s, view.x)):
             title = "Variation by<br>breath (%)"
             panels.append((axis(title, nticks=4, rangemode="tozero"), _PANEL_PX, dots))
-        panels += filter(None, [findings_panel(*view.findings, span_s, view.x)])
+        if panel := findings_panel(episodes, breaths, span_s, view.x):
+            panels.append(panel)
     if view.waveform:
         unit = "mmHg" if view.waveform.calibrated else "no unit"
         wave_axis = axis(f"Arterial pressure<br>({unit})", showticklabels=view.waveform.calibrated)
@@ -107,7 +116,8 @@ def case_figure(view: CaseView) -> Figure:
         panels.append((wave_axis, _WAVE_PX, pressure))
 
     total = sum(px for _, px, _ in panels) + _SPACE_PX * (len(panels) - 1)
-    traces, axes, shapes, top = [], {}, [], total
+    traces, axes, shapes = [], {}, []
+    top = total
     for i, (y_axis, px, drawn) in enumerate(panels, 1):
         y = f"y{i}" if i > 1 else "y"
         domain = [(top - px) / total, top / total]
@@ -125,9 +135,11 @@ def case_figure(view: CaseView) -> Figure:
         at = view.marked_s / view.unit_s
         shapes.append(rule(dash="dash", colour=INK, x0=at, x1=at, yref="paper", y0=0, y1=1))
 
-    due_s = next((shown.due_s for shown in view.calibrated_series.methods.values()), None)
+    series = list(view.calibrated_series.methods.values())
+    due_s = series[0].due_s if series else None
     if due_s is not None and view.start_s <= due_s <= view.end_s:
-        at, label = due_s / view.unit_s, {"text": "Measurement due", "textposition": "end"}
+        at = due_s / view.unit_s
+        label = {"text": "Measurement due", "textposition": "end"}
         shapes.append(rule(dash="dot", x0=at, x1=at, yref="y domain", y0=0, y1=1, label=label))
 
     unit = {1: "s", 60: "min", 3600: "h"}[view.unit_s]
@@ -193,21 +205,19 @@ def _beat_dots(view: CaseView, beats: Beats, values: FloatArray, colour: str, la
     }
 
 
-def _estimates(view: CaseView) -> Iterator[Trace]:
-    explained = False
-    for method, shown in view.calibrated_series.methods.items():
+def _estimate_traces(view: CaseView) -> Iterator[Trace]:
+    hindsight_in_legend = False
+    for place, (method, shown) in enumerate(view.calibrated_series.methods.items()):
         colour, name = colour_of(method), literal(name_of(method))
-        if shown.band and method == next(
-            iter(view.calibrated_series.methods)
-        ):  # two would hide each other
+        if shown.band and place == 0:  # two bands would hide each other
             yield _band(view, shown.raw, shown.band, colour)
         yield _line(view, shown.raw, colour, name, shown.scale, showlegend=True, meta=method)
         if shown.hindsight and shown.raw.continuous:
             label = "Before the first measurement, in hindsight"
             early = _line(view, shown.raw, colour, label, shown.hindsight, opacity=0.35)
             if early["y"]:
-                yield early | {"showlegend": not explained, "legendrank": 2000}
-                explained = True
+                yield early | {"showlegend": not hindsight_in_legend, "legendrank": 2000}
+                hindsight_in_legend = True
         if view.beat_view and method in view.beat_view.estimates:
             beats = view.beat_view.beats
             values = shown.scale(beats.onset_s, view.beat_view.estimates[method])
@@ -217,7 +227,7 @@ def _estimates(view: CaseView) -> Iterator[Trace]:
 def _band(
     view: CaseView, raw: Track, band_of: Callable[[FloatArray, FloatArray], Band], colour: str
 ) -> Trace:
-    """A shape for each unbroken stretch, or a bar at each moment where there are only those."""
+    """Return the 95% band: a shape for each unbroken stretch, or a bar at each lone point."""
     time_s, values = points_in_view(raw, view.start_s, view.end_s)
     known = ~np.isnan(values)
     low, high = np.full((2, len(values)), np.nan)
@@ -248,7 +258,7 @@ def _band(
     }
 
 
-def _references(view: CaseView) -> Iterator[Trace]:
+def _reference_traces(view: CaseView) -> Iterator[Trace]:
     pairs = view.pairs
     within = (pairs.time_s >= view.start_s) & (pairs.time_s <= view.end_s)
     if view.calibrated_series.relative and view.calibrated_series.methods:
@@ -273,7 +283,7 @@ def _references(view: CaseView) -> Iterator[Trace]:
             }
 
 
-def _detail(view: CaseView, detail: Detail) -> Iterator[Trace]:
+def _detail_traces(view: CaseView, detail: Detail) -> Iterator[Trace]:
     for line in detail.lines:
         trace = _line(view, line.track, line.colour, literal(line.name), showlegend=line.dotted)
         yield trace | {"line": trace["line"] | {"dash": "dot" if line.dotted else "solid"}}
@@ -292,7 +302,7 @@ def _detail(view: CaseView, detail: Detail) -> Iterator[Trace]:
         }
 
 
-def _context(view: CaseView, name: str) -> Iterator[Trace]:
+def _context_traces(view: CaseView, name: str) -> Iterator[Trace]:
     label = _PANELS[name].replace("<br>", " ")
     if name == "csai":
         yield _line(view, view.context[name], FLAGGED, label, lambda _, share: 100 * share)

@@ -32,7 +32,7 @@ from analysis.evaluation.pairs import Pairs
 from analysis.evaluation.ranking import Standing
 
 Link = Callable[[str, float], str]
-"""The address of a patient's page at a time, which is NaN when the pair has none."""
+"""Returns the address of a patient's page at a time. The time is NaN if the pair has none."""
 
 MOST_POINTS = 5000
 """A browser draws more than this too slowly. An even sample of them is drawn instead."""
@@ -47,9 +47,13 @@ def bland_altman(
     *,
     unit: str = "L/min",
 ) -> Figure:
-    """With the error's histogram beside it, and lines at 1 SD and the 95% limits."""
+    """Return the Bland-Altman plot of one method, with the errors' histogram beside it.
+
+    Lines mark the bias, 1 SD and the 95% limits. The pairs of the patient `marked` stand out.
+    """
     pairs, error = scored.pairs, scored.error(method)
-    level, own = pairs.reference + error / 2, pairs.patient == marked
+    level = pairs.reference + error / 2
+    is_marked = pairs.patient == marked
     colour = colour_of(method)
 
     def points(rows: np.ndarray, name: str, **marker: Any) -> dict[str, Any]:
@@ -59,9 +63,9 @@ def bland_altman(
         traces = [points(np.arange(len(pairs)), "Pairs", color=colour, size=6, opacity=0.55)]
     else:
         traces = [
-            points(np.flatnonzero(~own), "Other patients", color=FAINT, size=5, opacity=0.6),
+            points(np.flatnonzero(~is_marked), "Other patients", color=FAINT, size=5, opacity=0.6),
             points(
-                np.flatnonzero(own),
+                np.flatnonzero(is_marked),
                 "This patient",
                 color=colour,
                 size=9,
@@ -114,6 +118,7 @@ def bland_altman(
 
 
 def ranking_chart(standings: Sequence[Standing]) -> Figure:
+    """Return a chart of each method's error SD and its interval, with a line at the control's."""
     ranked = [standing for standing in standings if standing.agreement.sd is not None]
     control = [s.agreement.sd for s in ranked if s.method == CONTROL]
     traces = []
@@ -142,7 +147,7 @@ def ranking_chart(standings: Sequence[Standing]) -> Figure:
             "SD of the error (L/min)",
             rangemode="tozero",
         ),
-        yaxis=_categories([name_of(standing.method) for standing in ranked]),
+        yaxis=_category_axis([name_of(standing.method) for standing in ranked]),
         shapes=[rule(dash="dash", x0=sd, x1=sd, yref="paper", y0=0, y1=1) for sd in control],
     )
 
@@ -150,7 +155,10 @@ def ranking_chart(standings: Sequence[Standing]) -> Figure:
 def change_chart(
     pairs: Pairs, changes: RelativeChanges, method: str, link: Link | None, *, zone: bool
 ) -> Figure:
-    """Estimated against reference change. With `zone`, the four-quadrant plot."""
+    """Return a plot of estimated against reference change.
+
+    With `zone`, it is the four-quadrant plot, whose central square is greyed.
+    """
     reach = 1.08 * max(np.abs([*changes.reference, *changes.estimate, QUADRANT_ZONE]))
     low = -min(reach, 100)
     shaded = {"type": "rect", "line": {"width": 0}, "layer": "below"}
@@ -159,10 +167,9 @@ def change_chart(
         for end in (low, reach)
     ]
     if zone:
-        corner = dict.fromkeys(("x0", "y0"), -QUADRANT_ZONE) | dict.fromkeys(
-            ("x1", "y1"), QUADRANT_ZONE
-        )
-        shapes.append(shaded | corner | {"fillcolor": "#d5dbe1"})
+        side = QUADRANT_ZONE
+        square = {"x0": -side, "y0": -side, "x1": side, "y1": side}
+        shapes.append(shaded | square | {"fillcolor": "#d5dbe1"})
     marker = {"color": colour_of(method), "size": 6, "opacity": 0.6}
     return figure(
         [_points(pairs, changes.rows, changes.reference, changes.estimate, link, marker)],
@@ -174,6 +181,7 @@ def change_chart(
 
 
 def polar_chart(pairs: Pairs, changes: RelativeChanges, method: str, link: Link | None) -> Figure:
+    """Return the polar plot of the changes whose radius is at least `POLAR_ZONE`."""
     counted = changes.radius >= POLAR_ZONE
     marker = {"color": colour_of(method), "size": 6, "opacity": 0.6}
     points = _points(
@@ -217,7 +225,7 @@ def polar_chart(pairs: Pairs, changes: RelativeChanges, method: str, link: Link 
 
 
 def group_chart(groups: Sequence[tuple[str, Agreement]], method: str) -> Figure:
-    """Each group's bias, with a bar over the middle 95% of its errors."""
+    """Return a chart of each group's bias, with a bar over the middle 95% of its errors."""
     known = [(label, a, a.bias) for label, a in groups if a.bias is not None and a.sd is not None]
     trace = {
         "type": "scatter",
@@ -236,7 +244,7 @@ def group_chart(groups: Sequence[tuple[str, Agreement]], method: str) -> Figure:
         [trace],
         height=80 + 34 * len(known),
         xaxis=axis("Bias and 95% range (L/min)", zeroline=True, zerolinecolor=FAINT),
-        yaxis=_categories([f"{label} (n = {a.n:,})" for label, a, _ in known]),
+        yaxis=_category_axis([f"{label} (n = {a.n:,})" for label, a, _ in known]),
     )
 
 
@@ -246,6 +254,7 @@ def quality_chart(
     kept: Sequence[float],
     chosen: float,
 ) -> Figure:
+    """Return a chart of the errors' SD and the percent of pairs kept, at each cSAI limit."""
     line: dict[str, Any] = {"type": "scatter", "mode": "lines+markers", "x": list(limits)}
     traces = [
         line
@@ -296,8 +305,11 @@ def _bins(values: FloatArray) -> tuple[np.ndarray, FloatArray]:
     return np.histogram(values.round(9), bins=int(np.clip(np.sqrt(len(values)), 5, 40)))
 
 
-def _categories(labels: Sequence[str]) -> dict[str, Any]:
-    """Top to bottom. They sit at numbers, so that two equal labels stay two rows."""
+def _category_axis(labels: Sequence[str]) -> dict[str, Any]:
+    """Return an axis with these labels from top to bottom.
+
+    The labels sit at numbers, so that two equal ones stay two rows.
+    """
     places = list(range(len(labels)))
     return axis(
         "", tickvals=places, ticktext=[literal(t) for t in labels], range=[len(labels) - 0.5, -0.5]
@@ -328,4 +340,6 @@ def _points(
         "marker": dict(marker),
         "hovertemplate": "%{text}<br>%{x:.2f}, %{y:.2f}<extra></extra>",
     }
-    return trace | ({"customdata": [link(*moment) for moment in moments]} if link else {})
+    if link:
+        trace["customdata"] = [link(*moment) for moment in moments]
+    return trace

@@ -1,4 +1,4 @@
-"""What the case chart shows besides output: each method's own quantities, and variability."""
+"""The case chart's panels for the window methods' quantities other than cardiac output."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -22,7 +22,7 @@ class Line:
 
 @dataclass(frozen=True)
 class Detail:
-    """One panel."""
+    """One panel of the case chart: a quantity's lines, and the references that measure it."""
 
     title: str
     unit: str
@@ -31,7 +31,10 @@ class Detail:
 
 
 def window_track(method: WindowEstimator, windows: WindowResults, quantity: str) -> Track:
-    """A line joins only windows one step apart, and so never two records."""
+    """Return one quantity of a window method over time.
+
+    A line joins only windows one step apart, and so never two records.
+    """
     apart = np.abs(np.diff(windows.time_s, prepend=0) - method.step_s) > 1e-3
     return Track(windows.time_s, windows.values[quantity], np.cumsum(apart))
 
@@ -39,7 +42,10 @@ def window_track(method: WindowEstimator, windows: WindowResults, quantity: str)
 def method_details(
     results: Mapping[str, WindowResults], secondary: Sequence[SecondaryReference]
 ) -> Iterator[Detail]:
-    """A panel for each quantity, which methods share, with its control and its references."""
+    """Yield a panel for each quantity, with its control and its references.
+
+    Methods that give the same quantity share its panel.
+    """
     panels: dict[str, Detail] = {}
     for method in window_methods(results):
         for quantity in sorted(method.quantities, key=lambda q: bool(q.control_for)):

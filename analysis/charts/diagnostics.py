@@ -1,4 +1,4 @@
-"""One plot of a method's working."""
+"""One plot of a method's diagnostics."""
 
 from itertools import cycle
 
@@ -9,8 +9,11 @@ from analysis.protocol.window_estimator import Panel
 
 
 def panel_figure(panel: Panel, colour: str) -> Figure:
-    """The first curve is what was measured, and is drawn quietly behind what was fitted."""
-    shades = cycle((FAINT, colour, INK, FLAGGED) if panel.curves[1:] else (colour,))
+    """Return the figure for one panel of a method's diagnostics.
+
+    The first curve is what was measured, and is drawn faintly behind what was fitted.
+    """
+    shades = cycle((FAINT, colour, INK, FLAGGED) if len(panel.curves) > 1 else (colour,))
     traces = [
         {
             "type": "scatter",
@@ -34,6 +37,6 @@ def panel_figure(panel: Panel, colour: str) -> Figure:
 
 
 def _decimals(values: np.ndarray) -> int:
-    """Enough for five digits of the largest."""
+    """Return enough decimals to show five digits of the largest value."""
     largest = np.abs(values[np.isfinite(values)]).max(initial=0)
     return max(4 - int(np.floor(np.log10(largest))), 0) if largest else 0

@@ -11,10 +11,10 @@ _MOST_POINTS = 1000
 def points_in_view(
     track: Track, start_s: float, end_s: float, scale: Scale | None = None
 ) -> tuple[FloatArray, FloatArray]:
-    """Times and values with NaN at each break. Every point drawn is one of the track's own.
+    """Return the times and values to draw in a view, with NaN at each break.
 
-    Where there are too many, each slice of the view keeps its lowest and its highest. Only
-    those are put through `scale`.
+    Every point drawn is one of the track's own. Where there are too many, each slice of the view
+    keeps its lowest and its highest. Only those are put through `scale`.
     """
     first, stop = np.searchsorted(track.time_s, [start_s, end_s])
     rows = slice(max(first - 1, 0), stop + 1)
@@ -25,7 +25,9 @@ def points_in_view(
         slices = ((time_s[kept] - start_s) / (end_s - start_s) * _MOST_POINTS / 2).astype(np.int64)
         order = _extremes(values[kept], slices)
         kept = kept[order]
-    time_s, values = time_s[kept], scale(time_s[kept], values[kept]) if scale else values[kept]
+    time_s, values = time_s[kept], values[kept]
+    if scale:
+        values = scale(time_s, values)
     known = ~np.isnan(values)
     unknown_before = kept - order + np.cumsum(~known)
     run = track.stretch[rows][kept] + unknown_before
@@ -35,12 +37,13 @@ def points_in_view(
 def broken(
     time_s: FloatArray, values: FloatArray, ends: np.ndarray
 ) -> tuple[FloatArray, FloatArray]:
-    """With NaN after each element where `ends` is true."""
+    """Return the times and values with NaN inserted after each element where `ends` is true."""
     at = np.flatnonzero(ends) + 1
     return np.insert(time_s, at, np.nan), np.insert(values, at, np.nan)
 
 
 def _extremes(values: FloatArray, slices: IntArray) -> IntArray:
+    """Return the positions of each slice's lowest and highest value, in order."""
     starts = np.flatnonzero(np.diff(slices, prepend=slices[0] - 1))
     sizes = np.diff(starts, append=len(values))
     matches = (

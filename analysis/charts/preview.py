@@ -10,6 +10,7 @@ from analysis.core.recording import Reference
 
 
 def glimpse_chart(time_s: Sequence[float], values: Sequence[float], *, calibrated: bool) -> Figure:
+    """Return a small plot of a few seconds of the arterial pressure."""
     trace = {
         "type": "scatter",
         "mode": "lines",
@@ -30,7 +31,7 @@ def timeline_chart(
     gaps_s: Sequence[Sequence[float]],
     references: Sequence[Reference],
 ) -> Figure:
-    """Reference points over the times that have a waveform."""
+    """Return a plot of the reference points, shaded over the times that have a waveform."""
     bands = [
         {"type": "rect", "x0": start / 60, "x1": end / 60, "yref": "paper", "y0": 0, "y1": 1}
         | {"fillcolor": colour, "line": {"width": 0}, "layer": "below"}

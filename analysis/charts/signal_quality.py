@@ -1,4 +1,4 @@
-"""The case chart's panels for what was seen in the signal, and for variation with breathing."""
+"""The case chart's panels for the adaptive index's findings, and for variation with breathing."""
 
 from collections.abc import Iterator, Mapping
 from typing import Any
@@ -22,7 +22,10 @@ _VARIATIONS = {
 
 
 def variation_traces(breaths: Variability, view_s: Span, x: ToAxis) -> Iterator[Trace]:
-    """A dot a breath. Where there are too many, a dot for the median of each slice of the view."""
+    """Yield the pulse pressure and stroke volume variations, with a dot for each breath.
+
+    Where there are too many, each slice of the view has one dot, for its median.
+    """
     middle_s = (breaths.start_s + breaths.end_s) / 2
     for name, (label, colour) in _VARIATIONS.items():
         values = getattr(breaths, name)
@@ -49,7 +52,10 @@ def variation_traces(breaths: Variability, view_s: Span, x: ToAxis) -> Iterator[
 def findings_panel(
     seen: Episodes, breaths: Variability, view_s: Span, x: ToAxis
 ) -> tuple[dict[str, Any], int, list[Trace]] | None:
-    """A row of bars for each thing seen in view: the axis, its height and the traces."""
+    """Return the axis, height in pixels and traces of the findings' panel, or None if empty.
+
+    It has a row of bars for each finding in view, and one for breaths whose variation is withheld.
+    """
     rows: dict[str, list[Trace]] = {}
     for flag, name in FINDINGS.items():
         own = seen.finding == flag
@@ -80,6 +86,7 @@ def findings_panel(
 
 
 def _by_reason(breaths: Variability) -> Mapping[str, Variability]:
+    """Return the breaths whose variation is withheld, grouped by the reason."""
     withheld = rows_of(breaths, breaths.withheld != 0)
     groups = (rows_of(withheld, withheld.withheld == why) for why in np.unique(withheld.withheld))
     return {rows_of(own, slice(1)).reasons[0]: own for own in groups}
@@ -88,7 +95,10 @@ def _by_reason(breaths: Variability) -> Mapping[str, Variability]:
 def _bars(
     start_s: FloatArray, end_s: FloatArray, name: str, colour: str, view_s: Span, x: ToAxis
 ) -> Iterator[Trace]:
-    """Spans closer than the screen can show are drawn as one, and each is wide enough to see."""
+    """Yield one trace of bars over the spans in view, if there are any.
+
+    Spans closer than the screen can show are drawn as one, and each is wide enough to see.
+    """
     first_s, last_s = view_s
     within = (end_s > first_s) & (start_s < last_s)
     if not within.any():
@@ -116,5 +126,8 @@ def _slice_of(time_s: FloatArray, view_s: Span) -> np.ndarray:
 
 
 def _median(values: FloatArray) -> float:
-    """One of the values themselves, and far quicker than `np.median` on many short arrays."""
+    """Return the middle value, or the higher of the middle two.
+
+    This is far quicker than `np.median` on many short arrays.
+    """
     return np.partition(values, len(values) // 2)[len(values) // 2]

@@ -27,12 +27,15 @@ class Waveform:
 
 @dataclass(frozen=True, eq=False)
 class BeatView:
+    """The beats and their estimates, for a view that is short enough to show them."""
+
     beats: Beats
     estimates: Mapping[str, FloatArray]
     thresholds: Thresholds
 
 
 def waveform_traces(wave: Waveform, shown: BeatView | None, x: ToAxis) -> Iterator[Trace]:
+    """Yield the pressure's envelope, or else its samples with marks on the beats shown."""
     plain = {"type": "scatter", "mode": "lines", "name": "Arterial pressure", "showlegend": False}
     if wave.high is not None:
         # One upright stroke a slice: nothing joins two slices, so nothing can cross a gap.

@@ -31,22 +31,24 @@ from analysis.report.statistics import (
 
 _LARGEST_ERRORS = 10
 _PValues = dict[frozenset[str], float | None]
-"""By the two methods that were tested against each other."""
+"""The p of each test, by the two methods that were tested against each other."""
 
 
 def agreement_blocks(context: ReportContext) -> Iterator[Block]:
+    """Yield the section "Agreement": the Bland-Altman plot, its statistics and the tests."""
     if context.shortage:
         yield context.shortage
         return
     yield bland_altman_chart(context)
-    yield _limits(context)
-    yield _dependence(context)
-    yield _variability(context)
-    yield from _tests(context)
-    yield _largest_errors(context)
+    yield _limits_table(context)
+    yield _proportional_bias_table(context)
+    yield _variability_table(context)
+    yield from _significance_tables(context)
+    yield _largest_errors_table(context)
 
 
 def bland_altman_chart(context: ReportContext, marked: str | None = None) -> Chart:
+    """Return the chosen method's Bland-Altman plot, in which the patient `marked` stands out."""
     method, scored = context.method, context.cohort.scored
     found = context.agreements[method]
     limits = (
@@ -64,7 +66,7 @@ def bland_altman_chart(context: ReportContext, marked: str | None = None) -> Cha
     )
 
 
-def _limits(context: ReportContext) -> Table:
+def _limits_table(context: ReportContext) -> Table:
     among = CohortResult(context.cohort, context.calibration)
     results = {method: MethodResult(method, among) for method in context.methods}
     statistics: Statistics[MethodResult] = [
@@ -82,7 +84,7 @@ def _limits(context: ReportContext) -> Table:
     return method_table("agreement", "Limits of agreement", results, statistics, note)
 
 
-def _dependence(context: ReportContext) -> Table:
+def _proportional_bias_table(context: ReportContext) -> Table:
     scored, seed = context.cohort.scored, context.cohort.comparison.seed
     pairs = scored.pairs
     names = {
@@ -124,7 +126,7 @@ def _dependence(context: ReportContext) -> Table:
     )
 
 
-def _variability(context: ReportContext) -> Table:
+def _variability_table(context: ReportContext) -> Table:
     cohort = context.cohort
     pairs = cohort.pairs[np.isin(cohort.pairs.patient, np.unique(cohort.scored.pairs.patient))]
     methods = [m for m in context.methods if m != CONTROL and m in cohort.everything.estimates]
@@ -154,7 +156,7 @@ def _variability(context: ReportContext) -> Table:
     )
 
 
-def _tests(context: ReportContext) -> Iterator[Table]:
+def _significance_tables(context: ReportContext) -> Iterator[Table]:
     scored, methods = context.cohort.scored, context.methods
     errors = {method: np.sort(scored.error(method)) for method in methods}
     pairwise = {
@@ -163,22 +165,22 @@ def _tests(context: ReportContext) -> Iterator[Table]:
     }
     for control in ("map", CONTROL):
         if control in methods and len(methods) > 1:
-            yield _against(context, control, pairwise)
+            yield _against_control_table(context, control, pairwise)
     if len(methods) > 2:
-        yield _every_pair(context, pairwise)
+        yield _pairwise_table(context, pairwise)
 
 
-def _against(context: ReportContext, control: str, pairwise: _PValues) -> Table:
+def _against_control_table(context: ReportContext, control: str, pairwise: _PValues) -> Table:
     scored, pairs = context.cohort.scored, context.cohort.scored.pairs
     others = [method for method in context.methods if method != control]
-    shape = holm({m: pairwise[frozenset((m, control))] for m in others})
-    size = holm(
+    distribution_p = holm({m: pairwise[frozenset((m, control))] for m in others})
+    rms_p = holm(
         {m: paired_rms_test(scored.error(m), scored.error(control), pairs.group) for m in others}
     )
     statistics: Statistics[str] = [
-        Statistic(heading="Kolmogorov-Smirnov p", format="p", value=lambda m: shape[m]),
+        Statistic(heading="Kolmogorov-Smirnov p", format="p", value=lambda m: distribution_p[m]),
         Statistic(heading="n", format=",d", value=lambda _: len(pairs)),
-        Statistic(heading="Paired t-test p", format="p", value=lambda m: size[m]),
+        Statistic(heading="Paired t-test p", format="p", value=lambda m: rms_p[m]),
         Statistic(heading="Patients", format=",d", value=lambda _: pairs.patients),
     ]
     return method_table(
@@ -192,7 +194,7 @@ def _against(context: ReportContext, control: str, pairwise: _PValues) -> Table:
     )
 
 
-def _every_pair(context: ReportContext, pairwise: _PValues) -> Table:
+def _pairwise_table(context: ReportContext, pairwise: _PValues) -> Table:
     """Return the lower triangle of the tests between all methods."""
     methods, corrected = context.methods, holm(pairwise)
     rows: dict[str, list[Cell]] = {}
@@ -208,10 +210,11 @@ def _every_pair(context: ReportContext, pairwise: _PValues) -> Table:
     )
 
 
-def _largest_errors(context: ReportContext) -> Table:
+def _largest_errors_table(context: ReportContext) -> Table:
     scored, method = context.cohort.scored, context.method
     pairs, error = scored.pairs, scored.error(method)
     rows = np.argsort(-np.abs(error), kind="stable")[:_LARGEST_ERRORS]
+    link = context.link
     return Table(
         "largest-errors",
         f"Largest errors: {name_of(method)}",
@@ -226,14 +229,11 @@ def _largest_errors(context: ReportContext) -> Table:
             [
                 pairs.patient[i],
                 "" if np.isnan(pairs.time_s[i]) else elapsed(pairs.time_s[i]),
-                *(
-                    float(values[i])
-                    for values in (pairs.reference, scored.estimates[method], error)
-                ),
+                float(pairs.reference[i]),
+                float(scored.estimates[method][i]),
+                float(error[i]),
             ]
             for i in rows
         ],
-        links=[context.link(pairs.patient[i], pairs.time_s[i]) for i in rows]
-        if context.link
-        else (),
+        links=[link(pairs.patient[i], pairs.time_s[i]) for i in rows] if link else (),
     )

@@ -66,7 +66,7 @@ def _note(result: MethodResult) -> str:
     if calibration == "none" and not cohort.may_be_absolute(result.method):
         return "the method is not in L/min without calibration"
     notes = [_APART if result.apart else "", result.agreement.note]
-    return "; ".join(filter(None, notes))
+    return "; ".join(note for note in notes if note)
 
 
 def _band_coverage_percent(result: MethodResult) -> Cell:

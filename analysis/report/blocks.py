@@ -75,7 +75,7 @@ class Section:
 
 
 def section_from(stored: dict[str, Any]) -> Section:
-    """The inverse of `dataclasses.asdict`."""
+    """Rebuild a section from what `dataclasses.asdict` made of it."""
     return Section(stored["id"], stored["title"], [_block_from(b) for b in stored["blocks"]])
 
 

@@ -23,13 +23,19 @@ from analysis.report.blocks import Block, Chart, Column, Section, Table, Text
 
 
 def context_tracks(trend: Trend, max_csai: float) -> dict[str, Track]:
+    """Return the tracks of mean pressure, pulse pressure, heart rate and cSAI, by name."""
     tracks = {name: Track.of_trend(trend, name, max_csai) for name in CONTEXT}
     return tracks | {"csai": Track(trend.time_s, trend.csai, trend.stretch)}
 
 
 def unused_reasons(pairs: Pairs, comparison: Comparison) -> np.ndarray:
-    """Why each of one patient's references calibrates nothing. Blank for those that do."""
-    methods = tuple(method for method in comparison.methods[:1] if method in pairs.estimates)
+    """Return why each of one patient's references calibrates nothing, or a blank if it does.
+
+    Only the first of the comparison's methods is considered.
+    """
+    methods: tuple[str, ...] = ()
+    if comparison.methods and comparison.methods[0] in pairs.estimates:
+        methods = (comparison.methods[0],)
     reasons = Cohort(pairs, replace(comparison, calibration="none", methods=methods)).reasons()
     reasons[reasons == BOLUS] = ""
     if methods:
@@ -51,18 +57,22 @@ def case_section(
     warnings: Sequence[str],
     simulated: bool,
 ) -> Section:
-    """`comparison` names the methods to draw."""
+    """Return one patient's section: the case chart, the references and the flagged beats.
+
+    `comparison` names the methods to draw.
+    """
     tracks = {
         m: window_track(window_methods([m])[0], analysis.windows[m], "co")
         if m in analysis.windows
         else Track.of_trend(trend, m, comparison.max_csai)
         for m in comparison.methods
     }
-    shown, reasons = calibrate_series(tracks, pairs, comparison), unused_reasons(pairs, comparison)
+    series = calibrate_series(tracks, pairs, comparison)
+    reasons = unused_reasons(pairs, comparison)
     view = CaseView(
         start_s=0,
         end_s=max(duration_s, 1),
-        calibrated_series=shown,
+        calibrated_series=series,
         context=context_tracks(trend, comparison.max_csai),
         details=list(method_details(analysis.windows, secondary)),
         findings=(analysis.episodes, breaths),
@@ -75,7 +85,7 @@ def case_section(
     blocks: list[Block] = [Text(warning, "warning") for warning in warnings]
     blocks += [Text(f"{name_of(m)} did not run: {why}.") for m, why in analysis.skipped.items()]
     blocks.append(
-        Chart("case", "Cardiac output over time", case_figure(view), " ".join(shown.notes))
+        Chart("case", "Cardiac output over time", case_figure(view), " ".join(series.notes))
     )
     if len(pairs):
         rows = zip(
@@ -119,9 +129,10 @@ def case_section(
     return Section("case", "Case", blocks)
 
 
-def _findings_table(seen: Episodes) -> Table:
+def _findings_table(episodes: Episodes) -> Table:
     lengths_s = {
-        name: (seen.end_s - seen.start_s)[seen.finding == f] for f, name in FINDINGS.items()
+        name: (episodes.end_s - episodes.start_s)[episodes.finding == f]
+        for f, name in FINDINGS.items()
     }
     return Table(
         "findings",

@@ -1,4 +1,4 @@
-"""Do the methods together do better than the best of them alone?"""
+"""The section that compares the combined estimator with the best single method."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -25,7 +25,10 @@ _TITLE = "The combined estimator"
 
 
 def combination_blocks(context: ReportContext) -> Iterator[Block]:
-    """Of the one in the comparison, or else of one learned for the purpose."""
+    """Yield the section "Combination": the verdict, the errors and the weights.
+
+    It is about the comparison's combined estimator, or else one that is learned for the purpose.
+    """
     context = replace(context, cohort=context.cohort.combining)
     cohort = context.cohort
     if not cohort.combined or context.shortage:
@@ -38,7 +41,7 @@ def combination_blocks(context: ReportContext) -> Iterator[Block]:
     yield combination_verdict(context, found)
     yield Text(
         "It multiplies powers of the methods and of the pressure context, and is then calibrated "
-        "like any method. " + _origin(cohort.combined)
+        "like any method. " + _origin_sentence(cohort.combined)
     )
     rule = CALIBRATIONS[context.calibration]
     yield Chart(
@@ -48,8 +51,8 @@ def combination_blocks(context: ReportContext) -> Iterator[Block]:
         f"{context.size}. Calibration: {rule.label}. Lower is better. The bars are each method's "
         "own 95% confidence interval; the table below compares on the same patients.",
     )
-    yield _against_the_best(context, found)
-    yield _weights(cohort.combined)
+    yield _gain_table(context, found)
+    yield _weights_table(cohort.combined)
     absent = [
         _input_name(id).lower() for id in CONTEXT if id not in cohort.combined.combination.weights
     ]
@@ -58,10 +61,12 @@ def combination_blocks(context: ReportContext) -> Iterator[Block]:
 
 
 def no_combination(context: ReportContext) -> Text:
+    """Return the warning that says why there is no combined estimator."""
     return Text(f"There is no combined estimator: {context.cohort.why_not_combined}.", "warning")
 
 
 def combination_verdict(context: ReportContext, found: Gain) -> Text:
+    """Return the sentence that says whether the combination beats the best single method."""
     rival = f"the best single method, {name_of(found.rival)}"
     if found.rival == CONTROL:
         rival = "the control, which no single method beats"
@@ -79,7 +84,7 @@ def combination_verdict(context: ReportContext, found: Gain) -> Text:
     return Text(f"{_TITLE} {claim}: {sds}.", "finding")
 
 
-def _origin(combined: Combined) -> str:
+def _origin_sentence(combined: Combined) -> str:
     if combined.learner:
         return (
             "Each patient is scored with weights learned on other patients only, so the figures "
@@ -91,7 +96,7 @@ def _origin(combined: Combined) -> str:
     return f"This one was learned on {pairs} from {patients}, and is applied as saved."
 
 
-def _against_the_best(context: ReportContext, found: Gain) -> Table:
+def _gain_table(context: ReportContext, found: Gain) -> Table:
     pairs = context.cohort.scored.pairs
     statistics: Statistics[Gain] = [
         Statistic(heading="Method", value=lambda g: name_of(g.rival)),
@@ -118,7 +123,7 @@ def _against_the_best(context: ReportContext, found: Gain) -> Table:
     )
 
 
-def _weights(combined: Combined) -> Table:
+def _weights_table(combined: Combined) -> Table:
     weights = combined.combination.weights
     statistics: Statistics[str] = [
         Statistic(heading="Input", value=_input_name),

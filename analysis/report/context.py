@@ -22,6 +22,8 @@ NOT_ENOUGH = "Not enough data"
 
 @dataclass(frozen=True, kw_only=True)
 class ReportContext:
+    """The cohort that a report is about, and the choices that its sections share."""
+
     cohort: Cohort
     chosen_method: str = ""
     link: Link | None = None
@@ -32,7 +34,7 @@ class ReportContext:
     cautions: Sequence[str] = ()
     """Warnings that head every section."""
     all_patients: int = 0
-    """Counting those with no reference measurement, when that is known."""
+    """The number of patients, counting those with no reference measurement. Zero if unknown."""
     in_flux: bool = False
     """Whether pairs are still arriving, so that what is slow to fit would be wasted."""
 
@@ -42,7 +44,7 @@ class ReportContext:
 
     @cached_property
     def methods(self) -> list[str]:
-        """Those whose errors mean something under the calibration."""
+        """Return the methods whose errors mean something under the calibration."""
         cohort = self.cohort
         return [
             m for m in cohort.methods if self.calibration != "none" or cohort.may_be_absolute(m)
@@ -50,11 +52,11 @@ class ReportContext:
 
     @cached_property
     def method(self) -> str:
-        """The one that single-method figures show."""
+        """Return the method that single-method figures show."""
         for method in (self.chosen_method, DEFAULT_METHOD):
             if method in self.methods:
                 return method
-        return (self.methods or [CONTROL])[0]
+        return self.methods[0] if self.methods else CONTROL
 
     @cached_property
     def agreements(self) -> dict[str, Agreement]:
@@ -66,8 +68,9 @@ class ReportContext:
 
     @property
     def warnings(self) -> list[str]:
-        """The cautions, with those that the cohort itself calls for."""
-        warnings, combined = list(self.cautions), self.cohort.combined
+        """Return the cautions, with any that the combined estimator calls for."""
+        warnings = list(self.cautions)
+        combined = self.cohort.combined
         if combined and combined.recognised:
             warnings.append(
                 f"The combined estimator was learned on {counted(combined.recognised, 'patient')} "
@@ -80,12 +83,13 @@ class ReportContext:
 
     @property
     def size(self) -> str:
+        """Return how much is scored, in words, as in "40 pairs from 12 patients"."""
         pairs = self.cohort.scored.pairs
         return f"{counted(len(pairs), 'pair')} from {counted(pairs.patients, 'patient')}"
 
     @property
     def shortage(self) -> Text | None:
-        """Why nothing can be scored, if nothing can."""
+        """Return a warning that says why too little can be scored, or None if enough can."""
         cohort = self.cohort
         if len(cohort.scored.pairs) >= 2 and self.methods:
             return None
@@ -100,11 +104,11 @@ class ReportContext:
             if commonest == NOT_SHARED:
                 scarcest = min(cohort.methods, key=lambda m: cohort.available(m, "none"))
                 commonest += f". {name_of(scarcest)} has the fewest, so choose methods without it"
-            why += (
-                f". The commonest reason for leaving one out is: {commonest}" if commonest else ""
-            )
+            if commonest:
+                why += f". The commonest reason for leaving one out is: {commonest}"
         return Text(f"{NOT_ENOUGH}: {why}.", "warning")
 
 
 def sampled(points: int) -> str:
+    """Return the sentence that says a chart draws only a sample, or a blank if it draws all."""
     return f" {MOST_POINTS:,} evenly chosen points are drawn." if points > MOST_POINTS else ""

@@ -12,6 +12,7 @@ from analysis.report.blocks import Block, Chart, Column, Table, Text
 
 
 def diagnostic_blocks(method: WindowEstimator, end_s: float, fit: Fit | Refusal) -> Iterator[Block]:
+    """Yield the values and diagnostic plots of the window that ends at `end_s`, or its refusal."""
     span = f"{elapsed(end_s - method.window_s)} to {elapsed(end_s)}"
     if isinstance(fit, Refusal):
         yield Text(f"The window from {span} gives no value: {fit.reason}.", "warning")
@@ -34,6 +35,7 @@ def diagnostic_blocks(method: WindowEstimator, end_s: float, fit: Fit | Refusal)
 
 
 def outcomes_table(method: WindowEstimator, windows: WindowResults) -> Table:
+    """Return a table of how many windows gave a value, and how many gave none for each reason."""
     total = len(windows.reason)
     return Table(
         f"{method.id}-windows",

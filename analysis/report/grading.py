@@ -38,15 +38,17 @@ _PULSELESS = "mostly without beats"
 
 @dataclass(frozen=True, kw_only=True)
 class Graded:
+    """One segment, with what the quality indexes and the graders made of it."""
+
     number: int
     patient: str
     record: str
     start_s: float
-    """On the patient's time line."""
+    """Where the segment starts on the patient's time line."""
     link: str
     reading: Reading
     grades: Mapping[str, int]
-    """By grader."""
+    """Each grader's grade, by the grader's name."""
 
     @property
     def consensus(self) -> Grade | None:
@@ -54,24 +56,25 @@ class Graded:
 
 
 def grading_blocks(segments: Sequence[Graded], limits: Thresholds) -> Iterator[Block]:
+    """Yield a round's results: the indexes against the grades, and the graders' agreement."""
     graders = _graders(segments)
     if not graders:
         yield Text("No segment was graded, so there is nothing to compare.", "warning")
         return
     yield from _summary(segments)
     yield _accuracy_table(segments, graders)
-    yield _distribution(segments)
+    yield _distribution_table(segments)
     if len(graders) > 1:
-        yield _agreement(segments, graders)
+        yield _grader_agreement_table(segments, graders)
     else:
         yield Text("Agreement between graders needs at least two of them.", "warning")
     sweep = Sweep([segment.reading for segment in segments], limits)
     yield from threshold_blocks(sweep, _grades(segments))
-    yield _disagreements(segments, limits)
+    yield _disagreements_table(segments, limits)
 
 
 def segment_table(segments: Sequence[Graded], limits: Thresholds) -> Table:
-    """Everything that the results are computed from, for a spreadsheet."""
+    """Return everything that the results are computed from, as a table for a spreadsheet."""
     graders, indexes = _graders(segments), _indexes(segments)
     names = ["segment", "patient", "record", "start_s", "consensus"]
     names += [f"grade_by_{grader}" for grader in graders]
@@ -79,12 +82,16 @@ def segment_table(segments: Sequence[Graded], limits: Thresholds) -> Table:
 
     def row(segment: Graded) -> Iterator[Cell]:
         yield from (segment.number, segment.patient, segment.record, segment.start_s)
-        yield segment.consensus and int(segment.consensus)
+        yield None if segment.consensus is None else int(segment.consensus)
         yield from map(segment.grades.get, graders)
         for index in indexes:
-            yield from (int(segment.reading.flagged(index)), _why(segment.reading, index, limits))
+            yield from (
+                int(segment.reading.flagged(index)),
+                _flag_reasons(segment.reading, index, limits),
+            )
 
-    return Table("segments", "Segments", [*map(Column, names)], [[*row(s)] for s in segments])
+    columns = [Column(name) for name in names]
+    return Table("segments", "Segments", columns, [list(row(segment)) for segment in segments])
 
 
 def _graders(segments: Iterable[Graded]) -> list[str]:
@@ -92,12 +99,15 @@ def _graders(segments: Iterable[Graded]) -> list[str]:
 
 
 def _indexes(segments: Sequence[Graded]) -> list[str]:
-    """Runs of the first release have only the published index."""
+    """Return the quality indexes that every segment has.
+
+    Runs of the first release have only the published index.
+    """
     return [index for index in _INDEXES if all(index in s.reading.flags for s in segments)]
 
 
 def _grades(segments: Iterable[Graded], grader: str | None = None) -> IntArray:
-    """One grader's, or else the consensus. Zero where there is none."""
+    """Return one grader's grades, or else the consensus, with zero where there is none."""
     return np.array([(s.grades.get(grader) if grader else s.consensus) or 0 for s in segments])
 
 
@@ -105,8 +115,11 @@ def _flagged(segments: Iterable[Graded], index: str) -> np.ndarray:
     return np.array([segment.reading.flagged(index) for segment in segments])
 
 
-def _why(reading: Reading, index: str, limits: Thresholds) -> str:
-    return "; ".join([_PULSELESS] * reading.pulseless + reasons(reading.flags[index], limits))
+def _flag_reasons(reading: Reading, index: str, limits: Thresholds) -> str:
+    causes = reasons(reading.flags[index], limits)
+    if reading.pulseless:
+        causes = [_PULSELESS, *causes]
+    return "; ".join(causes)
 
 
 def _summary(segments: Sequence[Graded]) -> Iterator[Text]:
@@ -188,14 +201,14 @@ def _accuracy_table(segments: Sequence[Graded], graders: Sequence[str]) -> Table
     )
 
 
-def _distribution(segments: Sequence[Graded]) -> Table:
+def _distribution_table(segments: Sequence[Graded]) -> Table:
     grades = _grades(segments)
-    rows: list[list[Cell]] = [
-        [_INDEXES[index], verdict, *(int(np.sum(given & (grades == grade))) for grade in Grade)]
-        for index in _indexes(segments)
-        for flagged in [_flagged(segments, index)]
-        for verdict, given in (("Flagged", flagged), ("Not flagged", ~flagged))
-    ]
+    rows: list[list[Cell]] = []
+    for index in _indexes(segments):
+        flagged = _flagged(segments, index)
+        for verdict, given in (("Flagged", flagged), ("Not flagged", ~flagged)):
+            counts = [int(np.sum(given & (grades == grade))) for grade in Grade]
+            rows.append([_INDEXES[index], verdict, *counts])
     return Table(
         "distribution",
         "Segments by consensus grade",
@@ -237,7 +250,7 @@ _BETWEEN_GRADERS: Statistics[_TwoGraders] = [
 ]
 
 
-def _agreement(segments: Sequence[Graded], graders: Sequence[str]) -> Table:
+def _grader_agreement_table(segments: Sequence[Graded], graders: Sequence[str]) -> Table:
     given = np.column_stack([_grades(segments, grader) for grader in graders])
     rows = []
     for i, j in combinations(range(len(graders)), 2):
@@ -254,7 +267,7 @@ def _agreement(segments: Sequence[Graded], graders: Sequence[str]) -> Table:
     return statistics_table("graders", "Agreement between graders", rows, _BETWEEN_GRADERS, note)
 
 
-def _disagreements(segments: Sequence[Graded], limits: Thresholds) -> Table:
+def _disagreements_table(segments: Sequence[Graded], limits: Thresholds) -> Table:
     wrong = [
         (segment, grade)
         for segment in segments
@@ -270,7 +283,7 @@ def _disagreements(segments: Sequence[Graded], limits: Thresholds) -> Table:
                 s.patient,
                 elapsed(s.start_s),
                 grade.label,
-                _why(s.reading, "sai", limits) or "nothing",
+                _flag_reasons(s.reading, "sai", limits) or "nothing",
             ]
             for s, grade in wrong
         ],

@@ -43,7 +43,7 @@ _CITED = {
 
 
 def waveform_sentences(used: Iterable[Settings], pairing: Pairing) -> list[str]:
-    """How estimates were made from waveforms, for each of the distinct settings in `used`."""
+    """Return sentences on how estimates were made from waveforms, under each of these settings."""
     distinct = list(dict.fromkeys(used))
     if not distinct:
         return []
@@ -56,7 +56,9 @@ def waveform_sentences(used: Iterable[Settings], pairing: Pairing) -> list[str]:
             "0.3 √T" if settings.end_of_systole == "sqrt" else "the first zero slope after the peak"
         )
         some = "For some records, systole" if len(distinct) > 1 else "Systole"
-        sentences.append(f"{some} ended at {end}, and beats were flagged by {_index(settings)}.")
+        sentences.append(
+            f"{some} ended at {end}, and beats were flagged by {_quality_index_phrase(settings)}."
+        )
     summary = (
         "median stroke volume times median heart rate (Sun 2009)"
         if pairing == "trial"
@@ -71,7 +73,7 @@ def waveform_sentences(used: Iterable[Settings], pairing: Pairing) -> list[str]:
     ]
 
 
-def _index(settings: Settings) -> str:
+def _quality_index_phrase(settings: Settings) -> str:
     published, used = criteria(Thresholds()), criteria(settings.thresholds)
     index = "the signal abnormality index (Sun 2006), whose limits"
     if settings.quality_index == "adaptive":
@@ -86,15 +88,18 @@ def _index(settings: Settings) -> str:
 
 
 def methods_blocks(context: ReportContext) -> Iterator[Block]:
+    """Yield the methods paragraph, and a table of the sources that it cites."""
     text = " ".join(_sentences(context))
     yield Text(text)
-    own = {name_of(m): registry()[m].source.citation for m in context.methods if m in registry()}
+    of_methods = {
+        name_of(m): registry()[m].source.citation for m in context.methods if m in registry()
+    }
     cited = {key: citation for key, citation in _CITED.items() if key in text}
     yield Table(
         "citations",
         "Sources",
         [Column("For"), Column("Source")],
-        [[*row] for row in (cited | own).items()],
+        [[subject, citation] for subject, citation in (cited | of_methods).items()],
     )
 
 

@@ -31,6 +31,7 @@ _STATISTICS: Statistics[Characteristic] = [
 
 
 def population_blocks(context: ReportContext) -> Iterator[Block]:
+    """Yield the section "Population": a table of characteristics, and a histogram of each."""
     everything = context.cohort.everything
     counted = np.array(
         [not reason.startswith(EXCLUDED) for reason in everything.unused], dtype=bool

@@ -18,9 +18,10 @@ _MOST_REASONS = 20
 
 
 def quality_blocks(context: ReportContext) -> Iterator[Block]:
+    """Yield the section "Quality": what was left out, and the error at each cSAI limit."""
     cohort = context.cohort
-    yield Flow(_flow(context))
-    yield from _exclusions(cohort.everything)
+    yield Flow(_flow_table(context))
+    yield from _exclusion_tables(cohort.everything)
     if not has_values(cohort.everything.csai):
         yield Text(
             f"{NOT_ENOUGH} for the error against quality: the pairs have no cSAI.", "warning"
@@ -51,7 +52,7 @@ def quality_blocks(context: ReportContext) -> Iterator[Block]:
     yield statistics_table("quality", "Error at each limit", range(len(_LIMITS)), statistics)
 
 
-def _exclusions(pairs: Pairs) -> Iterator[Table]:
+def _exclusion_tables(pairs: Pairs) -> Iterator[Table]:
     patients = defaultdict(list)
     for patient, why in zip(pairs.patient, pairs.unused, strict=True):
         if why.startswith(f"{EXCLUDED}: "):
@@ -69,10 +70,11 @@ def _exclusions(pairs: Pairs) -> Iterator[Table]:
         )
 
 
-def _flow(context: ReportContext) -> Table:
+def _flow_table(context: ReportContext) -> Table:
     cohort = context.cohort
     pairs, reasons = cohort.everything, cohort.reasons()
-    remaining, patients = np.ones(len(pairs), dtype=bool), pairs.patients
+    remaining = np.ones(len(pairs), dtype=bool)
+    patients = pairs.patients
     rows: list[list[Cell]] = [
         ["Reference measurements", 0, 0, len(pairs), max(context.all_patients, patients)]
     ]
@@ -86,7 +88,8 @@ def _flow(context: ReportContext) -> Table:
     for step in [*sorted(set(steps) - {"", *later}), *later]:
         if (leaving := steps == step).any():
             remaining &= ~leaving
-            before, patients = patients, len(np.unique(pairs.group[remaining]))
+            before = patients
+            patients = len(np.unique(pairs.group[remaining]))
             rows.append(
                 [step, int(leaving.sum()), before - patients, int(remaining.sum()), patients]
             )

@@ -1,4 +1,4 @@
-"""Which method is best here, and is it better than assuming no change?"""
+"""The section that ranks the methods, and tests each against assuming no change."""
 
 from collections.abc import Iterator, Sequence
 
@@ -25,6 +25,7 @@ from analysis.report.tracking import tracking_blocks
 
 
 def ranking_blocks(context: ReportContext) -> Iterator[Block]:
+    """Yield the section "Ranking": the verdict, and each method's error by calibration."""
     if context.shortage:
         yield context.shortage
         return
@@ -85,6 +86,7 @@ def ranking_blocks(context: ReportContext) -> Iterator[Block]:
 
 
 def verdict(ranked: Sequence[Standing], context: ReportContext) -> str:
+    """Return the sentences that say which methods are better than assuming no change."""
     rivals = [standing for standing in ranked if standing.method != CONTROL]
     if not rivals:
         return f"{NOT_ENOUGH}: there is no method to compare with assuming no change."
@@ -142,9 +144,10 @@ def _statistics(calibration: str) -> Statistics[Standing]:
 
 
 def _by_calibration(context: ReportContext) -> Block:
-    """The layout of the thesis's table 5.2."""
-    later = [TRACKING] if context.in_flux and context.calibration != TRACKING else []
-    rules = [rule for rule in CALIBRATIONS.values() if rule.id not in ("none", *later)]
+    """Return each method's SD under each calibration, laid out as the thesis's table 5.2."""
+    tracking_waits = context.in_flux and context.calibration != TRACKING
+    left_out = ("none", TRACKING) if tracking_waits else ("none",)
+    rules = [rule for rule in CALIBRATIONS.values() if rule.id not in left_out]
     scored = [context.cohort.under(rule.id) for rule in rules]
     return method_grid(
         "calibrations",
@@ -155,5 +158,5 @@ def _by_calibration(context: ReportContext) -> Block:
         ],
         {method: [sd_of(s.error(method)) for s in scored] for method in context.cohort.methods},
         "Best fit and matched means see the answers. The others use past measurements only."
-        + (" Tracking joins this table once the analysis has ended." if later else ""),
+        + (" Tracking joins this table once the analysis has ended." if tracking_waits else ""),
     )

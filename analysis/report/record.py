@@ -43,7 +43,10 @@ Files = dict[str, bytes | Iterable[bytes]]
 
 @dataclass(frozen=True, kw_only=True)
 class RecordReport:
-    """Window methods go back to the signals, so these must still be readable."""
+    """One analysed record, from which its files and warnings are made.
+
+    Window methods go back to the recording's signals, so these must still be readable.
+    """
 
     patient: str
     recording: Recording
@@ -61,15 +64,16 @@ class RecordReport:
         return Pairs.of(
             paired(self.patient, points, [self._windows[point.time_s] for point in points]),
             self._co_methods,
-            simulated=[self.patient] * self.recording.simulated,
+            simulated=[self.patient] if self.recording.simulated else [],
         )
 
     @cached_property
     def unused(self) -> np.ndarray:
-        """Why each reference of cardiac output is not used. Blank if it is."""
+        """Return why each reference of cardiac output is not used, or a blank if it is."""
         return unused_reasons(self.pairs, self._drawn)
 
     def warnings(self) -> Iterator[str]:
+        """Yield the warnings of the analysis and the references, and why any value is missing."""
         yield from (*self.analysis.warnings, *self.references.warnings)
         if self.analysis.estimates and not (self.analysis.beats.abnormal.all() or self._has_trend):
             yield self._why_no_trend()
@@ -81,17 +85,17 @@ class RecordReport:
                     yield f"{method} has no value for the reference at {time_s:.10g} s: {refusal}."
 
     def files(self) -> Files:
-        """By name. The large ones are made as they are written."""
-        analysis, cohort = self.analysis, Cohort(self.pairs, self.comparison)
+        """Return each file's content by its name. The large ones are made as they are written."""
+        analysis = self.analysis
+        cohort = Cohort(self.pairs, self.comparison)
         files: Files = {"beats.csv": beats_csv(analysis.beats, analysis.estimates)}
         files |= {f"methods/{id}.csv": self._trend_csv(id) for id in analysis.estimates}
         files |= {
             f"methods/{id}.csv": columns_csv(w.columns()) for id, w in analysis.windows.items()
         }
         secondary = list(self._secondary_sections())
-        files |= {
-            f"{other.id}/{t.id}.csv": table_csv(t) for other in secondary for t in other.tables
-        }
+        for of_kind in secondary:
+            files |= {f"{of_kind.id}/{table.id}.csv": table_csv(table) for table in of_kind.tables}
         return files | {
             "findings.csv": long_csv(episode_columns(analysis.episodes)),
             "variability.csv": self._variability_csv(),
@@ -107,7 +111,10 @@ class RecordReport:
 
     @cached_property
     def _drawn(self) -> Comparison:
-        """The chart shows the usual method, or else the first, and every window method."""
+        """Return the comparison of the methods that the chart shows.
+
+        They are the default method, or else the first, and every window method that gives output.
+        """
         ids = sorted(self._co_methods, key=lambda id: (id != DEFAULT_METHOD, id == CONTROL))
         drawn = dict.fromkeys([*ids[:1], *filter(gives_co, self.analysis.windows)])
         return replace(self.comparison, methods=tuple(drawn))
@@ -123,15 +130,13 @@ class RecordReport:
     @cached_property
     def _windows(self) -> Mapping[float, ReferenceWindow]:
         beats, estimates = self.analysis.beats, self.analysis.estimates
-        times_s = {p.time_s for p in self.references.points} | {
-            p.time_s for p in self.references.secondary
-        }
+        times_s = {point.time_s for point in self.references.points}
+        times_s |= {point.time_s for point in self.references.secondary}
         methods = window_methods(self.analysis.windows)
+        fits_by_time = fits_before(methods, self.recording, beats, self.subject, times_s)
         return {
             time_s: summarise(beats, estimates, time_s, self.pairing).with_fits(fits)
-            for time_s, fits in fits_before(
-                methods, self.recording, beats, self.subject, times_s
-            ).items()
+            for time_s, fits in fits_by_time.items()
         }
 
     @property
@@ -141,23 +146,26 @@ class RecordReport:
     def _why_no_trend(self) -> str:
         beats, limit = self.analysis.beats, self.comparison.max_csai
         why = f"no 20 s has enough beats with under {limit:.0%} of them flagged"
-        other = beats.abnormal if beats.findings is None else artefact(beats.findings) != 0
-        way = f" With --quality-index adaptive, {other.mean():.0%} of the beats would be."
-        return f"{self.recording.name} has no trend: {why}." + (
-            way if other.mean() < limit <= beats.abnormal.mean() else ""
-        )
+        warning = f"{self.recording.name} has no trend: {why}."
+        adaptive = beats.abnormal if beats.findings is None else artefact(beats.findings) != 0
+        share = adaptive.mean()
+        if share < limit <= beats.abnormal.mean():
+            warning += f" With --quality-index adaptive, {share:.0%} of the beats would be."
+        return warning
 
     def _trend_csv(self, method: str) -> Iterator[bytes]:
         trend, limit = self._trend, self.comparison.max_csai
         columns = {"time_s": trend.time_s, "co": trend.usable(method, limit), "csai": trend.csai}
-        rows = slice(None if self._has_trend else 0)
-        yield from long_csv({name: column[rows] for name, column in columns.items()})
+        if not self._has_trend:  # only the heading is written
+            columns = {name: column[:0] for name, column in columns.items()}
+        yield from long_csv(columns)
 
     def _variability_csv(self) -> Iterator[bytes]:
         yield from long_csv(variability_columns(self._breaths))
 
     def _html(self, cohort: Cohort, secondary: Sequence[Section]) -> Iterator[bytes]:
-        name, sections = self.recording.name, list(self._sections(cohort, secondary))
+        name = self.recording.name
+        sections = list(self._sections(cohort, secondary))
         yield report_html(name, sections, simulated=self.recording.simulated).encode()
 
     def _sections(self, cohort: Cohort, secondary: Sequence[Section]) -> Iterator[Section]:

@@ -16,19 +16,25 @@ DISCLAIMER = "For research, not for clinical decisions."
 
 
 def plotly_folder() -> Path:
-    """Where the plotly package keeps plotly.min.js. Found without importing it, which is slow."""
+    """Return the folder in which the plotly package keeps plotly.min.js.
+
+    It is found without importing the package, which is slow.
+    """
     spec = find_spec("plotly")
     assert spec is not None and spec.origin is not None  # noqa: PT018
     return Path(spec.origin).with_name("package_data")
 
 
 def blocks_html(blocks: Iterable[Block], csv_url: Callable[[str], str] | None = None) -> str:
+    """Return the blocks as HTML for a page. `csv_url` gives a table's address from its id."""
     return _templates().get_template("blocks.html").render(blocks=blocks, csv_url=csv_url)
 
 
 def report_html(
     title: str, sections: Sequence[Section], *, simulated: bool, subtitle: str = ""
 ) -> str:
+    """Return the report as one HTML file, with its styles and scripts inside it."""
+
     def asset(path: Path) -> str:
         return path.read_text(encoding="utf-8").replace("</script", r"<\/script")
 
@@ -54,12 +60,14 @@ def table_csv(table: Table) -> bytes:
 
 
 def tables_xlsx(sections: Iterable[Section], *, simulated: bool) -> bytes:
+    """Return a workbook with a sheet for each table, after one that explains them."""
     tables = [table for section in sections for table in section.tables]
     about = [
         [f"Pulsebench {VERSION}", DISCLAIMER],
         ["A blank cell", "Not enough data, or does not apply."],
     ]
-    about += [["Simulated data", "These are not patients."]] if simulated else []
+    if simulated:
+        about.append(["Simulated data", "These are not patients."])
     about += [[table.id, f"{table.title}. {table.note}"] for table in tables]
     sheets = {table.id: (_headings(table), table.rows) for table in tables}
     return xlsx_bytes({"about": (["Sheet", "Meaning"], about), **sheets})
@@ -74,7 +82,10 @@ def _headings(table: Table) -> list[str]:
 
 
 def _shown(table: Table, row: Sequence[Cell] | None = None) -> Iterator[tuple[Column, str | None]]:
-    """A row's cells as text, with each interval's two ends in one."""
+    """Yield each column with the row's cell as text, and an interval's two ends as one.
+
+    With no row, every text is None.
+    """
     cells = zip(table.columns, row or [None] * len(table.columns), strict=True)
     for column, cell in cells:
         text = _formatted(cell, column.format)

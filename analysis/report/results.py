@@ -43,12 +43,14 @@ def _method_results(cohort: Cohort) -> Iterator[MethodResult]:
 
 
 def prediction_rows(cohort: Cohort) -> Rows:
-    """Each scored pair. Low and high are the 95% band, which only tracking gives."""
+    """Return a row for each scored pair, method and calibration.
+
+    Low and high are the 95% band, which only tracking gives.
+    """
 
     def rows() -> Iterator[tuple[object, ...]]:
-        sources = dict.fromkeys(cohort.methods, cohort) | {
-            m: cohort.alone(m) for m in cohort.sparse
-        }
+        sources = dict.fromkeys(cohort.methods, cohort)
+        sources |= {method: cohort.alone(method) for method in cohort.sparse}
         for calibration in CALIBRATIONS:
             for method, source in sources.items():
                 scored = source.under(calibration)

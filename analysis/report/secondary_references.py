@@ -60,7 +60,8 @@ def _quantity_blocks(
             "warning",
         )
     for compared in comparisons:
-        method = registry()[next(iter(compared.names))]
+        method_id, *_controls = compared.names
+        method = registry()[method_id]
         title = f"{quantity.name}: {method.name}"
         yield Text(f"{method.name}. Checked on: {method.checked_on}", "warning")
         yield from _comparison_blocks(kind, compared, title, method.id, list(compared.names), link)
@@ -81,7 +82,8 @@ def _output_blocks(
     if comparison.calibration == "none":
         absolute = {m: name for m, name in compared.names.items() if may_be_absolute(m)}
         compared = replace(compared, names=absolute)
-    drawn = [m for m in (method, DEFAULT_METHOD, *compared.names) if m in compared.names][:1]
+    by_preference = [m for m in (method, DEFAULT_METHOD, *compared.names) if m in compared.names]
+    drawn = [by_preference[0]] if by_preference else []
     title = f"{kind.name}. Calibration: {CALIBRATIONS[comparison.calibration].label}"
     yield from _comparison_blocks(kind, compared, title, kind.id, drawn, link)
 
@@ -132,10 +134,10 @@ def _comparison_blocks(
                 f"bland-altman-{id}-{method}",
                 f"Bland-Altman plot: {compared.names[method]}",
                 bland_altman(scored, method, found[method], link, unit=unit),
-                width="half" if drawn[1:] else "full",
+                width="half" if len(drawn) > 1 else "full",
             )
         yield _pairs_table(kind, compared, id, drawn)
-    if left_out := Counter(filter(None, cohort.reasons())):
+    if left_out := Counter(reason for reason in cohort.reasons() if reason):
         yield Table(
             f"unused-{id}",
             f"Not scored: {left_out.total():,} of {counted(len(cohort.everything), 'point')}",

@@ -26,6 +26,7 @@ SECTIONS: dict[str, tuple[str, Callable[[ReportContext], Iterable[Block]]]] = {
 
 
 def section(context: ReportContext, id: str) -> Section:
+    """Return the section of this id, headed by the report's warnings."""
     title, blocks = SECTIONS[id]
     return Section(
         id, title, [*(Text(text, "warning") for text in context.warnings), *blocks(context)]

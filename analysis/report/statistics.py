@@ -22,7 +22,7 @@ class Statistic(Generic[Row]):
     heading: str = ""
     """Its heading in the tables that people read, if it has one."""
     format: str = ""
-    """As in `Column`."""
+    """The format of its numbers, as in `Column.format`."""
     value: Callable[[Row], Cell]
 
     @property

@@ -1,4 +1,4 @@
-"""In whom, and in what state, does a method err?"""
+"""The section that splits a method's error by haemodynamic state and by patient attribute."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -35,7 +35,8 @@ class _Group(NamedTuple):
 
 
 def subset_blocks(context: ReportContext) -> Iterator[Block]:
-    yield from _saved_filters(context)
+    """Yield the section "Subsets": the error by saved filter, by tertile and by attribute."""
+    yield from _saved_filter_blocks(context)
     if context.shortage:
         yield context.shortage
         return
@@ -47,7 +48,7 @@ def subset_blocks(context: ReportContext) -> Iterator[Block]:
         "Groups by resistance, reference or estimated output show a trend in bias even for a "
         "sound method, because each is computed from a part of the error."
     )
-    yield from _groups(context, "tertiles", "by tertile", states, coupled)
+    yield from _group_blocks(context, "tertiles", "by tertile", states, coupled)
     if absent := [title.split(" (")[0].lower() for title, groups in states.items() if not groups]:
         yield Text(f"The pairs have no {listed(absent)}, so those tertiles are not shown.")
 
@@ -56,12 +57,12 @@ def subset_blocks(context: ReportContext) -> Iterator[Block]:
         yield Text("Add a table of patient attributes to see the error by age, sex or diagnosis.")
         return
     traits = {name: by_attribute(attribute(pairs, name)) for name in names[:_MOST_ATTRIBUTES]}
-    yield from _groups(context, "attributes", "by patient attribute", traits)
+    yield from _group_blocks(context, "attributes", "by patient attribute", traits)
     if rest := names[_MOST_ATTRIBUTES:]:
         yield Text(f"Not shown here, but open to filters: {listed(rest)}.")
 
 
-def _groups(
+def _group_blocks(
     context: ReportContext, id: str, title: str, splits: dict[str, Groups], note: str = ""
 ) -> Iterator[Block]:
     scored, method, seed = context.cohort.scored, context.method, context.cohort.comparison.seed
@@ -102,16 +103,15 @@ def _groups(
     )
 
 
-def _saved_filters(context: ReportContext) -> Iterator[Block]:
+def _saved_filter_blocks(context: ReportContext) -> Iterator[Block]:
     if not context.filters or not context.methods:
         return
     whole = context.cohort.varied(where=())
     subsets = {"All pairs": whole.scored}
     for name, conditions in context.filters.items():
+        label = f"{name} ({', '.join(map(str, conditions))})"
         try:
-            subsets[f"{name} ({', '.join(map(str, conditions))})"] = whole.varied(
-                where=tuple(conditions)
-            ).scored
+            subsets[label] = whole.varied(where=tuple(conditions)).scored
         except InputError as error:
             yield Text(f"{name}: {error}", "warning")
     yield method_grid(

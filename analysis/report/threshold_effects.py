@@ -20,6 +20,8 @@ _LINES = {
 
 
 def threshold_blocks(sweep: Sweep, grades: IntArray) -> Iterator[Block]:
+    """Yield a table and charts of sensitivity and specificity as each threshold is moved."""
+
     def scores(name: str, factor: float | None) -> tuple[float | None, float | None]:
         found = accuracy(sweep.segments_flagged(name, factor), grades, strict=False)
         return found.sensitivity.value, found.specificity.value
@@ -42,7 +44,11 @@ def threshold_blocks(sweep: Sweep, grades: IntArray) -> Iterator[Block]:
             Column("Value", ".4g"),
             Column("Share of beats it flags", ".3f"),
             Column("Slope", ".3f"),
-            *(Column(f"{what} {when}", ".2f") for when in _TABULATED for what in list(_LINES)[:2]),
+            *(
+                Column(f"{what} {when}", ".2f")
+                for when in _TABULATED
+                for what in ("Sensitivity", "Specificity")
+            ),
         ],
         rows,
         f"The share is of the segments' {sweep.beat_count:,} beats, with the other criteria off. "

@@ -14,20 +14,22 @@ from analysis.report.statistics import Statistic, Statistics, method_table
 
 
 def tracking_blocks(context: ReportContext, methods: list[str]) -> Iterator[Block]:
-    yield _added(context, methods)
+    """Yield the tables of what each method adds under tracking, and of its parameters."""
+    yield _added_value_table(context, methods)
     yield Text(" ".join(parameter_sentences(context.cohort)))
-    if not all(p.patients for m in methods for p in _in_use(context.cohort, m)):
+    if not all(p.patients for m in methods for p in _parameters_in_use(context.cohort, m)):
         yield Text(
             "The defaults believe half of a method's change until the patient's own measurements "
             "show otherwise. A method that follows the flow closely, as on a bench, does better "
             "under another calibration in a study this small.",
             "warning",
         )
-    yield _parameters(context.cohort, methods)
+    yield _parameters_table(context.cohort, methods)
 
 
 def parameter_sentences(cohort: Cohort) -> Iterator[str]:
-    are_fitted = [bool(p.patients) for m in cohort.methods for p in _in_use(cohort, m)]
+    """Yield sentences that say where the tracking parameters came from."""
+    are_fitted = [bool(p.patients) for m in cohort.methods for p in _parameters_in_use(cohort, m)]
     few = f"under {FEWEST_PATIENTS} other patients or {FEWEST_PAIRS} later pairs to fit them on"
     defaults = "Pulsebench's defaults, which were fitted to no data"
     if any(are_fitted):
@@ -43,8 +45,9 @@ def parameter_sentences(cohort: Cohort) -> Iterator[str]:
         yield f"Pairs with no times were taken to be {UNTIMED_GAP_H:g} h apart."
 
 
-def _added(context: ReportContext, methods: list[str]) -> Table:
-    scored, sd = context.cohort.scored, {m: a.sd for m, a in context.agreements.items()}
+def _added_value_table(context: ReportContext, methods: list[str]) -> Table:
+    scored = context.cohort.scored
+    sd = {method: found.sd for method, found in context.agreements.items()}
 
     def lower_by(method: str) -> Cell:
         own, control = sd[method], sd[CONTROL]
@@ -80,9 +83,11 @@ def _added(context: ReportContext, methods: list[str]) -> Table:
     )
 
 
-def _parameters(cohort: Cohort, methods: list[str]) -> Table:
+def _parameters_table(cohort: Cohort, methods: list[str]) -> Table:
     def median(method: str, parameter: str) -> float:
-        return float(np.median([getattr(fold, parameter) for fold in _in_use(cohort, method)]))
+        return float(
+            np.median([getattr(fold, parameter) for fold in _parameters_in_use(cohort, method)])
+        )
 
     statistics: Statistics[str] = [
         Statistic(
@@ -108,6 +113,7 @@ def _parameters(cohort: Cohort, methods: list[str]) -> Table:
     )
 
 
-def _in_use(cohort: Cohort, method: str) -> list[Parameters]:
+def _parameters_in_use(cohort: Cohort, method: str) -> list[Parameters]:
+    """Return the method's parameters for each fold that has a patient."""
     folds = cohort.parameters(method)
     return [folds[k] for k in np.unique(cohort.fold)]

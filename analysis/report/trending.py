@@ -1,4 +1,4 @@
-"""Does the estimate move when the reference does?"""
+"""The section on whether the estimate moves when the reference does."""
 
 from collections.abc import Iterator
 
@@ -30,6 +30,7 @@ from analysis.report.statistics import (
 
 
 def trending_blocks(context: ReportContext) -> Iterator[Block]:
+    """Yield the section "Trending": successive changes, and each patient's largest change."""
     cohort, link = context.cohort, context.link
     pairs = cohort.pairs[cohort.in_subset]
     successive = {method: successive_changes(pairs, method) for method in cohort.methods}
@@ -84,7 +85,7 @@ def trending_blocks(context: ReportContext) -> Iterator[Block]:
             "lowest reference."
         ),
     )
-    yield _largest(largest)
+    yield _largest_changes_table(largest)
 
 
 def _share(hits: BoolArray, whole: float = 1) -> Cell:
@@ -127,7 +128,7 @@ _SUCCESSIVE: Statistics[RelativeChanges] = [
 ]
 
 
-def _largest(largest: dict[str, RelativeChanges]) -> Table:
+def _largest_changes_table(largest: dict[str, RelativeChanges]) -> Table:
     errors = {m: c.estimate - c.reference for m, c in largest.items()}
     rises = {m: c.same_direction[c.reference > 0] for m, c in largest.items()}
     falls = {m: c.same_direction[c.reference < 0] for m, c in largest.items()}
