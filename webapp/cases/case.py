@@ -1,4 +1,4 @@
-"""One patient at one view: what the chart, the page and the downloads share."""
+"""One patient under one set of analysis parameters."""
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
@@ -11,6 +11,8 @@ import numpy as np
 from analysis.beats.abnormality import reasons
 from analysis.charts.case import CaseView, case_figure
 from analysis.charts.details import method_details, window_track
+from analysis.charts.style import Figure
+from analysis.charts.waveform import BeatView
 from analysis.core.clock import elapsed
 from analysis.core.subject import Subject
 from analysis.core.wording import counted
@@ -40,6 +42,7 @@ from webapp.cases import timeline
 from webapp.cases.marks import mark_excluded_spans
 from webapp.cohorts.parameters import AnalysisParameters
 from webapp.cohorts.tracking import cached_tracking_parameters
+from webapp.runs.models import Run
 from webapp.stays.pairing import cached_pairs, secondary_references_of
 from webapp.stays.stay import Stay, stay_of
 from webapp.studies.models import Patient
@@ -51,6 +54,8 @@ _WAITING = "waits for a run with the patient's new details"
 
 
 class Case:
+    """What a patient's chart, page and downloads are all made from."""
+
     def __init__(
         self,
         patient: Patient,
@@ -60,21 +65,36 @@ class Case:
         stay: Stay | None = None,
         fitted: FittedParameters | None = None,
     ) -> None:
-        """`stay` and `fitted` stand in for what is stored now, as a review's do."""
+        """Choose the methods and pair the references, storing any window summary not yet cached.
+
+        `methods` overrides those in `parameters`. `stay` and `fitted` stand in for what is stored
+        now, which is how a review draws its snapshot.
+        """
         self._saved_fit = fitted
-        self.patient, self.parameters, self.stay = patient, parameters, stay or stay_of(patient)
+        self.patient = patient
+        self.parameters = parameters
+        self.stay = stay or stay_of(patient)
+
         known = self.stay.methods
-        ran = (run.results_true_of(patient.subject) for _, run in self.stay.analysed)
-        self.available = in_order(set(known).union(*ran, [CONTROL] if known else []))
-        usual = [DEFAULT_METHOD] if DEFAULT_METHOD in known else known[:1]
+        available = set(known)
+        for _, run in self.stay.analysed:
+            available.update(run.results_true_of(patient.subject))
+        if known:
+            available.add(CONTROL)
+        self.available = in_order(available)
+        """The methods that can be chosen for this patient."""
+
+        default = [DEFAULT_METHOD] if DEFAULT_METHOD in known else known[:1]
         wanted = parameters.comparison.methods if methods is None else methods
-        self.shown = [method for method in wanted if method in self.available] or usual
-        self.methods = list(filter(gives_co, self.shown)) or usual
-        """Those of the methods shown that give a cardiac output."""
+        self.shown = [method for method in wanted if method in self.available] or default
+        """The chosen methods that are available, or else the default one."""
+        self.methods = [method for method in self.shown if gives_co(method)] or default
+        """The shown methods that give a cardiac output, or else the default one."""
         self._missing = [method for method in wanted if method not in self.available]
         self.comparison = replace(parameters.comparison, methods=tuple(self.methods), where=())
         self.pairs = cached_pairs([self.stay], parameters.pairing)
         self.timed = not np.isnan(self.pairs.time_s).any()
+        """Whether every pair has a time."""
 
     @property
     def has_results(self) -> bool:
@@ -82,36 +102,37 @@ class Case:
 
     @cached_property
     def placed(self) -> Pairs:
-        """With positions in place of times, if any pair has none."""
-        return (
-            self.pairs
-            if self.timed
-            else replace(self.pairs, time_s=np.arange(1.0, len(self.pairs) + 1))
-        )
+        """Return the pairs as they are plotted: at 1, 2, 3 and so on if any lacks a time."""
+        if self.timed:
+            return self.pairs
+        return replace(self.pairs, time_s=np.arange(1.0, len(self.pairs) + 1))
 
     @cached_property
     def reasons(self) -> np.ndarray:
+        """Return why each pair is not used, with an empty string for those that are."""
         return unused_reasons(self.placed, self.comparison)
 
     @cached_property
     def trend(self) -> Trend:
+        """Return the running means of the vital signs and of the chosen beat-level methods."""
         return timeline.joined_trend(self.stay, self.methods)
 
     @cached_property
     def fitted(self) -> FittedParameters:
-        """What the calibration has learned from the study's other patients."""
+        """Return what the calibration has learned from the study's other patients, and cache it."""
         if self._saved_fit is not None:
             return self._saved_fit
         return cached_tracking_parameters(self.patient, self.parameters, self.methods)
 
     @cached_property
     def windows(self) -> dict[str, WindowResults]:
-        """By each window method that is shown."""
+        """Return the results of each shown window method that has any, by its id."""
         found = {m.id: timeline.joined_windows(self.stay, m.id) for m in window_methods(self.shown)}
         return {method: windows for method, windows in found.items() if windows}
 
     @cached_property
     def calibrated_series(self) -> CalibratedSeries:
+        """Return each method's cardiac output over time, under the chosen calibration."""
         own = {series.method: series for series in self.stay.series}
 
         def track(method: str) -> Track:
@@ -121,18 +142,21 @@ class Case:
                 return Track.of_trend(self.trend, method, self.comparison.max_csai)
             if method in self.windows:
                 return window_track(window_methods([method])[0], self.windows[method], "co")
-            return self._at_pairs(self.placed.estimates[method])
+            return self._track_at_pairs(self.placed.estimates[method])
 
         tracks = {method: track(method) for method in self.methods}
         return calibrate_series(tracks, self.placed, self.comparison, self.fitted, timed=self.timed)
 
     @cached_property
     def whole_s(self) -> tuple[float, float]:
-        """The records, or with none, all that there is. No stray point squeezes a record."""
+        """Return the start and the end of the chart when it is fully zoomed out.
+
+        That is the span of the records, so that a stray point cannot squeeze them. Without records,
+        it is the span of all points and series, with a margin.
+        """
         if self.stay.parts:
-            return self.stay.parts[0].start_s, max(
-                self.stay.parts[-1].end_s, self.stay.parts[0].start_s + 1
-            )
+            start_s = self.stay.parts[0].start_s
+            return start_s, max(self.stay.parts[-1].end_s, start_s + 1)
         tracks = (shown.raw.time_s for shown in self.calibrated_series.methods.values())
         times_s = np.concatenate([self.placed.time_s, *tracks])
         if not len(times_s):
@@ -142,59 +166,81 @@ class Case:
         return float(first_s), float(times_s.max() + margin_s)
 
     def unavailable(self) -> dict[str, str]:
-        """Why each method that the runs were asked for has no results."""
+        """Return why each method that the runs were asked for has no results, by its id."""
         why = {}
         for _, run in self.stay.analysed:
             for method in set(run.methods) - set(self.available):
-                obstacle = (
-                    registry()[method].obstacle(self.patient.subject)
-                    if method in registry()
-                    else None
-                )
-                # What a run lacked of the patient may have been given since.
-                lacked = run.skipped.get(method, "")
-                stale = not lacked or (
-                    method in registry()
-                    and lacked == registry()[method].obstacle(Subject(**run.subject))
-                )
-                why[method] = obstacle or (_WAITING if stale else lacked)
+                why[method] = self._why_unavailable(method, run)
         return dict(sorted(why.items()))
 
     def chart(self, jump: str = "") -> dict[str, Any]:
-        """`jump` is "next" or "previous" to go to a flagged beat."""
+        """Return the chart's figure, time range, notes and flagged beats, ready to send as JSON.
+
+        A `jump` of "next" or "previous" moves the time range to a flagged beat.
+        """
         start_s, end_s = self._range_s()
-        notes = [
-            *self.calibrated_series.notes,
-            *self._window_notes(),
-            *(
-                f"{name_of(m)} is drawn too, as no chosen method gives an output."
-                for m in set(self.methods) - set(self.shown)
-            ),
-            *(f"{name_of(m)}: no results for this patient." for m in self._missing),
-        ]
+        notes = self._notes()
         if jump:
-            onsets, middle_s = timeline.flagged_onsets(self.stay), (start_s + end_s) / 2
-            close = end_s - start_s <= 2 * _FLAGGED_VIEW_S
-            if jump == "next":
-                ahead = onsets[onsets > (end_s - 1 if close else start_s)][:1]
+            onset_s = self._flagged_onset_s(start_s, end_s, forward=jump == "next")
+            if onset_s is None:
+                direction = "later" if jump == "next" else "earlier"
+                notes.append(f"There is no {direction} flagged beat.")
             else:
-                ahead = onsets[onsets < (start_s if close else middle_s)][-1:]
-            if len(ahead):
-                start_s, end_s = (
-                    float(ahead[0] - _FLAGGED_VIEW_S / 2),
-                    float(ahead[0] + _FLAGGED_VIEW_S / 2),
-                )
-            else:
-                notes.append(
-                    f"There is no {'later' if jump == 'next' else 'earlier'} flagged beat."
-                )
+                start_s, end_s = onset_s - _FLAGGED_VIEW_S / 2, onset_s + _FLAGGED_VIEW_S / 2
 
         beats = timeline.beat_view(self.stay, start_s, end_s)
+        return {
+            "figure": self._figure(start_s, end_s, beats),
+            "start": start_s,
+            "end": end_s,
+            "whole": self.whole_s,
+            "range": f"{elapsed(start_s)} to {elapsed(end_s)}" if self.timed else "",
+            "notes": notes,
+            "flagged": _describe_flagged(beats) if beats else [],
+        }
+
+    def _why_unavailable(self, method: str, run: Run) -> str:
+        skipped_because = run.skipped.get(method, "")
+        if method in registry():
+            estimator = registry()[method]
+            if obstacle := estimator.obstacle(self.patient.subject):
+                return obstacle
+            # The run lacked a detail of the patient that has been given since.
+            if skipped_because and skipped_because == estimator.obstacle(Subject(**run.subject)):
+                return _WAITING
+        return skipped_because or _WAITING
+
+    def _notes(self) -> list[str]:
+        """Return the remarks that go with the chart."""
+        notes = [*self.calibrated_series.notes, *self._window_notes()]
+        for method in set(self.methods) - set(self.shown):
+            notes.append(f"{name_of(method)} is drawn too, as no chosen method gives an output.")
+        for method in self._missing:
+            notes.append(f"{name_of(method)}: no results for this patient.")
+        return notes
+
+    def _flagged_onset_s(self, start_s: float, end_s: float, *, forward: bool) -> float | None:
+        """Return the onset of the next or the previous flagged beat, or None if there is none.
+
+        Zoomed in, the search starts at the edge of the time range. Zoomed out, it goes forward
+        from the start of the range, or back from its middle.
+        """
+        onsets_s = timeline.flagged_onsets(self.stay)
+        zoomed_in = end_s - start_s <= 2 * _FLAGGED_VIEW_S
+        if forward:
+            after_s = end_s - 1 if zoomed_in else start_s
+            later_s = onsets_s[onsets_s > after_s]
+            return float(later_s[0]) if len(later_s) else None
+        before_s = start_s if zoomed_in else (start_s + end_s) / 2
+        earlier_s = onsets_s[onsets_s < before_s]
+        return float(earlier_s[-1]) if len(earlier_s) else None
+
+    def _figure(self, start_s: float, end_s: float, beats: BeatView | None) -> Figure:
         shown = CaseView(
             start_s=start_s,
             end_s=end_s,
             calibrated_series=self.calibrated_series,
-            context=self._context(),
+            context=self._context_tracks(),
             details=list(method_details(self.windows, secondary_references_of(self.stay))),
             findings=timeline.joined_findings(self.stay, start_s, end_s),
             pairs=self.placed,
@@ -208,57 +254,55 @@ class Case:
         )
         figure = case_figure(shown)
         mark_excluded_spans(figure, self.stay.excluded_spans)
-        flagged = beats.beats[beats.beats.abnormal] if beats else None
-        return {
-            "figure": figure,
-            "start": start_s,
-            "end": end_s,
-            "whole": self.whole_s,
-            "range": f"{elapsed(start_s)} to {elapsed(end_s)}" if self.timed else "",
-            "notes": notes,
-            "flagged": [
-                f"{onset_s:,.2f} s: {'; '.join(reasons(int(flags), beats.thresholds))}"
-                for onset_s, flags in zip(flagged.onset_s, flagged.flags, strict=True)
-            ]
-            if beats and flagged
-            else [],
-        }
+        return figure
 
     def _range_s(self) -> tuple[float, float]:
-        parameters, (first_s, last_s) = self.parameters, self.whole_s
+        """Return the time range that was asked for, or one around the marked moment, or all."""
+        parameters = self.parameters
+        first_s, last_s = self.whole_s
         if parameters.start_s is not None and parameters.end_s is not None:
             start_s, end_s = sorted((parameters.start_s, parameters.end_s))
             return start_s, max(end_s, start_s + _SHORTEST_VIEW_S)
         if parameters.at_s is not None and self.stay.parts:
-            start_s, end_s = (
-                parameters.at_s - _AROUND_A_MOMENT_S,
-                parameters.at_s + _AROUND_A_MOMENT_S,
-            )
-            return (
-                (max(start_s, first_s), min(end_s, last_s))
-                if first_s < parameters.at_s <= last_s
-                else (start_s, end_s)
-            )
+            start_s = parameters.at_s - _AROUND_A_MOMENT_S
+            end_s = parameters.at_s + _AROUND_A_MOMENT_S
+            if first_s < parameters.at_s <= last_s:
+                return max(start_s, first_s), min(end_s, last_s)
+            return start_s, end_s
         return first_s, last_s
 
     def _window_notes(self) -> Iterator[str]:
-        """A method's warnings stand with its lines, and only while it is shown."""
+        """Yield the warnings and refusals of the shown window methods.
+
+        A method's warnings belong with its lines, so they appear only while it is shown.
+        """
         warnings = dict.fromkeys(w for _, run in self.stay.analysed for w in run.warnings)
         for method in window_methods(self.windows):
-            why = self.windows[method.id].reason
-            if not all(why):
+            refusals = self.windows[method.id].reason  # empty where a window gave a value
+            if not all(refusals):
                 yield from (warning for warning in warnings if is_about(warning, method))
-            if refused := Counter(filter(None, why)):
-                share = f"{refused.total():,} of {counted(len(why), 'window')}"
+            if refused := Counter(reason for reason in refusals if reason):
+                share = f"{refused.total():,} of {counted(len(refusals), 'window')}"
                 commonest = refused.most_common(1)[0][0]
                 yield f"{method.name}: {share} gave no value. Most often, {commonest}."
 
-    def _context(self) -> dict[str, Track]:
+    def _context_tracks(self) -> dict[str, Track]:
+        """Return the vital signs and the cSAI, from the trend or else at the pairs."""
         if len(self.trend.time_s):
             return context_tracks(self.trend, self.comparison.max_csai)
-        tracks = {name: self._at_pairs(self.placed.context[name]) for name in CONTEXT}
+        tracks = {name: self._track_at_pairs(self.placed.context[name]) for name in CONTEXT}
         return tracks | {"csai": Track.of_pairs(self.placed, self.placed.csai)}
 
-    def _at_pairs(self, values: np.ndarray) -> Track:
+    def _track_at_pairs(self, values: np.ndarray) -> Track:
+        """Return a track of one value for each pair, with NaN where the signal is poor."""
         poor = self.placed.csai >= self.comparison.max_csai
         return Track.of_pairs(self.placed, np.where(poor, np.nan, values))
+
+
+def _describe_flagged(view: BeatView) -> list[str]:
+    """Return a line for each flagged beat, with its onset and the reasons for its flags."""
+    flagged = view.beats[view.beats.abnormal]
+    return [
+        f"{onset_s:,.2f} s: {'; '.join(reasons(int(flags), view.thresholds))}"
+        for onset_s, flags in zip(flagged.onset_s, flagged.flags, strict=True)
+    ]

@@ -14,29 +14,25 @@ from webapp.accounts.routes import RoutedRequest
 from webapp.cases import timeline
 from webapp.cohorts.parameters import AnalysisParameters
 from webapp.common.downloads import download
+from webapp.runs.models import Run
 from webapp.runs.window_summaries import fits_of
-from webapp.stays.stay import Stay, stay_of
+from webapp.stays.stay import Part, Stay, stay_of
 from webapp.studies.access import fetch
 from webapp.studies.models import Patient
 
+_SAME_WINDOW_S = 0.01  # two ends that are this close belong to one window
+
 
 def diagnostics_page(request: RoutedRequest, patient_id: int, method_id: str) -> HttpResponse:
-    stay, parameters = (
-        stay_of(fetch(request, Patient, patient_id)),
-        AnalysisParameters.from_query(request.GET),
-    )
-    method, windows = _results(stay, method_id)
+    """Show a window method's diagnostics for one window, with links to its neighbours."""
+    stay = stay_of(fetch(request, Patient, patient_id))
+    parameters = AnalysisParameters.from_query(request.GET)
+    method, windows = _windows_or_404(stay, method_id)
     end_s = _chosen_end_s(parameters, windows)
-    part, run = min(
-        (
-            found
-            for found in stay.analysed
-            if method_id in found[1].results_true_of(stay.patient.subject)
-        ),
-        key=lambda found: max(found[0].start_s - end_s, end_s - found[0].end_s),
-    )
+    part, run = _nearest_part(stay, method_id, end_s)
     fit = fits_of(run, [method], end_s - part.record.offset_s)[method_id]
-    earlier, later = (windows.time_s[side * (windows.time_s - end_s) > 0.01] for side in (-1, 1))
+    earlier = windows.time_s[end_s - windows.time_s > _SAME_WINDOW_S]
+    later = windows.time_s[windows.time_s - end_s > _SAME_WINDOW_S]
     context = {
         "patient": stay.patient,
         "study": stay.patient.study,
@@ -52,21 +48,39 @@ def diagnostics_page(request: RoutedRequest, patient_id: int, method_id: str) ->
 
 
 def windows_csv(request: RoutedRequest, patient_id: int, method_id: str) -> HttpResponseBase:
+    """Send a window method's results as CSV, with a row for each window."""
     patient = fetch(request, Patient, patient_id)
-    method, windows = _results(stay_of(patient), method_id)
+    method, windows = _windows_or_404(stay_of(patient), method_id)
     content = columns_csv(windows.columns())
     return download(content, patient.label, f"{method.id}.csv", simulated=patient.simulated)
 
 
-def _results(stay: Stay, method_id: str) -> tuple[WindowEstimator, WindowResults]:
+def _windows_or_404(stay: Stay, method_id: str) -> tuple[WindowEstimator, WindowResults]:
     for method in window_methods([method_id]):
-        if (windows := timeline.joined_windows(stay, method.id)) is not None:
+        windows = timeline.joined_windows(stay, method.id)
+        if windows is not None:
             return method, windows
     raise Http404
 
 
+def _nearest_part(stay: Stay, method_id: str, time_s: float) -> tuple[Part, Run]:
+    """Return the part nearest a moment, with its run, among those that the method ran on."""
+
+    def distance_s(analysed: tuple[Part, Run]) -> float:
+        part, _ = analysed
+        return max(part.start_s - time_s, time_s - part.end_s)
+
+    subject = stay.patient.subject
+    ran = [(part, run) for part, run in stay.analysed if method_id in run.results_true_of(subject)]
+    return min(ran, key=distance_s)
+
+
 def _chosen_end_s(parameters: AnalysisParameters, windows: WindowResults) -> float:
-    """The moment marked, if it is in view. Else a good window near the middle of the view."""
+    """Return the end of the window to show.
+
+    That is the marked moment if it is in the time range, or else the end of a good window near the
+    middle of the range.
+    """
     if parameters.start_s is None or parameters.end_s is None:
         return windows.typical_s() if parameters.at_s is None else parameters.at_s
     if parameters.at_s is not None and parameters.start_s <= parameters.at_s <= parameters.end_s:

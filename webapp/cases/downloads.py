@@ -29,6 +29,7 @@ from webapp.studies.models import Patient
 
 
 def beats(request: RoutedRequest, patient_id: int) -> HttpResponseBase:
+    """Send a CSV file with a row for each beat."""
     patient = fetch(request, Patient, patient_id)
     # Read before the response begins, so that a damaged file is an error and not a short table.
     parts = [
@@ -44,26 +45,30 @@ def beats(request: RoutedRequest, patient_id: int) -> HttpResponseBase:
 
 
 def trends(request: RoutedRequest, patient_id: int) -> HttpResponseBase:
+    """Send a CSV file of the running means in `trend_columns`."""
     patient = fetch(request, Patient, patient_id)
-    return _file(
-        long_csv(trend_columns(patient, AnalysisParameters.from_query(request.GET))),
-        patient,
-        "trends.csv",
-    )
+    columns = trend_columns(patient, AnalysisParameters.from_query(request.GET))
+    return _file(long_csv(columns), patient, "trends.csv")
 
 
 def trend_columns(patient: Patient, parameters: AnalysisParameters) -> dict[str, np.ndarray]:
-    """Each method uncalibrated, and then in L/min under the view's calibration where it can be."""
+    """Return the columns of the patient's trend table, by heading.
+
+    Each beat-level method comes uncalibrated, and also in L/min if the chosen calibration can give
+    that.
+    """
     stay = stay_of(patient)
     beat_level = [method for method in stay.methods if not window_methods([method])]
     case = Case(patient, parameters, beat_level, stay=stay)
-    trend, limit = case.trend, case.comparison.max_csai
+    trend = case.trend
+    limit = case.comparison.max_csai
     methods = [method for method in case.methods if method in trend.values]
     columns: dict[str, np.ndarray] = {"time_s": trend.time_s, "csai": trend.csai}
     columns |= {name: trend.usable(name, limit) for name in (*CONTEXT, *methods)}
     calibrated = case.calibrated_series
     for method in methods:
-        if not calibrated.relative and (shown := calibrated.methods.get(method)):
+        shown = calibrated.methods.get(method)
+        if shown and not calibrated.relative:
             columns[f"{method}_l_min"] = shown.scale(trend.time_s, columns[method])
             if shown.band:
                 band = shown.band(trend.time_s, columns[method])
@@ -76,23 +81,27 @@ def trend_columns(patient: Patient, parameters: AnalysisParameters) -> dict[str,
 
 
 def findings(request: RoutedRequest, patient_id: int) -> HttpResponseBase:
+    """Send a CSV file of the episodes that the adaptive index found in the signal."""
     patient = fetch(request, Patient, patient_id)
-    seen, _ = timeline.joined_findings(stay_of(patient))
-    return _file(long_csv(episode_columns(seen)), patient, "findings.csv")
+    episodes, _ = timeline.joined_findings(stay_of(patient))
+    return _file(long_csv(episode_columns(episodes)), patient, "findings.csv")
 
 
 def variability(request: RoutedRequest, patient_id: int) -> HttpResponseBase:
+    """Send a CSV file of the pulse pressure variation, with a row for each breath."""
     patient = fetch(request, Patient, patient_id)
     _, breaths = timeline.joined_findings(stay_of(patient))
     return _file(long_csv(variability_columns(breaths)), patient, "variability.csv")
 
 
 def pairs(request: RoutedRequest, patient_id: int) -> HttpResponseBase:
+    """Send a CSV file of the reference points, each with the estimates at its time."""
     case = Case(fetch(request, Patient, patient_id), AnalysisParameters.from_query(request.GET))
     return _file(columns_csv(pair_columns(case.pairs)), case.patient, "pairs.csv")
 
 
 def runs(request: RoutedRequest, patient_id: int) -> HttpResponseBase:
+    """Send a JSON file with the provenance of the patient's current runs."""
     patient = fetch(request, Patient, patient_id)
     provenance = [run.provenance() for _, run in stay_of(patient).analysed]
     return _file(json.dumps({"runs": provenance}, indent=2).encode(), patient, "runs.json")

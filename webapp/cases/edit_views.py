@@ -1,4 +1,4 @@
-"""Changes made on a patient's page."""
+"""The views that change a patient, their records and their reference points."""
 
 from django.contrib import messages
 from django.http import HttpResponse
@@ -26,6 +26,7 @@ def edit_patient(request: RoutedRequest, patient_id: int) -> HttpResponse:
 
 
 def delete_patient(request: RoutedRequest, patient_id: int) -> HttpResponse:
+    """Move a patient to the study's bin."""
     patient = fetch(request, Patient, patient_id)
     discard(signed_in(request), patient)
     messages.info(request, f"Patient {patient} is in the study's bin.")
@@ -33,6 +34,7 @@ def delete_patient(request: RoutedRequest, patient_id: int) -> HttpResponse:
 
 
 def delete_record(request: RoutedRequest, record_id: int) -> HttpResponse:
+    """Move a record to the study's bin."""
     record = fetch(request, Record, record_id)
     discard(signed_in(request), record)
     messages.info(request, f"Record {record} is in the study's bin.")
@@ -40,54 +42,61 @@ def delete_record(request: RoutedRequest, record_id: int) -> HttpResponse:
 
 
 def add_reference(request: RoutedRequest, patient_id: int) -> HttpResponse:
-    return _edited(request, ReferencePoint(patient=fetch(request, Patient, patient_id)), "new")
+    return _edit_point(request, ReferencePoint(patient=fetch(request, Patient, patient_id)), "new")
 
 
 def edit_reference(request: RoutedRequest, point_id: int) -> HttpResponse:
-    return _edited(request, fetch(request, ReferencePoint, point_id))
+    """Show the form of a reference point, or save it on POST."""
+    return _edit_point(request, fetch(request, ReferencePoint, point_id))
 
 
 def delete_reference(request: RoutedRequest, point_id: int) -> HttpResponse:
-    return _deleted(request, fetch(request, ReferencePoint, point_id))
+    """Move a reference point to the study's bin."""
+    return _delete_point(request, fetch(request, ReferencePoint, point_id))
 
 
 def add_other(request: RoutedRequest, patient_id: int) -> HttpResponse:
-    return _edited(request, OtherReference(patient=fetch(request, Patient, patient_id)), "other")
+    """Add a secondary reference to a patient."""
+    return _edit_point(
+        request, OtherReference(patient=fetch(request, Patient, patient_id)), "other"
+    )
 
 
 def edit_other(request: RoutedRequest, other_id: int) -> HttpResponse:
-    return _edited(request, fetch(request, OtherReference, other_id))
+    """Show the form of a secondary reference, or save it on POST."""
+    return _edit_point(request, fetch(request, OtherReference, other_id))
 
 
 def delete_other(request: RoutedRequest, other_id: int) -> HttpResponse:
-    return _deleted(request, fetch(request, OtherReference, other_id))
+    """Move a secondary reference to the study's bin."""
+    return _delete_point(request, fetch(request, OtherReference, other_id))
 
 
-def _edited(
+def _edit_point(
     request: RoutedRequest, point: ReferencePoint | OtherReference, prefix: str | None = None
 ) -> HttpResponse:
+    """Show the point's form on GET or save it on POST, and return the references panel."""
     if request.method == "GET":
-        kind = ReferenceForm if isinstance(point, ReferencePoint) else OtherReferenceForm
-        return _references(request, point.patient, kind(instance=point))
+        form_class = ReferenceForm if isinstance(point, ReferencePoint) else OtherReferenceForm
+        return _render_references(request, point.patient, form_class(instance=point))
     form = save_point(signed_in(request), point, request.POST, prefix)
     if form.errors:
-        return _references(request, point.patient, form)
-    return trigger_client_event(_references(request, point.patient), "references-changed")
+        return _render_references(request, point.patient, form)
+    return trigger_client_event(_render_references(request, point.patient), "references-changed")
 
 
-def _deleted(request: RoutedRequest, point: ReferencePoint | OtherReference) -> HttpResponse:
+def _delete_point(request: RoutedRequest, point: ReferencePoint | OtherReference) -> HttpResponse:
     discard(signed_in(request), point)
-    return trigger_client_event(_references(request, point.patient), "references-changed")
+    return trigger_client_event(_render_references(request, point.patient), "references-changed")
 
 
-def _references(
+def _render_references(
     request: RoutedRequest, patient: Patient, form: ReferenceForm | OtherReferenceForm | None = None
 ) -> HttpResponse:
     case = Case(patient, AnalysisParameters.from_query(request.GET))
     if isinstance(form, OtherReferenceForm):
-        context = references_context(case) | {
-            "editing_other" if form.instance.pk else "new_other": form
-        }
+        key = "editing_other" if form.instance.pk else "new_other"
+        context = references_context(case) | {key: form}
     else:
         context = references_context(case, form)
     return render(request, "cases/references.html", context)

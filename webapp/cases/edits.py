@@ -20,10 +20,16 @@ from webapp.studies.models import Patient
 
 @transaction.atomic
 def save_patient(user: User, patient: Patient, data: Mapping[str, Any]) -> PatientForm:
-    """A patient with no id yet is added."""
+    """Add or change a patient, note it in the history, and return the form.
+
+    A patient with no id yet is added. A change of age, sex or distance requests new runs.
+    """
     locked(patient.study)  # so that two patients cannot take one label at once
-    patient = locked(patient) if patient.pk else patient
-    before, subject = _patient_values(patient) if patient.pk else {}, patient.subject
+    before: dict[str, object] = {}
+    if patient.pk:
+        patient = locked(patient)
+        before = _patient_values(patient)
+    old_subject = patient.subject
     form = PatientForm(data, instance=patient)
     if form.is_valid():
         form.save()
@@ -31,7 +37,7 @@ def save_patient(user: User, patient: Patient, data: Mapping[str, Any]) -> Patie
         history.note(
             user, patient.study, action, patient, before=before, after=_patient_values(patient)
         )
-        if patient.subject != subject:
+        if patient.subject != old_subject:
             rerun_patient(patient)
     return form
 
@@ -43,16 +49,26 @@ def save_point(
     data: Mapping[str, Any],
     prefix: str | None = None,
 ) -> ReferenceForm | OtherReferenceForm:
-    """A point with no id yet is added."""
+    """Add or change a reference point of any kind, note it in the history, and return the form.
+
+    A point with no id yet is added.
+    """
     locked(point.patient)  # so that a second click cannot add the point again
-    point = locked(point) if point.pk else point
-    before, was = (_point_values(point), history.describe(point)) if point.pk else ({}, "")
-    kind = ReferenceForm if isinstance(point, ReferencePoint) else OtherReferenceForm
-    form = kind(data, instance=point, prefix=prefix)
+    before: dict[str, object] = {}
+    old_name = ""
+    if point.pk:
+        point = locked(point)
+        before = _point_values(point)
+        old_name = history.describe(point)
+    form_class = ReferenceForm if isinstance(point, ReferencePoint) else OtherReferenceForm
+    form = form_class(data, instance=point, prefix=prefix)
     if form.is_valid():
         form.save()
-        action, after = "changed" if before else "added", _point_values(point)
-        history.note(user, point.patient.study, action, was or point, before=before, after=after)
+        action = "changed" if before else "added"
+        after = _point_values(point)
+        history.note(
+            user, point.patient.study, action, old_name or point, before=before, after=after
+        )
     return form
 
 

@@ -1,3 +1,5 @@
+"""The forms for a patient and for their reference points."""
+
 import re
 from typing import Any
 
@@ -41,6 +43,7 @@ class PatientForm(Versioned, forms.ModelForm):  # type: ignore[type-arg]
         return metres
 
     def save(self, commit: bool = True) -> Patient:
+        """Save the patient, keeping the distance among their attributes."""
         metres = self.cleaned_data["distance_m"]
         if "distance_m" in self.data and metres != self.instance.distance_m:
             self.instance.attributes.pop("distance_m", None)
@@ -50,7 +53,10 @@ class PatientForm(Versioned, forms.ModelForm):  # type: ignore[type-arg]
 
 
 class ElapsedField(forms.CharField):
-    """Seconds, or h:mm:ss. Two parts could be hours or minutes first, so they are refused."""
+    """A time from the start, typed in seconds or as h:mm:ss.
+
+    A time with two parts is refused, because it could be h:mm or mm:ss.
+    """
 
     def prepare_value(self, value: Any) -> Any:
         if isinstance(value, float):
@@ -58,12 +64,13 @@ class ElapsedField(forms.CharField):
         return value
 
     def clean(self, value: Any) -> float | None:
-        if not (text := super().clean(self.prepare_value(value))):
+        text = super().clean(self.prepare_value(value))
+        if not text:
             return None
         if clock := re.fullmatch(r"(-?)([0-9]{1,8}):([0-5][0-9]):([0-5][0-9])", text):
-            return (-1.0 if clock[1] else 1.0) * (
-                int(clock[2]) * 3600 + int(clock[3]) * 60 + int(clock[4])
-            )
+            minus, hours, minutes, seconds = clock.groups()
+            total_s = float(int(hours) * 3600 + int(minutes) * 60 + int(seconds))
+            return -total_s if minus else total_s
         if re.fullmatch(r"-?[0-9]{1,11}(\.[0-9]+)?", text):
             return float(text)
         raise forms.ValidationError(
@@ -84,6 +91,8 @@ class _PointForm(Versioned, forms.ModelForm):  # type: ignore[type-arg]
 
 
 class ReferenceForm(_PointForm):
+    """The form for a reference measurement of cardiac output."""
+
     co = forms.FloatField(label="Output (L/min)")
 
     class Meta:
@@ -92,13 +101,15 @@ class ReferenceForm(_PointForm):
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
-        if self.instance.imported:  # its estimates were made for the time that it has
+        if self.instance.imported:  # the imported estimates hold only for the point's own time
             del self.fields["time_s"]
 
     def clean(self) -> None:
         co = self.cleaned_data.get("co")
-        if co is not None and not self.cleaned_data.get("excluded") and (fault := implausible(co)):
-            self.add_error("co", f"{fault}. Correct it.")
+        if co is not None and not self.cleaned_data.get("excluded"):
+            fault = implausible(co)
+            if fault:
+                self.add_error("co", f"{fault}. Correct it.")
         time_s = self.cleaned_data.get("time_s")
         if (
             not self.instance.pk
@@ -109,6 +120,8 @@ class ReferenceForm(_PointForm):
 
 
 class OtherReferenceForm(_PointForm):
+    """The form for a secondary reference, such as a wedge pressure."""
+
     class Meta:
         model = OtherReference
         fields = ["time_s", "kind", "value", "excluded"]

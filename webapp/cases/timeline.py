@@ -29,35 +29,36 @@ _Spans = TypeVar("_Spans", Episodes, Variability)
 
 
 def joined_trend(stay: Stay, methods: Sequence[str]) -> Trend:
-    trends = []
+    """Return the running means of the vital signs and these methods, across all records."""
+    axes, values = [], []  # of each part: where its rows lie, and what they hold
     for number, (part, run) in enumerate(stay.analysed):
         ran = run.beat_methods_true_of(stay.patient.subject)
         trend = stored.read_trend(
             storage.opener(run.folder), [*CONTEXT, *(m for m in methods if m in ran)]
         )
         time_s = trend.time_s + part.record.offset_s
-        own = time_s > part.start_s
-        columns = {
-            "time_s": time_s,
-            "stretch": trend.stretch + number * _STRETCHES_A_PART,
-            "csai": trend.csai,
-        }
-        trends.append(
-            ({n: c[own] for n, c in columns.items()}, {n: c[own] for n, c in trend.values.items()})
+        in_part = time_s > part.start_s
+        axes.append(
+            {
+                "time_s": time_s[in_part],
+                "stretch": trend.stretch[in_part] + number * _STRETCHES_A_PART,
+                "csai": trend.csai[in_part],
+            }
         )
-    sizes = [len(own["time_s"]) for own, _ in trends]
-    own_columns = _stacked([own for own, _ in trends], sizes, ("time_s", "stretch", "csai"))
-    names = dict.fromkeys(name for _, values in trends for name in values)
+        values.append({name: column[in_part] for name, column in trend.values.items()})
+    sizes = [len(table["time_s"]) for table in axes]
+    joined = _stacked(axes, sizes, ("time_s", "stretch", "csai"))
+    names = dict.fromkeys(name for table in values for name in table)
     return Trend(
-        time_s=own_columns["time_s"],
-        stretch=own_columns["stretch"].astype(np.int64),
-        csai=own_columns["csai"],
-        values=_stacked([values for _, values in trends], sizes, list(names)),
+        time_s=joined["time_s"],
+        stretch=joined["stretch"].astype(np.int64),
+        csai=joined["csai"],
+        values=_stacked(values, sizes, list(names)),
     )
 
 
 def joined_windows(stay: Stay, method: str) -> WindowResults | None:
-    """None if the method has not run for this patient."""
+    """Return a window method's results across all records, or None if it has none."""
     found = []
     for part, run in stay.analysed:
         if method in run.results_true_of(stay.patient.subject):
@@ -71,23 +72,27 @@ def joined_windows(stay: Stay, method: str) -> WindowResults | None:
 def joined_findings(
     stay: Stay, start_s: float = -np.inf, end_s: float = np.inf
 ) -> tuple[Episodes, Variability]:
-    nothing = Beats.join([])
-    seen, breaths = [episodes(nothing, LineWatch())], [variability(nothing)]
+    """Return the adaptive index's episodes and the variation of each breath in a time range."""
+    # Start with empty tables, so that there is something to join even if no run has findings.
+    no_beats = Beats.join([])
+    all_episodes = [episodes(no_beats, LineWatch())]
+    all_breaths = [variability(no_beats)]
     for part, run in stay.analysed:
         if run.has_findings:
-            own_seen, own_breaths = stored.read_findings(
-                storage.opener(run.folder), *(t - part.record.offset_s for t in (start_s, end_s))
+            offset_s = part.record.offset_s
+            own_episodes, own_breaths = stored.read_findings(
+                storage.opener(run.folder), start_s - offset_s, end_s - offset_s
             )
-            seen.append(_placed(own_seen, part))
-            breaths.append(_placed(own_breaths, part))
+            all_episodes.append(_on_time_line(own_episodes, part))
+            all_breaths.append(_on_time_line(own_breaths, part))
     return (
-        Episodes(*map(np.concatenate, zip(*seen, strict=True))),
-        Variability(*map(np.concatenate, zip(*breaths, strict=True))),
+        Episodes(*map(np.concatenate, zip(*all_episodes, strict=True))),
+        Variability(*map(np.concatenate, zip(*all_breaths, strict=True))),
     )
 
 
-def _placed(spans: _Spans, part: Part) -> _Spans:
-    """On the patient's time line, less those that an earlier record covers."""
+def _on_time_line(spans: _Spans, part: Part) -> _Spans:
+    """Move a record's spans to the patient's time line, less those an earlier record covers."""
     offset_s = part.record.offset_s
     moved = spans._replace(start_s=spans.start_s + offset_s, end_s=spans.end_s + offset_s)
     return rows_of(moved, slice(int(np.searchsorted(moved.start_s, part.start_s)), None))
@@ -96,7 +101,11 @@ def _placed(spans: _Spans, part: Part) -> _Spans:
 def beats_between(
     stay: Stay, start_s: float = -np.inf, end_s: float = np.inf
 ) -> Iterator[tuple[Run, Beats, dict[str, FloatArray]]]:
-    """Each record's beats, with onsets on the patient's time line and a column for every method."""
+    """Yield each record's run, its beats in a time range, and their values by method.
+
+    Onsets are on the patient's time line. Every record has a column for each of the patient's
+    beat-level methods, which is NaN if the method has no results there.
+    """
     subject = stay.patient.subject
     methods = [
         m
@@ -104,11 +113,9 @@ def beats_between(
         if any(m in run.beat_methods_true_of(subject) for _, run in stay.analysed)
     ]
     for part, run in stay.analysed:
-        first_s, last_s, offset_s = (
-            max(start_s, part.start_s),
-            min(end_s, part.end_s),
-            part.record.offset_s,
-        )
+        first_s = max(start_s, part.start_s)
+        last_s = min(end_s, part.end_s)
+        offset_s = part.record.offset_s
         if first_s < last_s:
             beats, values = stored.read_beats(
                 storage.opener(run.folder), first_s - offset_s, last_s - offset_s
@@ -122,22 +129,25 @@ def beats_between(
 
 
 def beat_view(stay: Stay, start_s: float, end_s: float) -> BeatView | None:
-    if end_s - start_s > BEAT_VIEW_S or not (
-        found := list(beats_between(stay, start_s - _LONGEST_BEAT_S, end_s))
-    ):
+    """Return the beats to draw in a time range, or None if it is too long or not analysed."""
+    if end_s - start_s > BEAT_VIEW_S:
+        return None
+    found = list(beats_between(stay, start_s - _LONGEST_BEAT_S, end_s))
+    if not found:
         return None
     runs, batches, values = zip(*found, strict=True)
     beats = Beats.join(batches)
-    seen = beats.end_s > start_s
+    in_range = beats.end_s > start_s
     estimates = _stacked(values, [len(batch) for batch in batches], list(values[0]))
     return BeatView(
-        beats[seen],
-        {m: column[seen] for m, column in estimates.items()},
+        beats[in_range],
+        {m: column[in_range] for m, column in estimates.items()},
         runs[0].parameters.thresholds,
     )
 
 
 def flagged_onsets(stay: Stay) -> FloatArray:
+    """Return the onset of every flagged beat, in seconds on the patient's time line."""
     found = [np.empty(0)]
     for part, run in stay.analysed:
         onset_s = stored.read_flagged_onsets(storage.opener(run.folder)) + part.record.offset_s
@@ -146,26 +156,32 @@ def flagged_onsets(stay: Stay) -> FloatArray:
 
 
 def waveform(stay: Stay, start_s: float, end_s: float) -> Waveform | None:
-    if not (parts := [part for part in stay.parts if part.record.folder]):
+    """Return the pressure to draw in a time range, or None if no record has stored samples.
+
+    A short range gets the samples, and a long one gets their envelope.
+    """
+    parts = [part for part in stay.parts if part.record.folder]
+    if not parts:
         return None
     # An uncalibrated record has no values to draw on an axis that is in mmHg.
     calibrated = any(part.record.calibrated for part in parts)
     detailed = end_s - start_s <= BEAT_VIEW_S
+    # The rows are time and pressure when detailed, and otherwise time, lowest and highest.
     pieces = [np.empty((2 if detailed else 3, 0))]
     for part in parts:
-        record, fs = part.record, part.record.fs or FS
-        first, last = (
-            (t - record.offset_s) * fs for t in (max(start_s, part.start_s), min(end_s, part.end_s))
-        )
+        record = part.record
+        fs = part.record.fs or FS
+        first = (max(start_s, part.start_s) - record.offset_s) * fs
+        last = (min(end_s, part.end_s) - record.offset_s) * fs
         if first >= last or record.calibrated != calibrated:
             continue
         opener = storage.opener(record.folder)
         if detailed:
             index, mmhg = stored.read_samples(opener, first, last)
-            stretch = index - np.arange(len(index))
-            kept = slice(
-                None, None, max(int(fs * (end_s - start_s) / (FS * BEAT_VIEW_S) + 0.999), 1)
-            )
+            stretch = index - np.arange(len(index))  # constant between gaps
+            # Thin a fast record to no more samples than BEAT_VIEW_S holds at the usual rate, FS.
+            stride = max(int(fs * (end_s - start_s) / (FS * BEAT_VIEW_S) + 0.999), 1)
+            kept = slice(None, None, stride)
             ends = np.diff(stretch[kept], append=-1) != 0
             pieces.append(np.array(broken(index[kept] / fs + record.offset_s, mmhg[kept], ends)))
         else:
@@ -180,16 +196,12 @@ def waveform(stay: Stay, start_s: float, end_s: float) -> Waveform | None:
 def _stacked(
     tables: Sequence[Mapping[str, np.ndarray]], sizes: Sequence[int], names: Sequence[str]
 ) -> dict[str, FloatArray]:
-    """End to end, with NaN where a table lacks a column."""
-    return {
-        name: np.concatenate(
-            [
-                np.empty(0),
-                *(
-                    t[name] if name in t else np.full(n, np.nan)
-                    for t, n in zip(tables, sizes, strict=True)
-                ),
-            ]
-        )
-        for name in names
-    }
+    """Join the tables' columns end to end, with NaN where a table lacks a column."""
+    joined = {}
+    for name in names:
+        pieces = [
+            table[name] if name in table else np.full(size, np.nan)
+            for table, size in zip(tables, sizes, strict=True)
+        ]
+        joined[name] = np.concatenate([np.empty(0), *pieces])
+    return joined

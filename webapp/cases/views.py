@@ -1,3 +1,6 @@
+"""The views of a patient's page and of the parts that it loads separately."""
+
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
@@ -17,6 +20,8 @@ from webapp.cases.forms import OtherReferenceForm, PatientForm, ReferenceForm
 from webapp.cohorts.parameters import AnalysisParameters
 from webapp.cohorts.report_context import report_context
 from webapp.jobs.models import Job
+from webapp.records.models import Record
+from webapp.runs.models import Run
 from webapp.studies.access import fetch
 from webapp.studies.models import Patient
 
@@ -31,24 +36,19 @@ def case_page(request: RoutedRequest, patient_id: int) -> HttpResponse:
 def render_case(
     request: RoutedRequest, patient: Patient, form: PatientForm | None = None
 ) -> HttpResponse:
+    """Render a patient's page. `form` is a patient form to show again with its errors."""
     # Jobs are read before results. One that ends in between then still makes the page refresh.
     jobs = Job.objects.filter(Q(record__patient=patient) | Q(run__record__patient=patient))
     unfinished = list(jobs.exclude(state=Job.State.DONE).order_by("pk"))
     case = Case(patient, AnalysisParameters.from_query(request.GET))
     runs = {part.record.pk: part.run for part in case.stay.parts}
     records = [(record, runs.get(record.pk)) for record in patient.records.all()]
-    warnings = (
-        w
-        for record, run in records
-        for w in (*record.survey["warnings"], *(run.warnings if run else ()))
-        if not (run and any(is_about(w, method) for method in run.window_methods))
-    )
     context = {
         "study": patient.study,
         "patient": patient,
         "case": case,
         "records": records,
-        "warnings": list(dict.fromkeys(warnings)),
+        "warnings": _record_warnings(records),
         "predates_findings": any(not run.has_findings for _, run in case.stay.analysed),
         "jobs": unfinished,
         "window_methods": window_methods(case.available),
@@ -60,26 +60,27 @@ def render_case(
 
 
 def chart(request: RoutedRequest, patient_id: int) -> HttpResponse:
+    """Send the patient's chart as JSON, for the time range in the address."""
     case = Case(fetch(request, Patient, patient_id), AnalysisParameters.from_query(request.GET))
     compact = {"separators": (",", ":"), "allow_nan": False}
     return JsonResponse(case.chart(request.GET.get("jump", "")), json_dumps_params=compact)
 
 
 def reference_list(request: RoutedRequest, patient_id: int) -> HttpResponse:
+    """Render the panel of the patient's reference points."""
     case = Case(fetch(request, Patient, patient_id), AnalysisParameters.from_query(request.GET))
     return render(request, "cases/references.html", references_context(case))
 
 
 def in_cohort(request: RoutedRequest, patient_id: int) -> HttpResponse:
-    """The study's Bland-Altman plot for the case's first method, with the case marked."""
-    patient, parameters = (
-        fetch(request, Patient, patient_id),
-        AnalysisParameters.from_query(request.GET),
-    )
-    methods = Case(patient, parameters).methods[:1]
-    comparison = replace(parameters.comparison, methods=tuple(methods), where=())
+    """Render the study's Bland-Altman plot for the case's first method, with the case marked."""
+    patient = fetch(request, Patient, patient_id)
+    parameters = AnalysisParameters.from_query(request.GET)
+    methods = Case(patient, parameters).methods
+    method = methods[0] if methods else ""
+    comparison = replace(parameters.comparison, methods=(method,) if methods else (), where=())
     report = report_context(
-        patient.study, replace(parameters, comparison=comparison, method="".join(methods))
+        patient.study, replace(parameters, comparison=comparison, method=method)
     )
     if shortage := report.shortage:
         block: Block = Text(f"The study has no Bland-Altman plot yet. {shortage.text}", "warning")
@@ -90,18 +91,18 @@ def in_cohort(request: RoutedRequest, patient_id: int) -> HttpResponse:
 
 
 def references_context(case: Case, form: ReferenceForm | None = None) -> dict[str, Any]:
-    """`form` is the one being filled in: a point's own, or the one for a new point."""
-    pairs, points = case.pairs, {point.pk: point for point in case.stay.points}
-    method = (
-        next(iter(case.calibrated_series.methods), "")
-        if not case.calibrated_series.relative
-        else ""
-    )
+    """Return the template context of the panel of reference points.
+
+    `form` is the one being filled in: a point's own, or the one for a new point.
+    """
+    pairs = case.pairs
+    points = {point.pk: point for point in case.stay.points}
+    calibrated = case.calibrated_series
+    methods_in_l_min = [] if calibrated.relative else list(calibrated.methods)
+    method = methods_in_l_min[0] if methods_in_l_min else ""
     estimates = np.full(len(pairs), np.nan)
     if method in pairs.estimates:
-        estimates = case.calibrated_series.methods[method].scale(
-            case.placed.time_s, pairs.estimates[method]
-        )
+        estimates = calibrated.methods[method].scale(case.placed.time_s, pairs.estimates[method])
     used = pairs.measurement[case.reasons == ""]
     rows = [
         {
@@ -132,3 +133,19 @@ def references_context(case: Case, form: ReferenceForm | None = None) -> dict[st
         "new_other": OtherReferenceForm(prefix="other"),
         "new_reference": form if form and not editing else ReferenceForm(prefix="new"),
     }
+
+
+def _record_warnings(records: Iterable[tuple[Record, Run | None]]) -> list[str]:
+    """Return each warning of the records and their runs once.
+
+    Warnings about a window method are left out, because the chart shows them with its lines.
+    """
+    warnings = []
+    for record, run in records:
+        if run is None:
+            warnings += record.survey["warnings"]
+            continue
+        for warning in (*record.survey["warnings"], *run.warnings):
+            if not any(is_about(warning, method) for method in run.window_methods):
+                warnings.append(warning)
+    return list(dict.fromkeys(warnings))

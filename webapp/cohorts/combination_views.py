@@ -1,3 +1,5 @@
+"""The views that list, save, download and delete a study's combined estimators."""
+
 from collections.abc import Callable
 from dataclasses import replace
 
@@ -36,6 +38,7 @@ class _CopyForm(_NameForm):
 
 
 def combination_list(request: RoutedRequest, study_id: int) -> HttpResponse:
+    """Show the study's combined estimators, and those that can be copied from other studies."""
     study = fetch(request, Study, study_id)
     elsewhere = visible(request, SavedCombination).exclude(study=study).select_related("study")
     context = {
@@ -48,54 +51,63 @@ def combination_list(request: RoutedRequest, study_id: int) -> HttpResponse:
 
 
 def learn(request: RoutedRequest, study_id: int) -> HttpResponse:
+    """Learn a combined estimator from the cohort that the address describes, and save it."""
     study = fetch(request, Study, study_id)
 
     def learned() -> Combination:
-        cohort = report_context(
-            study, replace(AnalysisParameters.from_query(request.GET), combination=LEARN)
-        ).cohort
+        parameters = replace(AnalysisParameters.from_query(request.GET), combination=LEARN)
+        cohort = report_context(study, parameters).cohort
         if not cohort.combined:
             raise InputError(f"There is no combined estimator: {cohort.why_not_combined}.")
         return cohort.combined.combination
 
-    return _saving(request, study, learned)
+    return _save_and_redirect(request, study, learned)
 
 
 def upload(request: RoutedRequest, study_id: int) -> HttpResponse:
+    """Save the combined estimator in an uploaded file."""
     study = fetch(request, Study, study_id)
 
     def uploaded() -> Combination:
         file = valid(_UploadForm(request.POST, request.FILES))["file"]
         return read_combination(file.read(LARGEST_BYTES + 1), quoted(file.name))
 
-    return _saving(request, study, uploaded)
+    return _save_and_redirect(request, study, uploaded)
 
 
 def copy(request: RoutedRequest, study_id: int) -> HttpResponse:
+    """Save a copy of a combined estimator from any study that the user can see."""
     study = fetch(request, Study, study_id)
 
     def copied() -> Combination:
         source = valid(_CopyForm(request.POST))["source"]
         return fetch_for(signed_in(request), SavedCombination, source, Role.VIEWER).combination
 
-    return _saving(request, study, copied)
+    return _save_and_redirect(request, study, copied)
 
 
 def combination_file(request: RoutedRequest, combination_id: int) -> HttpResponseBase:
+    """Send a saved combined estimator as a JSON file."""
     saved = fetch(request, SavedCombination, combination_id)
     simulated = saved.combination.simulated
     return download(saved.content.encode(), saved.name, "combination.json", simulated=simulated)
 
 
 def delete(request: RoutedRequest, combination_id: int) -> HttpResponse:
+    """Move a saved combined estimator to the study's bin."""
     saved = fetch(request, SavedCombination, combination_id)
     discard(signed_in(request), saved)
     return redirect("combinations", saved.study_id)
 
 
-def _saving(request: RoutedRequest, study: Study, make: Callable[[], Combination]) -> HttpResponse:
+def _save_and_redirect(
+    request: RoutedRequest, study: Study, make: Callable[[], Combination]
+) -> HttpResponse:
+    """Save what `make` returns under the posted name. Bad input becomes a message on the list."""
     try:
-        save(signed_in(request), study, valid(_NameForm(request.POST))["name"], make())
+        user = signed_in(request)
+        name = valid(_NameForm(request.POST))["name"]
+        save(user, study, name, make())
     except InputError as problem:
         messages.error(request, f"Nothing was saved. {problem}")
     return redirect("combinations", study.pk)

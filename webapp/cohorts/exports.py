@@ -35,40 +35,43 @@ EXPORTS = {
 
 
 class Exports:
-    """Each of `EXPORTS`, from one reading of the study."""
+    """The maker of the files in `EXPORTS`. It reads the study once for all of them."""
 
     def __init__(self, study: Study, parameters: AnalysisParameters, title: str) -> None:
-        self._study, self._view, self._title = study, parameters, title
+        self._study = study
+        self._parameters = parameters
+        self._title = title
         self._stays = stays_of(study.patients.all())
         self.report: ReportContext = report_context(study, parameters, self._stays)
         self.simulated = any(stay.patient.simulated for stay in self._stays)
 
     def content(self, name: str) -> bytes:
+        """Return the bytes of one of the files in `EXPORTS`."""
         cohort = self.report.cohort
         makers: dict[str, Callable[[], bytes]] = {
-            "report.html": self._report,
+            "report.html": self._report_html,
             "tables.xlsx": lambda: tables_xlsx(self._unlinked_sections, simulated=self.simulated),
             "pairs.csv": lambda: columns_csv(pair_columns(cohort.everything)),
             "attributes.csv": lambda: attributes_csv(cohort.everything),
             "agreement.csv": lambda: agreement_csv(cohort),
             "predictions.csv": lambda: predictions_csv(cohort),
-            "analysis.json": self._settings,
+            "analysis.json": self._analysis_json,
         }
         return makers[name]()
 
     @cached_property
     def _unlinked_sections(self) -> list[blocks.Section]:
-        """Addresses on this server would lead nowhere from a file."""
+        """Return the report's sections without links, which would lead nowhere from a file."""
         return all_sections(replace(self.report, link=None))
 
-    def _report(self) -> bytes:
+    def _report_html(self) -> bytes:
         made = f"Made on {timezone.now():%Y-%m-%d}."
         return report_html(
             self._title, self._unlinked_sections, simulated=self.simulated, subtitle=made
         ).encode()
 
-    def _settings(self) -> bytes:
-        owners = {run.pk: stay.patient.label for stay in self._stays for _, run in stay.analysed}
+    def _analysis_json(self) -> bytes:
+        labels = {run.pk: stay.patient.label for stay in self._stays for _, run in stay.analysed}
         runs = (
             Run.objects.filter(record__patient__study=self._study)
             .select_related("record")
@@ -80,15 +83,16 @@ class Exports:
             "versions": versions(),
             "simulated": self.simulated,
             "comparison": asdict(comparison) | {"where": list(map(str, comparison.where))},
-            "pairing": self._view.pairing,
+            "pairing": self._parameters.pairing,
             "runs": [
-                {"patient": owners[run.pk]} | run.provenance() for run in runs if run.pk in owners
+                {"patient": labels[run.pk]} | run.provenance() for run in runs if run.pk in labels
             ],
         }
         return json.dumps(provenance, indent=2).encode()
 
 
 def attributes_csv(pairs: Pairs) -> bytes:
+    """Return a CSV file with a row for each patient and a column for each attribute."""
     names = attribute_names(pairs)
     rows = (
         [patient, *(known.get(name) for name in names)]

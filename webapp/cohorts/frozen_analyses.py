@@ -1,4 +1,4 @@
-"""Keeping a cohort's results and files as they are, for good."""
+"""Frozen analyses: permanent copies of a cohort's results and files."""
 
 import hashlib
 import json
@@ -31,6 +31,7 @@ SECTIONS_FILE = "sections.json"
 
 
 def freeze(study: Study, user: User, name: str, query: QueryDict) -> FrozenAnalysis:
+    """Store the cohort's report and export files, as computed with the parameters in `query`."""
     exports = Exports(study, AnalysisParameters.from_query(query), f"{study.name}: {name}")
     sections = [asdict(section) for section in all_sections(exports.report)]
     files = {file: exports.content(file) for file in EXPORTS}
@@ -55,6 +56,7 @@ def freeze(study: Study, user: User, name: str, query: QueryDict) -> FrozenAnaly
 
 
 def frozen_file(frozen: FrozenAnalysis, name: str) -> bytes:
+    """Read one stored file of a frozen analysis, or raise `InputError` if it is missing."""
     try:
         with default_storage.open(f"{frozen.folder}/{name}") as content:
             return content.read()
@@ -63,6 +65,7 @@ def frozen_file(frozen: FrozenAnalysis, name: str) -> bytes:
 
 
 def frozen_sections(frozen: FrozenAnalysis) -> Sequence[blocks.Section]:
+    """Read the report sections that were stored with a frozen analysis."""
     stored = json.loads(frozen_file(frozen, SECTIONS_FILE))
     if stored["format"] > blocks.FORMAT:
         raise InputError("This analysis was frozen by a newer Pulsebench. Upgrade to open it.")
@@ -70,7 +73,7 @@ def frozen_sections(frozen: FrozenAnalysis) -> Sequence[blocks.Section]:
 
 
 def has_changed(frozen: FrozenAnalysis) -> bool:
-    """Whether the study's pairs or attributes now differ from those that were frozen."""
+    """Tell whether the study's pairs or attributes differ from those that were frozen."""
     pairing = AnalysisParameters.from_query(QueryDict(frozen.query)).pairing
     return _digest(cached_pairs(stays_of(frozen.study.patients.all()), pairing)) != frozen.digest
 

@@ -1,3 +1,5 @@
+"""The models of saved filters and frozen analyses."""
+
 from django.conf import settings
 from django.db import models
 from django.urls import reverse
@@ -6,6 +8,8 @@ from webapp.studies.models import Study
 
 
 class SavedFilter(models.Model):
+    """A named list of conditions that selects a subset of a study's pairs."""
+
     study_path = "study__"
 
     study = models.ForeignKey(Study, models.CASCADE, related_name="filters")
@@ -31,9 +35,9 @@ class FrozenAnalysis(models.Model):
     created_at = models.DateTimeField(auto_now_add=True)
     version = models.CharField(max_length=50)
     query = models.TextField()
-    """The view, as in a cohort page's address."""
+    """The analysis parameters, as the query string of a cohort page."""
     digest = models.CharField(max_length=64)
-    """Of the pairs and the patients' attributes, to tell whether the study has since changed."""
+    """A digest of the pairs and the patients' attributes, to tell whether the study has changed."""
     simulated = models.BooleanField()
     folder = models.CharField(max_length=200)
 

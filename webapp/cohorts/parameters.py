@@ -1,4 +1,4 @@
-"""The view of a cohort or a case, as its address gives it."""
+"""The analysis parameters of a cohort or a case, read from the page's query string."""
 
 from dataclasses import dataclass
 
@@ -30,19 +30,22 @@ class _ParametersForm(forms.Form):
 
 @dataclass(frozen=True, kw_only=True)
 class AnalysisParameters:
+    """What a page is asked for: how to pair and compare, and which method and times to show."""
+
     comparison: Comparison
     pairing: Pairing
     method: str
-    """The one shown in single-method figures."""
+    """The method that single-method figures show."""
     start_s: float | None
     end_s: float | None
     at_s: float | None
-    """A moment to mark."""
+    """A moment to mark on a case's chart."""
     combination: str = ""
     """Which combined estimator a cohort ranks, if any. A case has none."""
 
     @classmethod
     def from_query(cls, query: QueryDict) -> "AnalysisParameters":
+        """Read the parameters from a query string, or raise `InputError` if one is invalid."""
         given = valid(_ParametersForm(query))
         comparison = Comparison(
             calibration=given["calibration"] or DEFAULT_CALIBRATION,
@@ -62,8 +65,9 @@ class AnalysisParameters:
         )
 
     def shared_query(self) -> QueryDict:
-        """What carries over between a cohort and its cases. Defaults are left out."""
-        comparison, query = self.comparison, QueryDict(mutable=True)
+        """Return the parameters that carry over between a cohort and its cases, less defaults."""
+        comparison = self.comparison
+        query = QueryDict(mutable=True)
         for name, value, default in (
             ("calibration", comparison.calibration, DEFAULT_CALIBRATION),
             ("max_csai", f"{comparison.max_csai:g}", f"{MAX_CSAI:g}"),
@@ -75,7 +79,7 @@ class AnalysisParameters:
         return query
 
     def controls(self) -> dict[str, object]:
-        """For the template that draws the settings."""
+        """Return the template context for the controls that change these parameters."""
         return {
             "parameters": self,
             "calibrations": CALIBRATIONS.values(),

@@ -2,7 +2,7 @@
 
 import json
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cache
 
@@ -20,17 +20,24 @@ from webapp.studies.models import Study
 def report_context(
     study: Study, parameters: AnalysisParameters, stays: Sequence[Stay] | None = None
 ) -> ReportContext:
+    """Return what the cohort's report is made from, with links to the patients' pages.
+
+    Pass `stays` if they are already loaded. Pairing stores any window summary that is not yet
+    cached.
+    """
     stays = stays_of(study.patients.all()) if stays is None else stays
     runs = [run for stay in stays for _, run in stay.analysed]
-    settings = {json.dumps(run.settings, sort_keys=True): run for run in runs}.values()
-    provenance = waveform_sentences((run.parameters for run in settings), parameters.pairing)
+    run_by_settings = {json.dumps(run.settings, sort_keys=True): run for run in runs}
+    provenance = waveform_sentences(
+        (run.parameters for run in run_by_settings.values()), parameters.pairing
+    )
     compared = parameters.comparison.methods
     if any(series.method in compared or not compared for stay in stays for series in stay.series):
         provenance.append(
             "Estimates supplied as time series were averaged over the 60 s before each reference."
         )
     cautions = []
-    if len(settings) > 1:
+    if len(run_by_settings) > 1:
         cautions.append(
             "These records were not all analysed with the same settings, because a run is "
             "unfinished or was cancelled. Run the study again before relying on the figures."
@@ -47,7 +54,13 @@ def report_context(
         cautions=cautions,
         all_patients=len(stays),
     )
+    return replace(report, link=_case_linker(report, parameters, stays))
 
+
+def _case_linker(
+    report: ReportContext, parameters: AnalysisParameters, stays: Sequence[Stay]
+) -> Callable[[str, float], str]:
+    """Return a function that gives the address of a patient's page, marked at a moment."""
     query = parameters.shared_query()
     if report.method in report.cohort.everything.estimates:  # a case has no combination
         query["methods"] = report.method
@@ -62,4 +75,4 @@ def report_context(
         moment = "" if math.isnan(time_s) else f"&at={time_s:.10g}"
         return f"{case_url(patient)}?{encoded}{moment}"
 
-    return replace(report, link=link)
+    return link

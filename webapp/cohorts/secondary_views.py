@@ -18,8 +18,11 @@ from webapp.studies.models import Study
 
 
 def agreement_page(request: RoutedRequest, study_id: int, kind_id: str) -> HttpResponse:
-    study, parameters = fetch(request, Study, study_id), AnalysisParameters.from_query(request.GET)
-    section, query = _section(study, kind_id, parameters), request.GET.urlencode()
+    """Show how the methods agree with one kind of secondary reference."""
+    study = fetch(request, Study, study_id)
+    parameters = AnalysisParameters.from_query(request.GET)
+    section = _section(study, kind_id, parameters)
+    query = request.GET.urlencode()
 
     def csv_url(table_id: str) -> str:
         return f"{reverse('other-table', args=[study.pk, kind_id, table_id])}?{query}"
@@ -38,6 +41,7 @@ def agreement_page(request: RoutedRequest, study_id: int, kind_id: str) -> HttpR
 def agreement_table(
     request: RoutedRequest, study_id: int, kind_id: str, table_id: str
 ) -> HttpResponseBase:
+    """Send one table of that kind's agreement page as CSV."""
     study = fetch(request, Study, study_id)
     for table in _section(study, kind_id, AnalysisParameters.from_query(request.GET)).tables:
         if table.id == table_id:

@@ -1,4 +1,4 @@
-"""A patient's tracking parameters, as the cohort's pages fit them, at little cost to a chart."""
+"""A patient's tracking parameters, fitted as on the cohort's pages and cached for charts."""
 
 from collections.abc import Iterable
 from dataclasses import asdict, replace
@@ -22,42 +22,51 @@ from webapp.stays.pairing import cached_pairs
 from webapp.stays.stay import stays_of
 from webapp.studies.models import Patient
 
-_KEPT_S = 3600
+_CACHE_TIMEOUT_S = 3600
 
 
 def cached_tracking_parameters(
     patient: Patient, parameters: AnalysisParameters, methods: Iterable[str]
 ) -> FittedParameters:
-    """What `calibrated` takes. Empty, and free, unless the view's calibration is tracking."""
-    comparison, study_id = parameters.comparison, patient.study_id
+    """Return the patient's tracking parameters by method, fitting and caching any that are missing.
+
+    `calibrate_series` takes the result as `fitted`. Unless the calibration is tracking, the result
+    is empty and costs no query.
+    """
+    comparison = parameters.comparison
+    study_id = patient.study_id
     if comparison.calibration != TRACKING:
         return {}
-    state = _state(study_id)
+    state = _study_digest(study_id)
     inputs = [study_id, state, parameters.pairing, comparison.max_csai, comparison.average_boluses]
     keys = {method: f"tracking-{digest_of([*inputs, method])}" for method in methods}
-    found = cache.get_many(keys.values())
-    if missing := {method: key for method, key in keys.items() if key not in found}:
+    fits = cache.get_many(keys.values())
+    missing = {method: key for method, key in keys.items() if key not in fits}
+    if missing:
         pairs = cached_pairs(stays_of(Patient.objects.filter(study=study_id)), parameters.pairing)
-        found |= {key: _by_patient(pairs, parameters, method) for method, key in missing.items()}
-        if _state(study_id) == state:  # else the key does not describe what was read
-            cache.set_many(found, _KEPT_S)
-    return {m: found[key].get(patient.label, asdict(DEFAULTS)) for m, key in keys.items()}
+        for method, key in missing.items():
+            fits[key] = _fit_by_patient(pairs, parameters, method)
+        # If the study changed meanwhile, the keys do not describe what was read.
+        if _study_digest(study_id) == state:
+            cache.set_many(fits, _CACHE_TIMEOUT_S)
+    return {method: fits[key].get(patient.label, asdict(DEFAULTS)) for method, key in keys.items()}
 
 
-def _by_patient(
+def _fit_by_patient(
     pairs: Pairs, parameters: AnalysisParameters, method: str
 ) -> dict[str, dict[str, Any]]:
+    """Fit one method's tracking parameters, and return those of each patient's fold by label."""
     if method not in pairs.estimates:
         return {}
     cohort = Cohort(pairs, replace(parameters.comparison, methods=(method,), where=()))
     if method not in cohort.methods:
         return {}
-    folds = [asdict(parameters) for parameters in cohort.parameters(method)]
+    folds = [asdict(fitted) for fitted in cohort.parameters(method)]
     return {label: folds[i] for label, i in zip(cohort.pairs.patient, cohort.fold, strict=True)}
 
 
-def _state(study_id: int) -> str:
-    """A digest of every column that a study's pairs are made from. It decodes no JSON."""
+def _study_digest(study_id: int) -> str:
+    """Return a digest of every column that a study's pairs are made from, decoding no JSON."""
     own = {"patient__study": study_id}
     tables = (
         Patient.objects.filter(study=study_id).values_list(

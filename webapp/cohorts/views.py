@@ -1,3 +1,5 @@
+"""The views of a cohort's report, its exports, its saved filters and its frozen analyses."""
+
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 from typing import Any
@@ -18,7 +20,7 @@ from analysis.evaluation.conditions import (
     attribute_names,
     quantity,
 )
-from analysis.evaluation.pairs import has_values
+from analysis.evaluation.pairs import Pairs, has_values
 from analysis.report.blocks import Section
 from analysis.report.render import blocks_html, table_csv
 from analysis.report.sections import SECTIONS, section
@@ -37,6 +39,7 @@ from webapp.studies import history
 from webapp.studies.access import fetch
 from webapp.studies.models import Study
 
+_MOST_SUGGESTIONS = 100
 _TITLES = {id: title for id, (title, _) in SECTIONS.items()}
 
 
@@ -45,6 +48,10 @@ class NameForm(forms.Form):
 
 
 def cohort_page(request: RoutedRequest, study_id: int, section_id: str) -> HttpResponse:
+    """Show one section of the cohort's report.
+
+    When the form for a new condition was sent, redirect to the address that includes it.
+    """
     study = fetch(request, Study, study_id)
     _require(section_id in SECTIONS)
     if "value" in request.GET:
@@ -53,20 +60,16 @@ def cohort_page(request: RoutedRequest, study_id: int, section_id: str) -> HttpR
     # Counting alerts changes no pair, so it does not make these results provisional.
     working = study.jobs.filter(state__in=Job.ACTIVE).exclude(task="count_alerts").exists()
     report = replace(report_context(study, parameters), in_flux=working)
-    pairs, query = report.cohort.everything, request.GET.urlencode()
+    pairs = report.cohort.everything
+    query = request.GET.urlencode()
     context = {
         "study": study,
         "tab": "cohort",
         "query": query,
         "report": report,
         "methods": [method for method in pairs.estimates if method != CONTROL],
-        "filterable": [
-            *((name, name) for name in attribute_names(pairs)),
-            *((id, name) for id, name in QUANTITIES.items() if has_values(quantity(pairs, id))),
-        ],
-        "known_values": sorted(
-            {v for known in pairs.attributes.values() for v in known.values() if v[0].isalpha()}
-        )[:100],
+        "filterable": _filterable(pairs),
+        "known_values": _suggested_values(pairs),
         "operators": list(OPERATORS),
         "saved_filters": [
             (saved, _with_conditions(request.GET, saved.conditions))
@@ -85,6 +88,7 @@ def cohort_page(request: RoutedRequest, study_id: int, section_id: str) -> HttpR
 def cohort_table(
     request: RoutedRequest, study_id: int, section_id: str, table_id: str
 ) -> HttpResponseBase:
+    """Send one table of a report section as CSV."""
     study = fetch(request, Study, study_id)
     _require(section_id in SECTIONS)
     shown = section(report_context(study, AnalysisParameters.from_query(request.GET)), section_id)
@@ -94,6 +98,7 @@ def cohort_table(
 
 
 def cohort_export(request: RoutedRequest, study_id: int, name: str) -> HttpResponseBase:
+    """Send one of the files in `EXPORTS`."""
     study = fetch(request, Study, study_id)
     _require(name in EXPORTS)
     exports = Exports(study, AnalysisParameters.from_query(request.GET), study.name)
@@ -102,11 +107,12 @@ def cohort_export(request: RoutedRequest, study_id: int, name: str) -> HttpRespo
 
 @transaction.atomic
 def save_filter(request: RoutedRequest, study_id: int) -> HttpResponse:
+    """Save the conditions in the address as a named filter."""
     study = fetch(request, Study, study_id)
     name = valid(NameForm(request.POST))["name"]
-    if not (
-        conditions := list(map(str, AnalysisParameters.from_query(request.GET).comparison.where))
-    ):
+    comparison = AnalysisParameters.from_query(request.GET).comparison
+    conditions = [str(condition) for condition in comparison.where]
+    if not conditions:
         raise InputError("There is no condition to save. Add one first.")
     saved, is_new = study.filters.get_or_create(name=name, defaults={"conditions": conditions})
     if is_new:
@@ -117,22 +123,25 @@ def save_filter(request: RoutedRequest, study_id: int) -> HttpResponse:
 
 
 def delete_filter(request: RoutedRequest, filter_id: int) -> HttpResponse:
+    """Move a saved filter to the study's bin."""
     saved = fetch(request, SavedFilter, filter_id)
     discard(signed_in(request), saved)
     return redirect("cohort", saved.study_id, "subsets")
 
 
 def frozen_list(request: RoutedRequest, study_id: int) -> HttpResponse:
+    """List the study's frozen analyses. On POST, freeze the cohort that the address describes."""
     study = fetch(request, Study, study_id)
     if request.method == "POST":
-        return redirect(
-            freeze(study, signed_in(request), valid(NameForm(request.POST))["name"], request.GET)
-        )
+        user = signed_in(request)
+        name = valid(NameForm(request.POST))["name"]
+        return redirect(freeze(study, user, name, request.GET))
     context = {"study": study, "tab": "frozen", "analyses": study.frozen.select_related("user")}
     return render(request, "cohorts/frozen_list.html", context)
 
 
 def frozen_page(request: RoutedRequest, frozen_id: int, section_id: str) -> HttpResponse:
+    """Show one section of a frozen analysis, and whether the study has changed since."""
     frozen = fetch(request, FrozenAnalysis, frozen_id)
     sections = frozen_sections(frozen)
     context = {
@@ -150,6 +159,7 @@ def frozen_page(request: RoutedRequest, frozen_id: int, section_id: str) -> Http
 
 
 def delete_frozen(request: RoutedRequest, frozen_id: int) -> HttpResponse:
+    """Move a frozen analysis to the study's bin."""
     frozen = fetch(request, FrozenAnalysis, frozen_id)
     discard(signed_in(request), frozen)
     return redirect("frozen-list", frozen.study_id)
@@ -158,20 +168,36 @@ def delete_frozen(request: RoutedRequest, frozen_id: int) -> HttpResponse:
 def frozen_table(
     request: RoutedRequest, frozen_id: int, section_id: str, table_id: str
 ) -> HttpResponseBase:
+    """Send one table of a frozen analysis as CSV."""
     frozen = fetch(request, FrozenAnalysis, frozen_id)
     content = _table_csv(_section_named(frozen_sections(frozen), section_id), table_id)
     return download(content, frozen.name, f"{table_id}.csv", simulated=frozen.simulated)
 
 
 def frozen_export(request: RoutedRequest, frozen_id: int, name: str) -> HttpResponseBase:
+    """Send one of the files in `EXPORTS` as it was frozen."""
     frozen = fetch(request, FrozenAnalysis, frozen_id)
     _require(name in EXPORTS)
     return download(frozen_file(frozen, name), frozen.name, name, simulated=frozen.simulated)
 
 
-def _require(exists: object) -> None:
+def _require(exists: bool) -> None:
+    """Raise `Http404` unless the thing that the address names exists."""
     if not exists:
         raise Http404
+
+
+def _filterable(pairs: Pairs) -> list[tuple[str, str]]:
+    """Return the id and the name of each attribute and quantity that a condition can test."""
+    attributes = [(name, name) for name in attribute_names(pairs)]
+    quantities = [(id, name) for id, name in QUANTITIES.items() if has_values(quantity(pairs, id))]
+    return attributes + quantities
+
+
+def _suggested_values(pairs: Pairs) -> list[str]:
+    """Return the attribute values that start with a letter, to suggest for a new condition."""
+    values = {value for attributes in pairs.attributes.values() for value in attributes.values()}
+    return sorted(value for value in values if value[0].isalpha())[:_MOST_SUGGESTIONS]
 
 
 def _section_context(shown: Section, csv_url: Callable[[str], str]) -> dict[str, Any]:
@@ -184,25 +210,28 @@ def _section_context(shown: Section, csv_url: Callable[[str], str]) -> dict[str,
 
 
 def _section_named(sections: Iterable[Section], section_id: str) -> Section:
-    found = [shown for shown in sections if shown.id == section_id]
-    _require(found)
-    return found[0]
+    for shown in sections:
+        if shown.id == section_id:
+            return shown
+    raise Http404
 
 
 def _table_csv(shown: Section, table_id: str) -> bytes:
-    found = [table for table in shown.tables if table.id == table_id]
-    _require(found)
-    return table_csv(found[0])
+    for table in shown.tables:
+        if table.id == table_id:
+            return table_csv(table)
+    raise Http404
 
 
 def _with_conditions(query: QueryDict, conditions: list[str]) -> str:
+    """Return the query string with these conditions in place of its own."""
     changed = query.copy()
     changed.setlist("where", conditions)
     return changed.urlencode()
 
 
 def _with_new_condition(request: RoutedRequest) -> QueryDict:
-    """The form's three boxes for a new condition, as one more `where`."""
+    """Return the query with the form's name, operator and value turned into one more `where`."""
     changed = request.GET.copy()
     name, operator, value = (changed.get(part, "") for part in ("name", "operator", "value"))
     for part in ("name", "operator", "value"):

@@ -1,3 +1,5 @@
+"""The model of a saved combined estimator."""
+
 from django.db import models
 
 from analysis.core.wording import quoted
@@ -5,7 +7,9 @@ from analysis.evaluation.combination.file import read_combination
 from analysis.evaluation.combination.model import Combination
 from webapp.studies.models import Study
 
-LEARN, SAVED = "learn", "saved:"
+# The `combination` parameter is LEARN, or SAVED followed by the name of a saved estimator.
+LEARN = "learn"
+SAVED = "saved:"
 
 
 class SavedCombination(models.Model):
@@ -16,7 +20,7 @@ class SavedCombination(models.Model):
     study = models.ForeignKey(Study, models.CASCADE, related_name="combinations")
     name = models.CharField(max_length=100)
     content = models.TextField()
-    """Its file, as it is downloaded."""
+    """The estimator's JSON file, exactly as it is downloaded."""
 
     class Meta:
         ordering = ["name"]
@@ -30,9 +34,13 @@ class SavedCombination(models.Model):
 
     @property
     def choice(self) -> str:
-        """What names it in a view's address. An archive keeps names, and not ids."""
+        """Return the value of the `combination` parameter that selects this estimator.
+
+        It holds the name, because an archive keeps names and not ids.
+        """
         return f"{SAVED}{self.name}"
 
     @property
     def combination(self) -> Combination:
+        """Parse the stored file and return the estimator."""
         return read_combination(self.content.encode(), quoted(self.name))

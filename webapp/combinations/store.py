@@ -1,4 +1,4 @@
-"""Keeping a combined estimator with a study, and finding the one that a view asks for."""
+"""Saving a combined estimator in a study, and finding the one that the parameters ask for."""
 
 from dataclasses import replace
 
@@ -17,6 +17,7 @@ from webapp.studies.models import Study
 
 @transaction.atomic
 def save(user: User, study: Study, name: str, combination: Combination) -> SavedCombination:
+    """Store the estimator under a name that is new to the study, and note it in the history."""
     content = combination_json(combination).decode()
     saved, is_new = study.combinations.get_or_create(name=name, defaults={"content": content})
     if not is_new:
@@ -29,10 +30,16 @@ def save(user: User, study: Study, name: str, combination: Combination) -> Saved
 
 
 def with_combination(study: Study, comparison: Comparison, choice: str) -> Comparison:
+    """Return the comparison with the combined estimator that `choice` selects.
+
+    `choice` is empty for none, `LEARN` to learn one from the cohort, or a
+    `SavedCombination.choice`.
+    """
     if choice in ("", LEARN):
         return replace(comparison, combine=choice == LEARN)
     name = choice.removeprefix(SAVED)
-    if not (saved := study.combinations.filter(name=name).first()):
+    saved = study.combinations.filter(name=name).first()
+    if saved is None:
         raise InputError(
             f"This study has no combined estimator named {quoted(name)}. It may be in the bin."
         )
