@@ -1,10 +1,12 @@
+"""The models of a study's alert rules and of each patient's counted alerts."""
+
 from django.db import models
 
 from webapp.studies.models import Patient, Study
 
 
 class AlertRules(models.Model):
-    """A study with no such row has the default rules."""
+    """A study's alert rules. A study with no such row has the default rules."""
 
     study_path = "study__"
 
@@ -27,7 +29,7 @@ class StoredTally(models.Model):
 
     patient = models.OneToOneField(Patient, models.CASCADE, related_name="+")
     key = models.CharField(max_length=64)
-    """A digest of what it was made from."""
+    """A digest of the rules, runs, points, exclusions and version that it was counted from."""
     tally = models.JSONField()
 
     class Meta:

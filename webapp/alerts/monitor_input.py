@@ -15,7 +15,7 @@ from webapp.runs.models import Run
 from webapp.stays.pairing import cached_pairs
 from webapp.stays.stay import Part, Stay
 
-_FED_S = 3600
+_FEED_STEP_S = 3600
 
 
 @dataclass(frozen=True)
@@ -29,14 +29,16 @@ class MonitorInput:
     end_s: float
 
     def at_once(self) -> Readings:
+        """Return the monitor's readings, computed from the whole stay in one pass."""
         return whole_stay(
             self.strokes, self.boluses, self.rules, end_s=self.end_s, excluded=self.excluded
         )
 
     def replayed(self) -> Readings:
-        """An hour at a time, with the monitor never given anything from a later hour."""
-        monitor, shown = Monitor(self.rules, self.excluded), []
-        hours_s = np.unique(np.ceil(self.strokes.end_s / _FED_S)) * _FED_S
+        """Return the readings of a monitor that is fed an hour at a time and never sees ahead."""
+        monitor = Monitor(self.rules, self.excluded)
+        shown = []
+        hours_s = np.unique(np.ceil(self.strokes.end_s / _FEED_STEP_S)) * _FEED_STEP_S
         fed_s = -np.inf
         for now_s in [*hours_s[hours_s < self.end_s], self.end_s]:
             new = slice(*np.searchsorted(self.strokes.end_s, [fed_s, now_s], side="right"))
@@ -47,23 +49,32 @@ class MonitorInput:
 
 
 def parts_with(stay: Stay, method: str) -> list[tuple[Part, Run]]:
+    """Return the parts of a stay that have results of a beat-level method, each with its run."""
     subject = stay.patient.subject
     return [(p, run) for p, run in stay.analysed if method in run.beat_methods_true_of(subject)]
 
 
 def monitor_input(stay: Stay, rules: Rules) -> MonitorInput:
-    """The stay must have a part with the rules' method."""
-    parts, pieces, stretches = parts_with(stay, rules.method), [], 0
+    """Read a stay's beats, thermodilutions and excluded spans as the input of a monitor.
+
+    The stay must have a part with the rules' method: see `parts_with`.
+    """
+    parts = parts_with(stay, rules.method)
+    pieces = []
+    stretches = 0
     for part, run in parts:
         beats, values = stored.read_beat_values(storage.opener(run.folder), rules.method)
-        onset_s, stretch = beats["onset_s"] + part.record.offset_s, beats["stretch"] + stretches
+        onset_s = beats["onset_s"] + part.record.offset_s
+        stretch = beats["stretch"] + stretches
         piece = Strokes(onset_s, onset_s + beats["period_s"], beats["flags"], stretch, values)
-        pieces.append(piece.only(slice(int(np.searchsorted(onset_s, part.start_s)), None)))
-        stretches = stretch.max(initial=stretches) + 1
+        first_in_part = int(np.searchsorted(onset_s, part.start_s))
+        pieces.append(piece.only(slice(first_in_part, None)))
+        stretches = stretch.max(initial=stretches) + 1  # no two parts share a stretch number
+    last_part, _ = parts[-1]
     return MonitorInput(
         rules=rules,
         strokes=Strokes.join(pieces),
         boluses=boluses_of(cached_pairs([stay], "thesis"), rules.method, rules.max_csai),
         excluded=[(span.start_s, span.end_s) for span in stay.excluded_spans],
-        end_s=parts[-1][0].end_s,
+        end_s=last_part.end_s,
     )

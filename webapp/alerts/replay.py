@@ -1,4 +1,4 @@
-"""All that the replay's script needs, as plain data. It shows only what precedes its clock."""
+"""The data for the script that replays a stay. The script shows only what precedes its clock."""
 
 from typing import Any
 
@@ -19,6 +19,7 @@ _HELD_BACK = {
 
 
 def replay_data(given: MonitorInput, start_s: float) -> dict[str, Any]:
+    """Replay a stay, and return its readings, thermodilutions and alerts, ready to send as JSON."""
     readings = given.replayed()
     return {
         "start": STEP_S * (start_s // STEP_S),
@@ -46,6 +47,7 @@ def replay_data(given: MonitorInput, start_s: float) -> dict[str, Any]:
 
 
 def _empty_figure(given: MonitorInput) -> Figure:
+    """Return the figure with its axes and limits, whose two traces the script fills in."""
     rules = given.rules
     estimate = {"mode": "lines", "line": {"color": colour_of(rules.method), "width": 2}}
     measured = {"mode": "markers", "marker": {"color": INK, "size": 9, "symbol": "diamond"}}

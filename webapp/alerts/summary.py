@@ -10,7 +10,7 @@ from analysis.core.clock import DAY_S, duration
 from analysis.core.wording import counted
 from analysis.report.blocks import Block, Cell, Column, Table, Text
 
-_SHORTEST_S = 3600  # a rate a day is not worked out from less
+_SHORTEST_S = 3600  # the least good signal from which a daily rate is worked out
 _COUNTS = (
     Column("Days watched", ".2f"),
     Column("Alerts", ",d"),
@@ -20,10 +20,18 @@ _COUNTS = (
 
 
 def summary(tallies: Mapping[str, Tally], links: Sequence[str], rules: Rules) -> list[Block]:
-    """`tallies` are by the patient's label, and `links` lead to their replays."""
+    """Return a headline, a table of alerts by rule and a table of alerts by patient.
+
+    `tallies` are by the patient's label, and `links` lead to their replays, in the same order.
+    """
     counts = np.sum([tally.counts for tally in tallies.values()], axis=0)
     watched_s = sum(tally.watched_s for tally in tallies.values())
     calibrated_s = sum(tally.calibrated_s for tally in tallies.values())
+    rule_rows: list[list[Cell]] = []
+    for kind, words in rules.worded().items():
+        needs_calibration = kind in (AlertKind.LOW, AlertKind.HIGH)
+        cells = _cells(counts[kind], calibrated_s if needs_calibration else watched_s)
+        rule_rows.append([kind.label, words, *cells, _confirmed_percent(counts[kind])])
     by_rule = Table(
         "alerts",
         "By rule",
@@ -33,15 +41,7 @@ def summary(tallies: Mapping[str, Tally], links: Sequence[str], rules: Rules) ->
             *_COUNTS,
             Column("Confirmed of those checked (%)", ".0f"),
         ],
-        [
-            [
-                kind.label,
-                words,
-                *_cells(counts[kind], calibrated_s if kind <= AlertKind.HIGH else watched_s),
-                _confirmed_percent(counts[kind]),
-            ]
-            for kind, words in rules.worded().items()
-        ],
+        rule_rows,
         "A day is 24 h of good signal. Low and high output are watched only from a patient's first "
         f"usable thermodilution. The next one within {rules.confirm_within_min:g} min confirms "
         "such an alert if it is past the same limit, and a fast change if it differs from the one "
@@ -56,10 +56,10 @@ def summary(tallies: Mapping[str, Tally], links: Sequence[str], rules: Rules) ->
         "Choose a patient to replay the stay. A rate needs at least an hour of good signal.",
         links,
     )
-    return [Text(_finding(counts.sum(axis=0), watched_s), "finding"), by_rule, by_patient]
+    return [Text(_headline(counts.sum(axis=0), watched_s), "finding"), by_rule, by_patient]
 
 
-def _finding(verdicts: np.ndarray, watched_s: float) -> str:
+def _headline(verdicts: np.ndarray, watched_s: float) -> str:
     confirmed, denied, unchecked = verdicts.tolist()
     total = confirmed + denied + unchecked
     rate = f": {total * DAY_S / watched_s:.1f} a day" if watched_s >= _SHORTEST_S else ""
@@ -72,6 +72,7 @@ def _finding(verdicts: np.ndarray, watched_s: float) -> str:
 
 
 def _cells(verdicts: np.ndarray, watched_s: float) -> list[Cell]:
+    """Return the cells under the `_COUNTS` columns, from the number of alerts with each verdict."""
     total = int(verdicts.sum())
     rate = total * DAY_S / watched_s if watched_s >= _SHORTEST_S else None
     return [watched_s / DAY_S, total, rate, *verdicts.tolist()]

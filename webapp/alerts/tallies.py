@@ -81,6 +81,7 @@ def count_alerts(attempt: Attempt) -> None:
 
 
 def _key(stay: Stay, rules: Rules) -> str:
+    """Return a digest of everything that a patient's tally is counted from."""
     parts = [
         (run.folder, part.record.offset_s, part.start_s, part.end_s)
         for part, run in parts_with(stay, rules.method)

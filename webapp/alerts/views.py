@@ -1,3 +1,5 @@
+"""The views of a study's alerts and of a patient's replay."""
+
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 
@@ -28,6 +30,7 @@ from webapp.studies.models import Patient, Study
 
 
 def alerts_page(request: RoutedRequest, study_id: int) -> HttpResponse:
+    """Show the study's alerts, or queue the job that counts them. On POST, save the rules."""
     study = fetch(request, Study, study_id)
     if request.method == "POST":
         with transaction.atomic():
@@ -72,16 +75,22 @@ def alerts_csv(request: RoutedRequest, study_id: int) -> HttpResponseBase:
 
 
 def replay_page(request: RoutedRequest, patient_id: int) -> HttpResponse:
+    """Show a patient's stay as a bedside monitor would have shown it, with its alerts."""
     patient = fetch(request, Patient, patient_id)
-    stay, rules = stay_of(patient), rules_of(patient.study)
+    stay = stay_of(patient)
+    rules = rules_of(patient.study)
     parts = parts_with(stay, rules.method)
+    replay = None
+    if parts:
+        first_part, _ = parts[0]
+        replay = replay_data(monitor_input(stay, rules), first_part.start_s)
     context = {
         "study": patient.study,
         "patient": patient,
         "rules": rules,
         "calibration": CAUSAL_CALIBRATIONS[rules.calibration],
         "limits": [(kind.label, words) for kind, words in rules.worded().items()],
-        "replay": replay_data(monitor_input(stay, rules), parts[0][0].start_s) if parts else None,
+        "replay": replay,
     }
     return render(request, "alerts/replay.html", context)
 
@@ -103,6 +112,7 @@ def _blocks(
     tallies: Mapping[int, Tally],
     rules: Rules,
 ) -> list[Block]:
+    """Return the summary's blocks, with a warning that names the patients who were left out."""
     needs = f"a waveform analysed with {name_of(rules.method)}"
     if not stays:
         return [Text(f"No patient has {needs}. Add one, or choose another method.", "warning")]

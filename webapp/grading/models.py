@@ -1,3 +1,5 @@
+"""The models of a round of grading, its segments and their grades."""
+
 from django.conf import settings
 from django.db import models
 from django.urls import reverse
@@ -7,7 +9,10 @@ from webapp.studies.models import Study
 
 
 class Round(models.Model):
-    """While it is open nobody sees a result, and once it is closed nobody can change a grade."""
+    """A random draw of segments for members to grade.
+
+    While it is open nobody sees a result, and once it is closed nobody can change a grade.
+    """
 
     study_path = "study__"
 
@@ -15,9 +20,9 @@ class Round(models.Model):
     name = models.CharField(max_length=200)
     seed = models.PositiveIntegerField()
     size = models.PositiveIntegerField()
-    """How many segments were drawn. They go when their record is deleted."""
+    """How many segments were drawn. Fewer may remain, as they are deleted with their record."""
     thresholds = models.JSONField()
-    """Those of the runs from which the segments were read."""
+    """The abnormality thresholds of the runs from which the segments were read."""
     created_at = models.DateTimeField(auto_now_add=True)
     closed_at = models.DateTimeField(null=True)
 
@@ -32,6 +37,8 @@ class Round(models.Model):
 
 
 class Segment(models.Model):
+    """A short stretch of one record's pressure that was drawn for a round."""
+
     study_path = "round__study__"
 
     round = models.ForeignKey(Round, models.CASCADE, related_name="segments")
@@ -39,9 +46,9 @@ class Segment(models.Model):
     """Its place in the draw, from 1. This is all that a grader is told about it."""
     record = models.ForeignKey(Record, models.CASCADE, related_name="segments")
     start_s = models.FloatField()
-    """From the record's start."""
+    """Where the segment starts, in seconds from the start of its record."""
     reading = models.JSONField()
-    """The fields of a `Reading`, so that later runs change no result."""
+    """The fields of a `Reading`, stored at the draw so that later runs change no result."""
 
     class Meta:
         ordering = ["number"]

@@ -31,13 +31,16 @@ _TRIES_A_SEGMENT = 5  # a slot that a gap runs into is passed over
 
 
 def start_round(user: User, study: Study, name: str, size: int, seed: int) -> Round:
-    """The same records, size and seed give the same segments."""
+    """Draw `size` random segments from the study's records, and store them as a new round.
+
+    The same records, size and seed give the same segments.
+    """
     if study.rounds.filter(seed=seed).exists():
         raise InputError(
             f"Another round has the seed {seed}, and its results would give this one's away."
         )
-    runs = _runs_of(study)
-    segments = list(islice(_drawn(runs, size * _TRIES_A_SEGMENT, seed), size))
+    runs = _runs_to_draw_from(study)
+    segments = list(islice(_draw_segments(runs, size * _TRIES_A_SEGMENT, seed), size))
     if len(segments) < size:
         raise InputError(
             f"Only {counted(len(segments), 'segment')} of {SEGMENT_S:g} s without a gap could be "
@@ -55,7 +58,10 @@ def start_round(user: User, study: Study, name: str, size: int, seed: int) -> Ro
 
 @transaction.atomic
 def give_grade(user: User, segment: Segment, grade: Grade) -> None:
-    """Not noted in the history, where other graders would read it."""
+    """Store or replace the user's grade of a segment, or raise `InputError` if it is too late.
+
+    The grade is not noted in the history, where other graders would read it.
+    """
     if Round.objects.select_for_update().get(pk=segment.round_id).closed_at:
         raise InputError("This round has been closed, so its grades can no longer change.")
     segment.marks.update_or_create(grader=user, defaults={"grade": grade})
@@ -63,18 +69,20 @@ def give_grade(user: User, segment: Segment, grade: Grade) -> None:
 
 @transaction.atomic
 def close_round(user: User, round: Round) -> None:
+    """Close a round, which fixes its grades and reveals its results, and note it in the history."""
     if Round.objects.filter(pk=round.pk, closed_at=None).update(closed_at=timezone.now()):
         counts = {f"Graded by {grader}": count for grader, count in grade_counts(round)}
         history.note(user, round.study, "closed", round, after=counts)
 
 
 def grade_counts(round: Round) -> list[tuple[str, int]]:
-    """How many segments each grader has graded."""
+    """Return each grader's name with the number of segments that they have graded."""
     marks = Mark.objects.filter(segment__round=round).values_list("grader__username")
     return sorted(marks.annotate(Count("pk")))
 
 
 def results_of(round: Round) -> list[Graded]:
+    """Return each segment with its reading and grades, or raise `InputError` if still open."""
     if not round.closed_at:
         raise InputError("The results stay hidden until the round is closed.")
     segments = round.segments.select_related("record__patient").defer("record__survey")
@@ -96,14 +104,17 @@ def results_of(round: Round) -> list[Graded]:
 
 
 def pressure_of(record: Record, start_s: float, end_s: float) -> tuple[FloatArray, FloatArray]:
-    """Times and pressures. A gap is samples that are not there."""
+    """Return the times (s) and pressures (mmHg) of a span of a record. A gap has no samples."""
     fs = record.fs or 0
     index, mmhg = stored.read_samples(storage.opener(record.folder), start_s * fs, end_s * fs)
     return index / fs, mmhg
 
 
-def _runs_of(study: Study) -> list[Run]:
-    """In an order that is the same on any server. An index can judge only a pressure in mmHg."""
+def _runs_to_draw_from(study: Study) -> list[Run]:
+    """Return the current runs of the calibrated records, in the same order on any server.
+
+    Uncalibrated records are left out, because an index can judge only a pressure in mmHg.
+    """
     records = Record.objects.filter(patient__study=study, calibrated=True)
     if records.filter(Q(job__state__in=Job.ACTIVE) | Q(runs__job__state__in=Job.ACTIVE)).exists():
         raise InputError("Some records are still being analysed. Draw when they are done.")
@@ -122,11 +133,15 @@ def _runs_of(study: Study) -> list[Run]:
     )
 
 
-def _drawn(runs: Sequence[Run], tries: int, seed: int) -> Iterator[Segment]:
+def _draw_segments(runs: Sequence[Run], tries: int, seed: int) -> Iterator[Segment]:
+    """Yield an unsaved segment for each randomly drawn slot that has no gap."""
     for which, slot in draw([_slots(run.record) for run in runs], tries, seed):
-        run, start_s = runs[which], slot * SEGMENT_S
+        run = runs[which]
+        start_s = slot * SEGMENT_S
         time_s, _ = pressure_of(run.record, start_s, start_s + SEGMENT_S)
-        if np.sum(time_s < start_s + SEGMENT_S) >= math.floor(SEGMENT_S * (run.record.fs or 0)):
+        samples_found = np.sum(time_s < start_s + SEGMENT_S)
+        samples_needed = math.floor(SEGMENT_S * (run.record.fs or 0))
+        if samples_found >= samples_needed:
             beats, _ = stored.read_beats(
                 storage.opener(run.folder), start_s - LOOK_BACK_S, start_s + SEGMENT_S
             )
@@ -135,7 +150,7 @@ def _drawn(runs: Sequence[Run], tries: int, seed: int) -> Iterator[Segment]:
 
 
 def _slots(record: Record) -> IntArray:
-    """Which of the record's consecutive 10 s have any pressure."""
+    """Return the numbers of the record's consecutive 10 s slots that have any pressure."""
     fs = record.fs or 0
     middle, _, _ = stored.read_envelope(
         storage.opener(record.folder), 0, record.duration_s * fs, SEGMENT_S * fs

@@ -1,3 +1,5 @@
+"""The views that draw, grade, close and report a round of grading."""
+
 import secrets
 
 from django import forms
@@ -36,7 +38,9 @@ class GradeForm(forms.Form):
 
 
 def round_list(request: RoutedRequest, study_id: int) -> HttpResponse:
-    study, user = fetch(request, Study, study_id), signed_in(request)
+    """List the study's rounds. On POST, draw a new one."""
+    study = fetch(request, Study, study_id)
+    user = signed_in(request)
     form = RoundForm(request.POST or None)
     if form.is_valid():
         try:
@@ -53,12 +57,13 @@ def round_list(request: RoutedRequest, study_id: int) -> HttpResponse:
 
 
 def round_page(request: RoutedRequest, round_id: int) -> HttpResponse:
+    """Show an open round's progress, or a closed round's results."""
     round = fetch(request, Round, round_id, "study")
     context = _context(round) | {"count": round.segments.count()}
     if not round.closed_at:
         context |= {
             "progress": rounds.grade_counts(round),
-            "next": _ungraded(request, round),
+            "next": _next_ungraded(request, round),
             "first": round.segments.values_list("number", flat=True).first(),
         }
         return render(request, "grading/round.html", context)
@@ -68,8 +73,10 @@ def round_page(request: RoutedRequest, round_id: int) -> HttpResponse:
 
 
 def round_table(request: RoutedRequest, round_id: int, table_id: str) -> HttpResponseBase:
+    """Send one table of a closed round's results as CSV."""
     round = fetch(request, Round, round_id, "study")
-    results, limits = rounds.results_of(round), Thresholds(**round.thresholds)
+    results = rounds.results_of(round)
+    limits = Thresholds(**round.thresholds)
     blocks = [segment_table(results, limits), *grading_blocks(results, limits)]
     for table in Section("grading", round.name, blocks).tables:
         if table.id == table_id:
@@ -79,11 +86,13 @@ def round_table(request: RoutedRequest, round_id: int, table_id: str) -> HttpRes
 
 
 def segment_page(request: RoutedRequest, round_id: int, number: int) -> HttpResponse:
-    round, user = fetch(request, Round, round_id, "study"), signed_in(request)
+    """Show a segment to grade. On POST, store the grade and go to the next ungraded segment."""
+    round = fetch(request, Round, round_id, "study")
+    user = signed_in(request)
     segment = get_object_or_404(round.segments.defer("reading"), number=number)
     if request.method == "POST":
         rounds.give_grade(user, segment, Grade(valid(GradeForm(request.POST))["grade"]))
-        following = _ungraded(request, round, after=number) or _ungraded(request, round)
+        following = _next_ungraded(request, round, after=number) or _next_ungraded(request, round)
         return redirect("segment", round.pk, following) if following else redirect(round)
     if round.closed_at:
         return redirect(round)
@@ -108,6 +117,7 @@ def close_round(request: RoutedRequest, round_id: int) -> HttpResponse:
 
 
 def delete_round(request: RoutedRequest, round_id: int) -> HttpResponse:
+    """Move a round to the study's bin."""
     round = fetch(request, Round, round_id)
     discard(signed_in(request), round)
     return redirect("grading", round.study_id)
@@ -117,6 +127,7 @@ def _context(round: Round) -> dict[str, object]:
     return {"study": round.study, "tab": "grading", "round": round}
 
 
-def _ungraded(request: RoutedRequest, round: Round, after: int = 0) -> int | None:
+def _next_ungraded(request: RoutedRequest, round: Round, after: int = 0) -> int | None:
+    """Return the number of the first segment past `after` that the user has not graded, or None."""
     segments = round.segments.filter(number__gt=after).exclude(marks__grader=signed_in(request))
     return segments.values_list("number", flat=True).first()

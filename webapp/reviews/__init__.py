@@ -1,1 +1,1 @@
-"""Case reviews: saved views, comments, decisions and exclusions."""
+"""Case reviews: snapshots of a case, with comments, decisions and exclusions."""

@@ -1,4 +1,4 @@
-"""What is asked of a user's words and times, whether they come by page or by API."""
+"""Checks of the text and times that users give, on a page or through the API."""
 
 from analysis.core.errors import InputError
 
@@ -8,6 +8,11 @@ _FARTHEST_S = 1e12
 
 
 def written(text: str, name: str, most: int = LONGEST_TEXT) -> str:
+    """Return the text stripped and with Unix line ends, or raise `InputError`.
+
+    It must not be empty, be longer than `most` or hold a null character. `name` is what the message
+    calls it.
+    """
     text = text.replace("\r\n", "\n").strip()
     if not text:
         raise InputError(f"The {name} is missing.")
@@ -19,6 +24,10 @@ def written(text: str, name: str, most: int = LONGEST_TEXT) -> str:
 
 
 def check_span(start_s: float, end_s: float, *, timed: bool) -> None:
+    """Raise `InputError` unless the times make a span, or a moment if they are equal.
+
+    `timed` says whether all of the patient's pairs have a time. If not, no span is valid.
+    """
     if not timed:
         raise InputError("Not all of this patient's pairs have a time. Choose a point instead.")
     if not (abs(start_s) < _FARTHEST_S and abs(end_s) < _FARTHEST_S):

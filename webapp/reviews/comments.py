@@ -1,4 +1,4 @@
-"""Threads of comments, and who hears of each."""
+"""Threads of comments, and who is notified of each comment."""
 
 import re
 
@@ -24,7 +24,10 @@ def add_comment(
     end_s: float | None = None,
     point: ShownPoint | None = None,
 ) -> Comment:
-    """Give `start_s` alone for a moment. A reply to a reply joins the same thread."""
+    """Store a comment, and notify the members whom it concerns.
+
+    Give `start_s` alone for a moment. A reply to a reply joins the same thread.
+    """
     text = written(text, "comment")
     if start_s is None and end_s is not None:
         raise InputError("The span has an end but no start.")
@@ -35,27 +38,37 @@ def add_comment(
     if start_s is not None:
         end_s = start_s if end_s is None else end_s
         check_span(start_s, end_s, timed=not review.points.filter(time_s=None).exists())
-    first = parent and (parent.parent or parent)
+    first = None  # the first comment of the thread that this one joins
+    if parent:
+        first = parent.parent or parent
     comment = review.comments.create(
         author=user, text=text, parent=first, start_s=start_s, end_s=end_s, point=point
     )
 
-    told = dict.fromkeys((review.author, review.assignee), Notice.Kind.COMMENT)
+    # Each person gets one notice. A mention outranks a reply, and a reply outranks a comment.
+    recipients = dict.fromkeys((review.author, review.assignee), Notice.Kind.COMMENT)
     if first:
         thread = (first, *first.replies.select_related("author"))
-        told |= dict.fromkeys((earlier.author for earlier in thread), Notice.Kind.REPLY)
+        recipients |= dict.fromkeys((earlier.author for earlier in thread), Notice.Kind.REPLY)
     members = {member.username: member for member in review.patient.study.members.all()}
-    told |= {members[name]: Notice.Kind.MENTION for name in mentioned(text, set(members))}
-    notify(user, review, told, comment)
+    recipients |= {members[name]: Notice.Kind.MENTION for name in mentioned(text, set(members))}
+    notify(user, review, recipients, comment)
     return comment
 
 
 def mentioned(text: str, names: set[str]) -> set[str]:
-    """A full stop after a name ends the sentence, unless someone's name ends so."""
+    """Return those of `names` that the text mentions with an @.
+
+    Case is ignored unless a name matches exactly. A full stop or a hyphen after a name is taken as
+    punctuation, unless someone's name ends that way.
+    """
     found = set()
     for typed in _MENTION.findall(text):
         for name in (typed, typed.rstrip(".-")):
-            alike = {name} & names or {own for own in names if own.casefold() == name.casefold()}
+            if name in names:
+                alike = {name}
+            else:
+                alike = {own for own in names if own.casefold() == name.casefold()}
             if alike:
                 found |= alike
                 break

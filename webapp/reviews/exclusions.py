@@ -1,4 +1,4 @@
-"""Leaving data out, and taking that back. `webapp.stays.stay` applies what is in force."""
+"""Excluding data, and undoing that. `webapp.stays.stay` applies the exclusions in force."""
 
 from django.db import transaction
 from django.utils import timezone
@@ -18,6 +18,7 @@ LONGEST_REASON = 1000
 def exclude_point(
     user: User, point: ReferencePoint, reason: str, *, review: Review | None = None
 ) -> Exclusion:
+    """Store the exclusion of one reference point, and note it in the history."""
     return _exclude(user, point.patient, reason, review, point=point)
 
 
@@ -30,7 +31,10 @@ def exclude_span(
     *,
     review: Review | None = None,
 ) -> Exclusion:
-    """It reaches every point whose window it overlaps, those added later too."""
+    """Store the exclusion of a span of time, and note it in the history.
+
+    It excludes every point whose window it overlaps, including points that are added later.
+    """
     check_span(start_s, end_s, timed=not patient.references.filter(time_s=None).exists())
     if start_s == end_s:
         raise InputError("A moment cannot be excluded. Choose a span or a point.")
@@ -39,11 +43,12 @@ def exclude_span(
 
 @transaction.atomic
 def undo_exclusion(user: User, exclusion: Exclusion) -> None:
-    """Undoing it again changes nothing."""
+    """Mark an exclusion as undone, and note it in the history. A second call changes nothing."""
     in_force = Exclusion.objects.filter(pk=exclusion.pk, undone_at=None)
     if in_force.update(undone_by=user, undone_at=timezone.now()):
         before, after = {"excluded because": exclusion.reason}, {"excluded because": ""}
-        study, subject = exclusion.patient.study, _subject(exclusion)
+        study = exclusion.patient.study
+        subject = _subject(exclusion)
         history.note(user, study, "undid the exclusion of", subject, before=before, after=after)
     exclusion.refresh_from_db()
 

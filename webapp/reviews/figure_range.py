@@ -4,13 +4,17 @@ from collections.abc import Sequence
 
 from analysis.charts.style import Figure
 
-_ROUNDING = 1e-3  # of the times in a figure
+_ROUNDING = 1e-3  # allows for the rounding of a figure's times
 
 _Dot = tuple[float | None, float | None]
 
 
 def trim(figure: Figure, start_s: float, end_s: float) -> None:
-    """A line comes with a point beyond each edge of the view, however far off that is."""
+    """Remove from the figure's traces every point outside the time range, in place.
+
+    A line comes with one point beyond each edge of the range, however far off that is. Such a point
+    is moved to where the line crosses the edge.
+    """
     unit_s = figure["layout"]["meta"]["unit_s"]
     first, last = start_s / unit_s - _ROUNDING, end_s / unit_s + _ROUNDING
     for trace in figure["data"]:
@@ -24,7 +28,7 @@ def trim(figure: Figure, start_s: float, end_s: float) -> None:
 
 
 def _crossing(dot: _Dot, beside: Sequence[_Dot], edge: float) -> _Dot:
-    """Where the line from a dot to a neighbour crosses an edge, if it does."""
+    """Return where the line from a dot to a neighbour crosses the edge, or two Nones."""
     x, y = dot
     for other_x, other_y in beside:
         if x is None or y is None or other_x is None or other_y is None:

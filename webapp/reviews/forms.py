@@ -1,3 +1,5 @@
+"""The forms on a review's page."""
+
 from typing import Any
 
 from django import forms
@@ -12,11 +14,11 @@ from webapp.reviews.share_links import LONGEST_DAYS
 from webapp.reviews.workflow import reviewers
 from webapp.studies.conflicts import Versioned
 
-_NEEDS = {"": (), "moment": ("start_s",), "span": ("start_s", "end_s"), "point": ("point",)}
+_FIELDS_NEEDED = {"": (), "moment": ("start_s",), "span": ("start_s", "end_s"), "point": ("point",)}
 
 
 class _PointSelect(forms.Select):
-    """Its options say where their points lie, so that a click on the chart can choose one."""
+    """A select whose options carry their points' places, so a click on the chart can choose one."""
 
     timed = True
 
@@ -41,7 +43,10 @@ def _time_field(label: str) -> ElapsedField:
 
 
 class _AnchoredForm(forms.Form):
-    """Only the boxes that `about` needs count. The others come back as None."""
+    """A form about a moment, a span or a point, as its `about` field chooses.
+
+    Only the fields that this choice needs are checked. The rest are cleaned to None.
+    """
 
     kinds: dict[str, str]
 
@@ -59,10 +64,11 @@ class _AnchoredForm(forms.Form):
         ]
         fields["about"].required = "" not in self.kinds
         fields["point"].queryset = review.points.defer("imported")
-        fields["point"].empty_label, fields["point"].widget.timed = "Choose one", timed
+        fields["point"].empty_label = "Choose one"
+        fields["point"].widget.timed = timed
 
     def clean(self) -> None:
-        needed = _NEEDS[self.cleaned_data.get("about", "")]
+        needed = _FIELDS_NEEDED[self.cleaned_data.get("about", "")]
         for name in ("start_s", "end_s", "point"):
             if name not in needed:
                 self.errors.pop(name, None)
@@ -101,6 +107,8 @@ class ReplyForm(forms.Form):
 
 
 class OutcomeForm(Versioned, forms.ModelForm):  # type: ignore[type-arg]
+    """The form for a review's assignee, status and decision."""
+
     class Meta:
         model = Review
         fields = ["assignee", "status", "decision", "rationale"]
@@ -110,26 +118,28 @@ class OutcomeForm(Versioned, forms.ModelForm):  # type: ignore[type-arg]
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
         fields: dict[str, Any] = self.fields
-        everyone, review = fields["assignee"].queryset, self.instance
-        # One who has since left stays on the list, or saving would take the review from them.
-        fields["assignee"].queryset = everyone.filter(
-            pk__in=[
-                *reviewers(review.patient.study).values_list("pk", flat=True),
-                review.assignee_id,
-            ]
-        ).order_by("username")
+        everyone = fields["assignee"].queryset
+        review = self.instance
+        # An assignee who has left stays on the list, or saving would take the review from them.
+        reviewer_ids = reviewers(review.patient.study).values_list("pk", flat=True)
+        offered = everyone.filter(pk__in=[*reviewer_ids, review.assignee_id])
+        fields["assignee"].queryset = offered.order_by("username")
         fields["assignee"].empty_label = "Nobody"
         fields["decision"].choices = [("", "None yet"), *Review.Decision.choices]
 
     @property
     def decides(self) -> bool:
-        """Choosing a decision is enough. Taking the status back from decided reopens."""
+        """Tell whether saving the form records a decision.
+
+        Choosing a decision is enough, whatever the status says. But changing the status away from
+        decided reopens the review.
+        """
         given = self.cleaned_data
-        reopens = self.initial["status"] == Review.Status.DECIDED != given.get("status")
-        return not reopens and (
-            given.get("status") == Review.Status.DECIDED
-            or bool(given.get("decision") or given.get("rationale"))
-        )
+        if given.get("status") == Review.Status.DECIDED:
+            return True
+        if self.initial["status"] == Review.Status.DECIDED:
+            return False
+        return bool(given.get("decision") or given.get("rationale"))
 
     def clean(self) -> None:
         if self.decides and not self.cleaned_data.get("decision"):
@@ -139,6 +149,8 @@ class OutcomeForm(Versioned, forms.ModelForm):  # type: ignore[type-arg]
 
 
 class LinkForm(forms.Form):
+    """The form that creates a read-only link."""
+
     prefix = "link"
 
     label = forms.CharField(label="Who it is for", max_length=100, required=False)

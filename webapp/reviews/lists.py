@@ -29,21 +29,23 @@ from webapp.studies.models import Study
 _ROWS_A_PAGE = 50
 _EXCLUSION_COLUMNS: dict[str, Callable[[Exclusion], object]] = {
     "patient": lambda e: e.patient.label,
-    "time_s": lambda e: e.point and e.point.time_s,
-    "reference": lambda e: e.point and e.point.co,
+    "time_s": lambda e: e.point.time_s if e.point else None,
+    "reference": lambda e: e.point.co if e.point else None,
     "start_s": lambda e: e.start_s,
     "end_s": lambda e: e.end_s,
     "reason": lambda e: e.reason,
-    "review": lambda e: e.review and e.review.title,
-    "excluded_by": lambda e: e.author and e.author.username,
+    "review": lambda e: e.review.title if e.review else None,
+    "excluded_by": lambda e: e.author.username if e.author else None,
     "excluded_at": lambda e: e.created_at.isoformat(timespec="seconds"),
-    "undone_by": lambda e: e.undone_by and e.undone_by.username,
-    "undone_at": lambda e: e.undone_at and e.undone_at.isoformat(timespec="seconds"),
+    "undone_by": lambda e: e.undone_by.username if e.undone_by else None,
+    "undone_at": lambda e: e.undone_at.isoformat(timespec="seconds") if e.undone_at else None,
 }
 
 
 def review_list(request: RoutedRequest, study_id: int) -> HttpResponse:
-    study, show = fetch(request, Study, study_id), request.GET.get("show", "")
+    """List the study's reviews: all, the undecided ones, or the user's undecided ones."""
+    study = fetch(request, Study, study_id)
+    show = request.GET.get("show", "")
     reviews = Review.objects.filter(patient__study=study)
     if show in ("undecided", "mine"):
         reviews = reviews.exclude(status=Review.Status.DECIDED)
@@ -56,13 +58,15 @@ def review_list(request: RoutedRequest, study_id: int) -> HttpResponse:
 
 
 def worklist(request: RoutedRequest, study_id: int) -> HttpResponse:
-    study, parameters = fetch(request, Study, study_id), AnalysisParameters.from_query(request.GET)
+    """Show the patients and moments that most deserve a review, for one method."""
+    study = fetch(request, Study, study_id)
+    parameters = AnalysisParameters.from_query(request.GET)
     stays = stays_of(study.patients.all())
-    report = report_context(
-        study, replace(parameters, comparison=replace(parameters.comparison, where=())), stays
-    )
-    # Alone, a method keeps the pairs at which the others have no value.
-    cohort, method = report.cohort.varied(methods=(report.method,)), report.method
+    unfiltered = replace(parameters.comparison, where=())
+    report = report_context(study, replace(parameters, comparison=unfiltered), stays)
+    method = report.method
+    # Compared alone, the method keeps the pairs at which other methods have no value.
+    cohort = report.cohort.varied(methods=(method,))
     assert report.link is not None
     found = Worklist(cohort, method, stays, report.link, _reviews_by_patient(study))
     context = {
@@ -78,6 +82,7 @@ def worklist(request: RoutedRequest, study_id: int) -> HttpResponse:
 
 
 def exclusion_list(request: RoutedRequest, study_id: int) -> HttpResponse:
+    """List the study's exclusions, newest first, including those that were undone."""
     study = fetch(request, Study, study_id)
     page = _page(request, _exclusions(study).reverse())
     context = {"study": study, "tab": "reviews", "show": "exclusions", "page": page}
@@ -95,6 +100,7 @@ def exclusions_csv(request: RoutedRequest, study_id: int) -> HttpResponseBase:
 
 
 def inbox(request: RoutedRequest) -> HttpResponse:
+    """Show the user's notices and undecided reviews. On POST, mark every notice as read."""
     user = signed_in(request)
     if request.method == "POST":
         user.notices.filter(read_at=None).update(read_at=timezone.now())
@@ -118,6 +124,7 @@ def _exclusions(study: Study) -> QuerySet[Exclusion]:
 
 
 def _reviews_by_patient(study: Study) -> dict[str, str]:
+    """Return a phrase that counts each patient's reviews by status, by the patient's label."""
     counts: dict[str, Counter[str]] = defaultdict(Counter)
     reviews = Review.objects.filter(patient__study=study)
     for label, status in reviews.values_list("patient__label", "status"):

@@ -1,3 +1,5 @@
+"""The models of reviews and their snapshots, comments, exclusions, notices and links."""
+
 from django.conf import settings
 from django.db import models
 from django.urls import reverse
@@ -13,7 +15,7 @@ _USER = settings.AUTH_USER_MODEL
 
 
 class Review(models.Model):
-    """A case at a saved view, with all that its chart was drawn from, and what was decided."""
+    """A snapshot of a case, with all that its chart was drawn from, and what was decided."""
 
     class Status(models.TextChoices):
         OPEN = "open"
@@ -32,9 +34,9 @@ class Review(models.Model):
     author = models.ForeignKey(_USER, models.SET_NULL, null=True, related_name="+")
     created_at = models.DateTimeField(default=timezone.now)
     query = models.TextField()
-    """The view, as in a case page's address. Defaults are written out, as they may change."""
+    """The analysis parameters as a query string. Defaults are written out, as they may change."""
     shown: "models.JSONField[Snapshot, Snapshot]" = models.JSONField()
-    """What the chart was drawn from, apart from the rows of the three models below."""
+    """The snapshot, apart from its `ShownPart`, `ShownPoint` and `ShownSeries` rows."""
 
     assignee = models.ForeignKey(_USER, models.SET_NULL, null=True, blank=True, related_name="+")
     status = models.CharField(max_length=20, choices=Status, default=Status.OPEN)
@@ -109,13 +111,13 @@ class ShownSeries(models.Model):
 
 
 class Comment(models.Model):
-    """About a point, a span, a moment (a span of no length), or else the review as a whole."""
+    """A remark on a point, a span, a moment (a span of no length), or the review as a whole."""
 
     study_path = "review__patient__study__"
 
     review = models.ForeignKey(Review, models.CASCADE, related_name="comments")
     parent = models.ForeignKey("self", models.CASCADE, null=True, related_name="replies")
-    """The first comment of its thread, which alone has the anchor."""
+    """For a reply, the first comment of its thread. Only that one names a point or a time."""
     author = models.ForeignKey(_USER, models.SET_NULL, null=True, related_name="+")
     created_at = models.DateTimeField(default=timezone.now)
     text = models.TextField()
@@ -134,6 +136,7 @@ class Comment(models.Model):
 
     @property
     def anchor(self) -> str:
+        """Return the point or the time that the comment is about in words, or an empty string."""
         return str(self.point) if self.point else span_name(self.start_s, self.end_s)
 
 
@@ -193,14 +196,17 @@ class Notice(models.Model):
 
 
 class ShareLink(models.Model):
-    """Lets someone with no account read one review. It is a key, so no archive carries it."""
+    """A link that lets someone with no account read one review.
+
+    It grants access, so no archive carries it.
+    """
 
     study_path = "review__patient__study__"
     archived = False
 
     review = models.ForeignKey(Review, models.CASCADE, related_name="links")
     digest = models.CharField(max_length=64, unique=True)
-    """Of the secret in the address, which is not stored."""
+    """A digest of the secret in the link's address. The secret itself is not stored."""
     label = models.CharField(max_length=100, blank=True)
     author = models.ForeignKey(_USER, models.CASCADE, related_name="+")
     created_at = models.DateTimeField(default=timezone.now)
@@ -215,6 +221,7 @@ class ShareLink(models.Model):
 
 
 def span_name(start_s: float | None, end_s: float | None) -> str:
+    """Return a span or a moment as h:mm:ss text, or an empty string if a time is missing."""
     if start_s is None or end_s is None:
         return ""
     return elapsed(start_s) if start_s == end_s else f"{elapsed(start_s)} to {elapsed(end_s)}"

@@ -19,7 +19,10 @@ def notify(
     kinds: Mapping[User | None, Notice.Kind],
     comment: Comment | None = None,
 ) -> None:
-    """Nobody hears of their own doing, or of a study that they have left."""
+    """Store a notice for each user in `kinds`, and mail it once the transaction commits.
+
+    The actor gets none, and nor does anyone who is not an active member of the study.
+    """
     for member in review.patient.study.members.filter(is_active=True).exclude(pk=actor.pk):
         if kind := kinds.get(member):
             notice = member.notices.create(kind=kind, actor=actor, review=review, comment=comment)
@@ -27,12 +30,14 @@ def notify(
 
 
 def inbox_of(user: User) -> QuerySet[Notice]:
+    """Return the user's notices about the reviews that they can still see."""
     return user.notices.filter(review__in=visible_to(user, Review).values("pk"))
 
 
 def _mail(notice: Notice) -> None:
-    """A title or a comment may tell of a patient, so the mail only says where to look."""
+    """Mail a notice. It only says where to look, as a title or a comment may name a patient."""
     news = f"{notice.actor} {notice.get_kind_display()} a review"
-    site = next(iter(settings.CSRF_TRUSTED_ORIGINS), "")
+    origins = settings.CSRF_TRUSTED_ORIGINS
+    site = origins[0] if origins else ""
     where = f"{site}{notice.get_absolute_url()}" if site else "It is in your inbox there."
     mail.send(notice.user.email, f"Pulsebench: {news}", f"{news} in Pulsebench.\n\n{where}\n")

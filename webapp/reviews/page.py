@@ -22,29 +22,37 @@ _SHORTEST_VIEW_S = 1.0
 
 
 class ReviewPage:
-    """With `by_link`, no data from outside the saved time range."""
+    """The contents of one review's page and chart.
+
+    With `by_link`, they hold no data from outside the saved time range.
+    """
 
     def __init__(self, review: Review, *, by_link: bool = False) -> None:
-        self.review, self.by_link = review, by_link
+        self.review = review
+        self.by_link = by_link
         self.parameters = snapshots.saved_parameters(review)
         self.saved_s = self.parameters.start_s or 0, self.parameters.end_s or 0
+        """The start and the end of the time range that the review was saved with."""
 
     @cached_property
     def timed(self) -> bool:
+        """Tell whether every point of the review has a time."""
         return not self.review.points.filter(time_s=None).exists()
 
     @cached_property
     def threads(self) -> list[Comment]:
+        """Return the first comment of each thread, with its replies prefetched."""
         replies = Prefetch("replies", Comment.objects.select_related("author"))
         firsts = self.review.comments.filter(parent=None).select_related("author", "point")
         return list(firsts.prefetch_related(replies))
 
     @cached_property
     def exclusions(self) -> list[Exclusion]:
+        """Return the exclusions that were made in this review, including those undone."""
         return list(self.review.exclusions.select_related("author", "undone_by", "point"))
 
     def stamp(self) -> str:
-        """Differs once there is something new to show."""
+        """Return a short digest that changes whenever the page has something new to show."""
         review = self.review
         return digest_of(
             [
@@ -55,7 +63,7 @@ class ReviewPage:
         )[:16]
 
     def news(self) -> dict[str, Any]:
-        """The parts of the page that others can change while it is open."""
+        """Return the context of the parts of the page that others can change while it is open."""
         return {
             "review": self.review,
             "by_link": self.by_link,
@@ -67,6 +75,7 @@ class ReviewPage:
         }
 
     def context(self) -> dict[str, Any]:
+        """Return the template context of the page, apart from its forms."""
         context = self.news() | {
             "patient": self.review.patient,
             "parameters": self.parameters,
@@ -86,7 +95,10 @@ class ReviewPage:
         return context | table | {"case": case, "reference_rows": rows}
 
     def chart(self, query: QueryDict) -> dict[str, Any]:
-        """The address can move the time range, and can change nothing else."""
+        """Return the snapshot's chart, with the review's exclusions and comments marked on it.
+
+        `query` can move the time range, and can change nothing else.
+        """
         jump = "" if self.by_link else query.get("jump", "")
         start_s, end_s = self._range_s(query)
         case = snapshots.saved_case(
@@ -99,19 +111,23 @@ class ReviewPage:
             trim(figure, *self.saved_s)
 
         in_force = [exclusion for exclusion in self.exclusions if not exclusion.undone_at]
-        spans = (e for e in in_force if e.start_s is not None and e.end_s is not None)
-        mark_excluded_spans(
-            figure, [ExcludedSpan(e.start_s or 0, e.end_s or 0, e.reason) for e in spans]
-        )
+        spans = [
+            ExcludedSpan(exclusion.start_s, exclusion.end_s, exclusion.reason)
+            for exclusion in in_force
+            if exclusion.start_s is not None and exclusion.end_s is not None
+        ]
+        mark_excluded_spans(figure, spans)
         points = self.review.points.filter(source__in=[e.point_id for e in in_force], excluded="")
         marks.mark_excluded_points(figure, (marks.position_s(p, timed=self.timed) for p in points))
         marks.mark_threads(figure, self.threads, timed=self.timed)
         return chart
 
     def _range_s(self, query: QueryDict) -> tuple[float, float]:
+        """Return the time range asked for, kept within the saved one for a link's holder."""
         edges = QueryDict(mutable=True)
         edges.update({name: query.get(name, "") for name in ("start", "end")})
-        asked, (first_s, last_s) = AnalysisParameters.from_query(edges), self.saved_s
+        asked = AnalysisParameters.from_query(edges)
+        (first_s, last_s) = self.saved_s
         if asked.start_s is None or asked.end_s is None:
             return first_s, last_s
         start_s, end_s = sorted((asked.start_s, asked.end_s))
@@ -124,5 +140,8 @@ class ReviewPage:
         return not self.by_link or self.saved_s[0] <= time_s <= self.saved_s[1]
 
     def _reachable_s(self, comment: Comment) -> tuple[float, float] | None:
+        """Return the span that a comment is about, if the reader may see either end of it."""
         span = marks.anchor_s(comment, timed=self.timed)
-        return span if span and any(map(self._may_show, span)) else None
+        if span and any(self._may_show(edge_s) for edge_s in span):
+            return span
+        return None

@@ -18,8 +18,9 @@ class Snapshot(TypedDict):
     sex: str
     attributes: dict[str, str]
     parts: int
-    """How many records it showed, by which a deleted one is noticed."""
+    """How many records the review showed, so that the deletion of one can be noticed."""
     excluded_spans: list[tuple[float, float, str]]
-    """The start, the end and the reason of each."""
+    """The start, the end and the reason of each excluded span."""
     others: list[SecondaryFields]
+    """The patient's secondary references."""
     fitted: FittedParameters

@@ -16,6 +16,7 @@ from webapp.records.models import OtherReference, Series
 from webapp.records.shapes import SecondaryFields
 from webapp.reviews.models import Review, ShownPart, ShownPoint
 from webapp.reviews.shapes import Snapshot
+from webapp.runs.models import Run
 from webapp.stays.stay import ExcludedSpan, Part, Point, Stay, stay_of
 
 FORMAT = 1
@@ -27,12 +28,15 @@ RECORD_GONE = (
 
 
 def saved_query(case: Case, query: QueryDict) -> str:
-    """The view with nothing left to a default."""
-    chart, comparison, saved = case.chart(), case.comparison, query.copy()
+    """Return the query string to store with a review, with every default written out."""
+    chart = case.chart()
+    comparison = case.comparison
+    saved = query.copy()
     for name in ("where", "method", "jump"):
         saved.pop(name, None)
     saved.setlist("methods", case.shown)
-    saved["calibration"], saved["pairing"] = comparison.calibration, case.parameters.pairing
+    saved["calibration"] = comparison.calibration
+    saved["pairing"] = case.parameters.pairing
     saved["max_csai"] = repr(comparison.max_csai)
     saved["boluses"] = "average" if comparison.average_boluses else "separate"
     saved["start"], saved["end"] = (repr(float(chart[edge])) for edge in ("start", "end"))
@@ -40,6 +44,7 @@ def saved_query(case: Case, query: QueryDict) -> str:
 
 
 def snapshot_of(case: Case) -> Snapshot:
+    """Return the part of a case's snapshot that is stored as JSON in `Review.shown`."""
     stay = case.stay
     return {
         "format": FORMAT,
@@ -55,6 +60,7 @@ def snapshot_of(case: Case) -> Snapshot:
 
 
 def copy_case(review: Review, case: Case) -> None:
+    """Store the rest of the snapshot: the case's parts, points and imported series."""
     stay = case.stay
     ShownPart.objects.bulk_create(
         ShownPart(review=review, record=p.record, run=p.run, start_s=p.start_s, end_s=p.end_s)
@@ -84,15 +90,21 @@ def copy_case(review: Review, case: Case) -> None:
 
 
 def saved_parameters(review: Review) -> AnalysisParameters:
+    """Return the analysis parameters that the review was started with."""
     return AnalysisParameters.from_query(QueryDict(review.query))
 
 
 def is_whole(review: Review) -> bool:
+    """Tell whether every record that the review showed still exists."""
     return review.parts.count() == review.shown["parts"]
 
 
 def saved_case(review: Review, parameters: AnalysisParameters | None = None) -> Case:
-    """Its points are known by the keys of their copies. `parameters` may move the time range."""
+    """Rebuild the case from the review's snapshot, or raise `InputError` if a record is gone.
+
+    Its points have the primary keys of their `ShownPoint` copies. `parameters` may move the time
+    range.
+    """
     if not is_whole(review):
         raise InputError(RECORD_GONE)
     stay = saved_stay(review)
@@ -105,10 +117,14 @@ def saved_case(review: Review, parameters: AnalysisParameters | None = None) -> 
 
 
 def saved_stay(review: Review) -> Stay:
-    shown, patient = review.shown, copy.copy(review.patient)
+    """Rebuild the patient's stay as it was when the review began."""
+    shown = review.shown
+    patient = copy.copy(review.patient)
     if shown["format"] > FORMAT:
         raise InputError("This review was saved by a newer Pulsebench. Upgrade to open it.")
-    patient.age, patient.sex, patient.attributes = shown["age"], shown["sex"], shown["attributes"]
+    patient.age = shown["age"]
+    patient.sex = shown["sex"]
+    patient.attributes = shown["attributes"]
     return Stay(
         patient,
         parts=[
@@ -123,29 +139,45 @@ def saved_stay(review: Review) -> Stay:
 
 
 def changes_since(review: Review) -> list[str]:
-    """Each way in which the case now differs from what the review shows, as a noun phrase."""
+    """Return a noun phrase for each way in which the case now differs from the snapshot."""
     then, now = saved_stay(review), stay_of(review.patient)
-    runs_then, runs_now = ({p.record.pk: p.run for p in stay.parts} for stay in (then, now))
-    values_then, values_now = (Counter((p.time_s, p.co) for p in s.points) for s in (then, now))
+    runs_then, runs_now = _runs_by_record(then), _runs_by_record(now)
     copies = list(review.points.exclude(source=None))
     sources = {point.pk: point for point in now.points}
-    twins = [(own, sources[own.source_id]) for own in copies if own.source_id in sources]
+    copy_and_source = [(own, sources[own.source_id]) for own in copies if own.source_id in sources]
     fitted = review.shown["fitted"]
     fitted_now = cached_tracking_parameters(review.patient, saved_parameters(review), fitted)
     differences = {
         "its records": runs_then.keys() != runs_now.keys() or not is_whole(review),
         "its run": any(runs_now.get(record, run) != run for record, run in runs_then.items()),
-        "its reference points": values_then != values_now
-        or _secondary_references(then) != _secondary_references(now),
-        "its exclusions": then.excluded_spans != now.excluded_spans
-        or any(own.excluded != source.excluded for own, source in twins),
-        "its imported estimates": any(own.imported != source.imported for own, source in twins)
-        or any(_series(then, own.method) != _series(now, own.method) for own in then.series),
+        "its reference points": (
+            _point_values(then) != _point_values(now)
+            or _secondary_references(then) != _secondary_references(now)
+        ),
+        "its exclusions": (
+            then.excluded_spans != now.excluded_spans
+            or any(own.excluded != source.excluded for own, source in copy_and_source)
+        ),
+        "its imported estimates": (
+            any(own.imported != source.imported for own, source in copy_and_source)
+            or any(
+                _series_bytes(then, own.method) != _series_bytes(now, own.method)
+                for own in then.series
+            )
+        ),
         "the patient's details": then.patient.subject != now.patient.subject,
         "what the calibration learns from the study": fitted != fitted_now,
         "the version of Pulsebench": review.shown["version"] != VERSION,
     }
     return [name for name, differs in differences.items() if differs]
+
+
+def _runs_by_record(stay: Stay) -> dict[int, Run | None]:
+    return {part.record.pk: part.run for part in stay.parts}
+
+
+def _point_values(stay: Stay) -> Counter[tuple[float | None, float | None]]:
+    return Counter((point.time_s, point.co) for point in stay.points)
 
 
 def _secondary_references(stay: Stay) -> list[SecondaryFields]:
@@ -155,6 +187,11 @@ def _secondary_references(stay: Stay) -> list[SecondaryFields]:
     ]
 
 
-def _series(stay: Stay, method: str) -> list[bytes]:
+def _series_bytes(stay: Stay, method: str) -> list[bytes]:
+    """Read a method's imported series as bytes, so that two copies can be compared."""
     folders = (own.folder for own in stay.series if own.method == method)
-    return [c.tobytes() for f in folders for c in stored.read_series(storage.opener(f))]
+    return [
+        column.tobytes()
+        for folder in folders
+        for column in stored.read_series(storage.opener(folder))
+    ]

@@ -25,7 +25,10 @@ _LINK_HEADERS = {
 
 
 def case_reviews(request: RoutedRequest, patient_id: int) -> HttpResponse:
-    """The panel on a patient's page. Its form starts a review at the view in the address."""
+    """Render the panel of reviews and exclusions on a patient's page.
+
+    On POST, start a review with the analysis parameters in the address.
+    """
     patient = fetch(request, Patient, patient_id)
     if request.method == "POST":
         title = request.POST.get("title", "")
@@ -39,6 +42,7 @@ def case_reviews(request: RoutedRequest, patient_id: int) -> HttpResponse:
 
 
 def review_page(request: RoutedRequest, review_id: int) -> HttpResponse:
+    """Show a review to a member, and mark their notices about it as read."""
     review = fetch(request, Review, review_id, "patient__study")
     _mark_read(request, review)
     context = {
@@ -56,11 +60,15 @@ def review_page(request: RoutedRequest, review_id: int) -> HttpResponse:
 
 
 def review_chart(request: RoutedRequest, review_id: int) -> HttpResponse:
+    """Send a review's chart as JSON."""
     return _json(ReviewPage(fetch(request, Review, review_id)).chart(request.GET))
 
 
 def review_news(request: RoutedRequest, review_id: int) -> HttpResponse:
-    """An open page asks every few seconds. Mostly the answer is that there is none."""
+    """Render what others have changed in a review, and mark the user's notices of it as read.
+
+    An open page asks every few seconds. Mostly nothing is new, and the answer is 204.
+    """
     page = ReviewPage(fetch(request, Review, review_id, "patient"))
     if request.GET.get("stamp") == page.stamp():
         return HttpResponse(status=204)
@@ -69,25 +77,29 @@ def review_news(request: RoutedRequest, review_id: int) -> HttpResponse:
 
 
 def delete_review(request: RoutedRequest, review_id: int) -> HttpResponse:
+    """Move a review to the study's bin."""
     review = fetch(request, Review, review_id, "patient")
     discard(signed_in(request), review)
     return redirect("reviews", review.patient.study_id)
 
 
 def shared_page(request: RoutedRequest, secret: str) -> HttpResponse:
+    """Show a review to the holder of a read-only link."""
     if review := shared_review(secret):
         context = ReviewPage(review, by_link=True).context() | {"secret": secret}
-        return _private(render(request, "reviews/review.html", context))
-    return _private(render(request, "reviews/link_ended.html", status=404))
+        return _with_link_headers(render(request, "reviews/review.html", context))
+    return _with_link_headers(render(request, "reviews/link_ended.html", status=404))
 
 
 def shared_chart(request: RoutedRequest, secret: str) -> HttpResponse:
+    """Send a review's chart as JSON to the holder of a read-only link."""
     if review := shared_review(secret):
-        return _private(_json(ReviewPage(review, by_link=True).chart(request.GET)))
-    return _private(JsonResponse({"error": "This link no longer works."}, status=404))
+        return _with_link_headers(_json(ReviewPage(review, by_link=True).chart(request.GET)))
+    return _with_link_headers(JsonResponse({"error": "This link no longer works."}, status=404))
 
 
 def links_context(review: Review, form: LinkForm | None = None) -> dict[str, Any]:
+    """Return the template context of a review's working links and the form for a new one."""
     links = working_links().filter(review=review).select_related("author")
     return {"review": review, "links": links, "link_form": form or LinkForm()}
 
@@ -102,7 +114,7 @@ def _json(chart: dict[str, Any]) -> HttpResponse:
     return JsonResponse(chart, json_dumps_params={"separators": (",", ":"), "allow_nan": False})
 
 
-def _private(response: HttpResponse) -> HttpResponse:
+def _with_link_headers(response: HttpResponse) -> HttpResponse:
     for name, value in _LINK_HEADERS.items():
         response.headers[name] = value
     return response

@@ -20,7 +20,10 @@ from webapp.studies.models import Patient, Study
 
 @transaction.atomic
 def start_review(user: User, patient: Patient, title: str, query: QueryDict) -> Review:
-    """`query` is the view, as in the address of the patient's page."""
+    """Store a new review with a snapshot of the patient's case.
+
+    `query` holds the analysis parameters, as in the address of the patient's page.
+    """
     title = " ".join(written(title, "title", most=200).split())
     case = Case(patient, AnalysisParameters.from_query(query))
     if not case.has_results:
@@ -37,7 +40,7 @@ def start_review(user: User, patient: Patient, title: str, query: QueryDict) -> 
 
 
 def reviewers(study: Study) -> QuerySet[User]:
-    """Those who can be given a review."""
+    """Return the members to whom a review can be assigned."""
     return User.objects.filter(
         membership__study=study, membership__role__gte=Role.REVIEWER, is_active=True
     ).order_by("username")
@@ -45,12 +48,14 @@ def reviewers(study: Study) -> QuerySet[User]:
 
 @transaction.atomic
 def assign(user: User, review: Review, assignee: User | None) -> None:
-    study = _locked(review).patient.study
+    """Assign a review to a member and notify them, or to nobody if `assignee` is None."""
+    study = _lock_and_refresh(review).patient.study
     if assignee == review.assignee:
         return
     if assignee and assignee not in reviewers(study):
         raise InputError("A review can be given only to a member who is at least a reviewer.")
-    before, after = ({"assigned to": str(who or "")} for who in (review.assignee, assignee))
+    before = {"assigned to": str(review.assignee or "")}
+    after = {"assigned to": str(assignee or "")}
     review.assignee = assignee
     review.save(update_fields=["assignee"])
     history.note(user, study, "assigned", review, before=before, after=after)
@@ -59,15 +64,20 @@ def assign(user: User, review: Review, assignee: User | None) -> None:
 
 @transaction.atomic
 def set_status(user: User, review: Review, status: str) -> None:
-    """Reopening a review withdraws its decision, which stays in the history."""
+    """Set a review's status to open or in progress.
+
+    Reopening a review withdraws its decision, which stays in the history.
+    """
     if status not in Review.Status.values:
         raise InputError(f"The status must be one of {', '.join(Review.Status.values)}.")
-    if status == _locked(review).status:
+    if status == _lock_and_refresh(review).status:
         return
     if status == Review.Status.DECIDED:
         raise InputError("A review becomes decided when a decision is recorded.")
-    before, action = _outcome(review), "reopened" if review.decision else "changed"
-    review.status, review.decision, review.rationale = status, "", ""
+    before = _outcome(review)
+    action = "reopened" if review.decision else "changed"
+    review.status = status
+    review.decision = review.rationale = ""
     review.decided_by = review.decided_at = None
     review.save()
     history.note(user, review.patient.study, action, review, before=before, after=_outcome(review))
@@ -75,12 +85,16 @@ def set_status(user: User, review: Review, status: str) -> None:
 
 @transaction.atomic
 def decide(user: User, review: Review, decision: str, rationale: str) -> None:
-    """It records what was agreed. Data are left out only by an exclusion."""
+    """Record the decision on a review, and notify its author and its assignee.
+
+    A decision only records what was agreed. Data are left out only by an exclusion.
+    """
     if decision not in Review.Decision.values:
         raise InputError(f"The decision must be one of {', '.join(Review.Decision.values)}.")
-    before = _outcome(_locked(review))
+    before = _outcome(_lock_and_refresh(review))
     review.rationale = written(rationale, "reason for the decision")
-    review.status, review.decision = Review.Status.DECIDED, decision
+    review.status = Review.Status.DECIDED
+    review.decision = decision
     if _outcome(review) == before:
         return
     review.decided_by, review.decided_at = user, timezone.now()
@@ -91,7 +105,7 @@ def decide(user: User, review: Review, decision: str, rationale: str) -> None:
     notify(user, review, dict.fromkeys((review.author, review.assignee), Notice.Kind.DECISION))
 
 
-def _locked(review: Review) -> Review:
+def _lock_and_refresh(review: Review) -> Review:
     review.refresh_from_db(from_queryset=Review.objects.select_for_update())
     return review
 

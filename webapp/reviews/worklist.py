@@ -18,23 +18,32 @@ MOST_ROWS = 10
 
 @dataclass(frozen=True)
 class Worklist:
+    """The tables of the patients and moments that most deserve a review."""
+
     cohort: Cohort
     method: str
     stays: Sequence[Stay]
     link: Callable[[str, float], str]
-    """To a patient at a moment."""
+    """Gives the address of a patient's page at a moment."""
     reviews: Mapping[str, str]
-    """By patient, a few words on the reviews that they have."""
+    """A few words on the reviews that each patient has, by the patient's label."""
 
     def blocks(self) -> Iterator[Block]:
-        for table in (self._errors(), self._changes(), self._signal(), self._records()):
+        """Yield each table that has rows, and a note for each empty table of pairs."""
+        for table in (
+            self._largest_errors(),
+            self._largest_changes(),
+            self._poorest_signal(),
+            self._poorest_stays(),
+        ):
             if table.rows:
                 yield table
             elif table.id != "records":
                 yield Text(f"{table.title}: there is nothing to list.", "warning")
 
-    def _errors(self) -> Table:
-        scored, blank = self.cohort.scored, np.full(len(self.cohort.scored.pairs), np.nan)
+    def _largest_errors(self) -> Table:
+        scored = self.cohort.scored
+        blank = np.full(len(self.cohort.scored.pairs), np.nan)
         estimates = scored.estimates.get(self.method, blank)
         error = estimates - scored.pairs.reference
         columns = {
@@ -46,13 +55,14 @@ class Worklist:
             "Estimate minus reference, among the pairs that are scored. A large error is a reason "
             "to look, and not a reason to exclude: that would flatter the method."
         )
-        return self._worst("errors", "Largest errors", scored.pairs, abs(error), columns, note)
-
-    def _changes(self) -> Table:
-        pairs = self.cohort.pairs
-        before = np.where(
-            np.diff(pairs.group, prepend=-1) == 0, np.roll(pairs.reference, 1), np.nan
+        return self._worst_pairs(
+            "errors", "Largest errors", scored.pairs, abs(error), columns, note
         )
+
+    def _largest_changes(self) -> Table:
+        pairs = self.cohort.pairs
+        same_patient_as_last = np.diff(pairs.group, prepend=-1) == 0
+        before = np.where(same_patient_as_last, np.roll(pairs.reference, 1), np.nan)
         change = pairs.reference - before
         columns = {
             Column("Before (L/min)", ".2f"): before,
@@ -60,9 +70,9 @@ class Worklist:
             Column("Change (L/min)", "+.2f"): change,
         }
         note = "From one usable reference measurement to the next."
-        return self._worst("changes", "Largest changes", pairs, abs(change), columns, note)
+        return self._worst_pairs("changes", "Largest changes", pairs, abs(change), columns, note)
 
-    def _signal(self) -> Table:
+    def _poorest_signal(self) -> Table:
         pairs = self.cohort.everything
         pairs = pairs[np.array([not why.startswith(EXCLUDED) for why in pairs.unused], dtype=bool)]
         columns = {Column("Flagged beats (%)", ".0f"): 100 * pairs.csai}
@@ -70,14 +80,15 @@ class Worklist:
             "In the minute before a reference measurement. "
             f"At {self.cohort.comparison.max_csai:.0%} or more, the pair is already left out."
         )
-        return self._worst("signal", "Poorest signal", pairs, pairs.csai, columns, note)
+        return self._worst_pairs("signal", "Poorest signal", pairs, pairs.csai, columns, note)
 
-    def _records(self) -> Table:
-        shares = [
-            (100 * flagged / sum(run.beat_count for _, run in stay.analysed), stay.patient.label)
-            for stay in self.stays
-            if (flagged := sum(run.flagged_count for _, run in stay.analysed))
-        ]
+    def _poorest_stays(self) -> Table:
+        shares = []
+        for stay in self.stays:
+            flagged = sum(run.flagged_count for _, run in stay.analysed)
+            if flagged:
+                beats = sum(run.beat_count for _, run in stay.analysed)
+                shares.append((100 * flagged / beats, stay.patient.label))
         worst = sorted(shares, key=lambda row: -row[0])[:MOST_ROWS]
         return Table(
             "records",
@@ -87,7 +98,7 @@ class Worklist:
             links=[self.link(label, np.nan) for _, label in worst],
         )
 
-    def _worst(
+    def _worst_pairs(
         self,
         id: str,
         title: str,
@@ -96,9 +107,11 @@ class Worklist:
         columns: Mapping[Column, FloatArray],
         note: str,
     ) -> Table:
+        """Return a table of each patient's pair with the greatest `size`, greatest first."""
         order = np.argsort(-size, kind="stable")
         order = order[size[order] > 0]
-        worst = order[np.sort(np.unique(pairs.group[order], return_index=True)[1])][:MOST_ROWS]
+        _, first_of_each_patient = np.unique(pairs.group[order], return_index=True)
+        worst = order[np.sort(first_of_each_patient)][:MOST_ROWS]
         rows: list[list[Cell]] = [
             [
                 pairs.patient[i],

@@ -1,3 +1,5 @@
+"""The views of a study's bin, and of the studies that are in the bin themselves."""
+
 from django.contrib import messages
 from django.core.paginator import Paginator
 from django.db import transaction
@@ -29,6 +31,7 @@ def bin_page(request: RoutedRequest, study_id: int) -> HttpResponse:
 
 
 def restore(request: RoutedRequest, entry_id: int) -> HttpResponse:
+    """Put one entry of the bin back in its study."""
     entry = fetch(request, BinEntry, entry_id)
     try:
         restoration.restore(signed_in(request), entry)
@@ -41,6 +44,7 @@ def restore(request: RoutedRequest, entry_id: int) -> HttpResponse:
 
 @transaction.atomic
 def empty(request: RoutedRequest, study_id: int) -> HttpResponse:
+    """Delete everything in a study's bin, unless its newest entry is not the one last shown."""
     study = locked(fetch(request, Study, study_id))
     newest = study.bin.values_list("pk", flat=True).first()
     if request.POST.get("newest", str(newest)) == str(newest):
@@ -51,12 +55,14 @@ def empty(request: RoutedRequest, study_id: int) -> HttpResponse:
 
 
 def restore_study(request: RoutedRequest, binned_id: int) -> HttpResponse:
+    """Take a whole study back out of the bin."""
     study = get_object_or_404(binned_studies(signed_in(request)), pk=binned_id)
     restoration.restore_study(signed_in(request), study)
     return redirect(study)
 
 
 def purge_study(request: RoutedRequest, binned_id: int) -> HttpResponse:
+    """Delete a study that is in the bin for good, with its files."""
     study = get_object_or_404(binned_studies(signed_in(request)), pk=binned_id)
     remove_study(study)
     messages.info(request, f"{study} has been deleted, with its files.")

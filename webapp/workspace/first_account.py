@@ -13,10 +13,12 @@ from webapp.studies.models import Study
 
 
 def first_account_path() -> str | None:
+    """Return the path of the link, with its token, or None if an account exists."""
     return None if people().exists() else f"{reverse('first-account')}?token={_token()}"
 
 
 def opens_first_account(token: str) -> bool:
+    """Tell whether the token is right and there is still no account."""
     return constant_time_compare(token, _token()) and not people().exists()
 
 
@@ -26,6 +28,7 @@ def _token() -> str:
 
 @transaction.atomic
 def first_account(request: HttpRequest) -> HttpResponse:
+    """Show the form for the first account. On POST, create it as an administrator and sign in."""
     if not opens_first_account(request.GET.get("token", "")):
         return render(request, "workspace/link_spent.html", status=404)
     form = NewAccountForm(request.POST or None)
@@ -33,6 +36,7 @@ def first_account(request: HttpRequest) -> HttpResponse:
         return render(request, "workspace/first_account.html", {"form": form})
     form.instance.is_staff = form.instance.is_superuser = True
     user = form.save()
-    user.studies.add(*Study.objects.filter(members=None, binned_at=None))  # from the command line
+    # Studies that were imported at the command line before any account existed have no member.
+    user.studies.add(*Study.objects.filter(members=None, binned_at=None))
     start_session(request, user)
     return redirect("studies")

@@ -1,3 +1,5 @@
+"""The views of a study's members and invitations."""
+
 from typing import Any
 
 from django import forms
@@ -19,7 +21,7 @@ from webapp.studies.access import fetch
 from webapp.studies.conflicts import Versioned, locked
 from webapp.studies.models import Invitation, Membership, Study
 
-_MAY = {
+_WHAT_ROLES_MAY_DO = {
     Role.VIEWER: "See and download results, reviews and the history",
     Role.REVIEWER: "Also start reviews, comment, decide, exclude and grade",
     Role.EDITOR: "Also add, change, run, delete and restore data",
@@ -38,13 +40,16 @@ class InvitationForm(RoleForm):
 
 
 def member_list(request: RoutedRequest, study_id: int) -> HttpResponse:
+    """List the study's members. On POST, create an invitation, show its link and try to mail it."""
     study = fetch(request, Study, study_id)
     if request.method == "GET":
-        return _page(request, study)
+        return _render_members(request, study)
     form = InvitationForm(request.POST)
     if not form.is_valid():
-        return _page(request, study, form=form)
-    user, role, email = signed_in(request), form.cleaned_data["role"], form.cleaned_data["email"]
+        return _render_members(request, study, form=form)
+    user = signed_in(request)
+    role = form.cleaned_data["role"]
+    email = form.cleaned_data["email"]
     secret = members.invite(user, study, role, email)
     link = request.build_absolute_uri(reverse("invitation", args=[secret]))
     mailed = mail.send(
@@ -53,7 +58,7 @@ def member_list(request: RoutedRequest, study_id: int) -> HttpResponse:
         f'{user} invites you to the Pulsebench study "{study}" as {role.label.lower()}.\n\n'
         f"{link}\n\nThe link works once, for {members.INVITATION_DAYS} days.\n",
     )
-    response = _page(request, study, link=link, email=email, mailed=mailed)
+    response = _render_members(request, study, link=link, email=email, mailed=mailed)
     response.headers["Cache-Control"] = "no-store"
     return response
 
@@ -64,7 +69,7 @@ def change_role(request: RoutedRequest, member_id: int) -> HttpResponse:
     membership = fetch(request, Membership, member_id)
     form = RoleForm(request.POST, initial={"role": membership.role})
     if form.errors and form.conflict:
-        return _page(request, study, {membership.pk: form})
+        return _render_members(request, study, {membership.pk: form})
     members.set_role(signed_in(request), membership, valid(form)["role"])
     return redirect("members", study.pk)
 
@@ -78,7 +83,9 @@ def remove_member(request: RoutedRequest, member_id: int) -> HttpResponse:
 
 
 def leave(request: RoutedRequest, study_id: int) -> HttpResponse:
-    study, user = fetch(request, Study, study_id), signed_in(request)
+    """Remove the signed-in user from the study."""
+    study = fetch(request, Study, study_id)
+    user = signed_in(request)
     members.set_role(user, get_object_or_404(study.membership_set, user=user), None)
     messages.info(request, f"You have left {study}.")
     return redirect("studies")
@@ -91,8 +98,12 @@ def revoke_invitation(request: RoutedRequest, invitation_id: int) -> HttpRespons
 
 
 def invitation_page(request: RoutedRequest, secret: str) -> HttpResponse:
-    """Opening it uses nothing up, because mail scanners follow links."""
-    if (invitation := members.invitation_for(secret)) is None:
+    """Show an invitation. On POST, accept it, creating an account if nobody is signed in.
+
+    Opening the page does not use the invitation up, because mail scanners follow links.
+    """
+    invitation = members.invitation_for(secret)
+    if invitation is None:
         return render(request, "workspace/invitation.html", status=404)
     if request.method == "POST" and request.user.is_authenticated:
         members.accept(signed_in(request), invitation)
@@ -103,30 +114,28 @@ def invitation_page(request: RoutedRequest, secret: str) -> HttpResponse:
             request, "workspace/invitation.html", {"invitation": invitation, "form": form}
         )
     with transaction.atomic():
-        members.accept(user := form.save(), invitation)
+        user = form.save()
+        members.accept(user, invitation)
     start_session(request, user)
     return redirect(invitation.study)
 
 
-def _page(
+def _render_members(
     request: RoutedRequest, study: Study, sent: dict[int, RoleForm] | None = None, **more: Any
 ) -> HttpResponse:
-    """`sent` is a form to show again, by its membership."""
-    rows = [
-        (
-            row,
-            (sent or {}).get(row.pk)
-            or RoleForm(initial={"role": row.role}, auto_id=f"%s-{row.pk}"),
-        )
-        for row in study.membership_set.select_related("user").order_by("-role", "user__username")
-    ]
+    """Render the members page. `sent` holds role forms to show again, by membership id."""
+    sent = sent or {}
+    rows = []
+    for row in study.membership_set.select_related("user").order_by("-role", "user__username"):
+        form = sent.get(row.pk) or RoleForm(initial={"role": row.role}, auto_id=f"%s-{row.pk}")
+        rows.append((row, form))
     context = {
         "study": study,
         "tab": "members",
         "rows": rows,
         "invitations": members.open_invitations().filter(study=study).select_related("author"),
         "form": InvitationForm(),
-        "roles": [(role.label, may) for role, may in _MAY.items()],
+        "roles": [(role.label, may) for role, may in _WHAT_ROLES_MAY_DO.items()],
         "days": members.INVITATION_DAYS,
         "mail_is_set": settings.MAIL_IS_SET,
     }

@@ -1,3 +1,5 @@
+"""The views of the list of studies, and of a study's patients, history and settings."""
+
 from django.contrib import messages
 from django.core.paginator import Paginator
 from django.db import transaction
@@ -23,9 +25,13 @@ _ROWS_A_PAGE = 100
 
 
 def study_list(request: RoutedRequest) -> HttpResponse:
-    user, form = signed_in(request), StudyForm()
-    if request.method == "POST" and not (form := save_study(user, Study(), request.POST)).errors:
-        return redirect("new-upload", form.instance.pk)
+    """List the user's studies. On POST, create one and go to its upload page."""
+    user = signed_in(request)
+    form = StudyForm()
+    if request.method == "POST":
+        form = save_study(user, Study(), request.POST)
+        if not form.errors:
+            return redirect("new-upload", form.instance.pk)
     jobs = Job.objects.filter(study=OuterRef("pk"))
     studies = visible(request, Study).annotate(
         patient_count=Count("patients"),
@@ -43,19 +49,23 @@ def study_list(request: RoutedRequest) -> HttpResponse:
 
 @transaction.atomic
 def demo(request: RoutedRequest) -> HttpResponse:
+    """Create a study of simulated patients, and go to it."""
     study = start_demo(signed_in(request))
     history.note(signed_in(request), study, "created", "the study", after={"Name": study.name})
     return redirect(study)
 
 
 def study_page(request: RoutedRequest, study_id: int) -> HttpResponse:
+    """List the study's patients, with the progress of its jobs and its unfinished uploads."""
     study = fetch(request, Study, study_id)
     progress = progress_of(study)  # before the results, so that none ends unnoticed in between
-    query = _search(request)
+    query = _search_text(request)
+    # Labels that are numbers come first, and shorter ones before longer, so that 9 precedes 10.
+    numbers_first = Case(When(label__regex=r"^[0-9]+$", then=Length("label")), default=999)
     patients = (
         study.patients.filter(label__icontains=query)
         .annotate(reference_count=Count("references"))
-        .order_by(Case(When(label__regex=r"^[0-9]+$", then=Length("label")), default=999), "label")
+        .order_by(numbers_first, "label")
         .prefetch_related(Prefetch("records", Record.objects.select_related("job").defer("survey")))
     )
     page = Paginator(patients, _ROWS_A_PAGE).get_page(request.GET.get("page"))
@@ -85,7 +95,9 @@ def study_page(request: RoutedRequest, study_id: int) -> HttpResponse:
 
 
 def history_page(request: RoutedRequest, study_id: int) -> HttpResponse:
-    study, query = fetch(request, Study, study_id), _search(request)
+    """List the study's changes that match each of the search's first ten words."""
+    study = fetch(request, Study, study_id)
+    query = _search_text(request)
     changes = study.changes.all()
     for word in query.split()[:10]:
         changes = changes.filter(
@@ -97,24 +109,27 @@ def history_page(request: RoutedRequest, study_id: int) -> HttpResponse:
 
 
 def study_settings(request: RoutedRequest, study_id: int) -> HttpResponse:
+    """Show the study's settings. On POST, save its name."""
     study = fetch(request, Study, study_id)
     form = StudyForm(instance=study)
     if request.method == "POST":
         form = save_study(signed_in(request), study, request.POST)
         if not form.errors:
             return redirect(study)
-    own_methods = set().union(*(stay.own_methods for stay in stays_of(study.patients.all())))
+    own_methods = {method for stay in stays_of(study.patients.all()) for method in stay.own_methods}
     context = {"study": study, "tab": "settings", "form": form, "own_methods": sorted(own_methods)}
     return render(request, "workspace/settings.html", context)
 
 
 def delete_method(request: RoutedRequest, study_id: int) -> HttpResponse:
+    """Move a method that the user imported, as series or with pairs, to the study's bin."""
     study = fetch(request, Study, study_id)
     discard_own_method(signed_in(request), study, request.POST.get("method", "").replace("\0", ""))
     return redirect("study-settings", study.pk)
 
 
 def delete_study(request: RoutedRequest, study_id: int) -> HttpResponse:
+    """Move a study to the bin, if its name was typed to confirm that."""
     study = fetch(request, Study, study_id)
     if request.POST.get("name", "").strip() != study.name:
         messages.error(request, "Nothing was deleted: that is not the study's name.")
@@ -123,5 +138,5 @@ def delete_study(request: RoutedRequest, study_id: int) -> HttpResponse:
     return redirect("studies")
 
 
-def _search(request: RoutedRequest) -> str:
+def _search_text(request: RoutedRequest) -> str:
     return request.GET.get("q", "").replace("\0", "").strip()

@@ -1,3 +1,5 @@
+"""The template filter that counts a user's unread notices."""
+
 from django import template
 
 from webapp.accounts.models import User
