@@ -21,6 +21,8 @@ _KINDS = {
 
 
 class ApiError(Exception):
+    """An exception that ends an operation with an `ErrorResponse`."""
+
     def __init__(
         self, status: int, message: str = "", fields: Mapping[str, str] | None = None
     ) -> None:
@@ -28,10 +30,13 @@ class ApiError(Exception):
 
 
 class ErrorResponse(JsonResponse):
+    """An error as JSON. With no message, it lists the fields' problems or explains the status."""
+
     def __init__(
         self, status: int, message: str = "", fields: Mapping[str, str] | None = None
     ) -> None:
-        code, usual = _KINDS.get(status, _KINDS[400 if status < 500 else 500])
+        fallback = _KINDS[400] if status < 500 else _KINDS[500]
+        code, usual = _KINDS.get(status, fallback)
         listed = " ".join(f"{name}: {problem}" for name, problem in (fields or {}).items())
         error = {"code": code, "message": message or listed or usual, "fields": dict(fields or {})}
         super().__init__({"error": error}, status=status)
@@ -42,7 +47,7 @@ class ErrorResponse(JsonResponse):
 def error_middleware(
     get_response: Callable[[HttpRequest], HttpResponseBase],
 ) -> Callable[[HttpRequest], HttpResponseBase]:
-    """Gives that shape to what fails outside an operation too, such as an unknown address."""
+    """Give the API's error shape to failures outside an operation, such as an unknown address."""
 
     def shaped(request: HttpRequest) -> HttpResponseBase:
         response = get_response(request)

@@ -2,7 +2,7 @@
 
 import json
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, TypeVar
 
 from django.core.exceptions import PermissionDenied
@@ -32,7 +32,7 @@ from webapp.studies.models import Patient, Study
 PREFIX = "api/v1"
 
 _View = TypeVar("_View", bound=Callable[..., Any])
-_SUBJECTS: dict[str, type[Model]] = {
+_MODEL_OF_ID: dict[str, type[Model]] = {
     "study_id": Study,
     "patient_id": Patient,
     "point_id": ReferencePoint,
@@ -48,18 +48,18 @@ _FAILURE = {
 }
 
 
-class _WholeCharacters(Parser):
-    """JSON can spell half of a surrogate pair, which no database can store."""
+class _StorableJsonParser(Parser):
+    """A parser that refuses half a surrogate pair, which JSON allows and no database can store."""
 
     def parse_body(self, request: HttpRequest) -> dict[str, Any]:
         body = super().parse_body(request)
-        json.dumps(body, ensure_ascii=False).encode()
+        json.dumps(body, ensure_ascii=False).encode()  # raises on half of a surrogate pair
         return body
 
 
 # Ninja's page of documentation would load its scripts from elsewhere.
 _api = NinjaAPI(
-    title="Pulsebench", version="1", docs_url=None, openapi_url=None, parser=_WholeCharacters()
+    title="Pulsebench", version="1", docs_url=None, openapi_url=None, parser=_StorableJsonParser()
 )
 _rules: dict[str, dict[str, Role | Rule]] = defaultdict(dict)
 
@@ -72,14 +72,17 @@ class PersonalToken(HttpBearer):
         self.rule = rule
 
     def authenticate(self, request: HttpRequest, token: str) -> User | None:
-        if (found := find_token(token)) is None:
+        """Return the token's user, or None, after recording the use and checking the role."""
+        found = find_token(token)
+        if found is None:
             return None
         record_use(found)
         request.user = found.user
         if isinstance(self.rule, Role):
             assert request.resolver_match
-            name, pk = next(iter(request.resolver_match.kwargs.items()))
-            fetch(require_role(request, self.rule), _SUBJECTS[name], pk)
+            ids_in_address = list(request.resolver_match.kwargs.items())
+            name, pk = ids_in_address[0]
+            fetch(require_role(request, self.rule), _MODEL_OF_ID[name], pk)
         return found.user
 
 
@@ -92,9 +95,10 @@ def operation(
     *,
     takes: object = None,
 ) -> Callable[[_View], _View]:
-    """`rule` is SIGNED_IN, or the role that is needed in the study of the address's first id.
+    """Return a decorator that declares a view as an operation of the API.
 
-    `takes` describes a body that is not JSON.
+    `rule` is SIGNED_IN, or the role that is needed in the study of the address's first id. `takes`
+    describes a body that is not JSON.
     """
     assert rule is Rule.SIGNED_IN or isinstance(rule, Role)
 
@@ -119,7 +123,7 @@ def operation(
 
 
 def routes() -> list[URLPattern]:
-    """One for each address. Like a page's route, it has its rules by method."""
+    """Return a URL pattern for each address. Like a page's route, each has its rules by method."""
     found = []
     for address, rules in _rules.items():
         first = next(p for p in _api.urls[0] if str(p.pattern) == address.lstrip("/"))
@@ -129,8 +133,9 @@ def routes() -> list[URLPattern]:
     return found
 
 
-@csrf_exempt  # so that another method than GET is told so
+@csrf_exempt  # so that a POST is answered with 405 and not with a CSRF failure
 def schema(request: HttpRequest) -> HttpResponse:
+    """Send the OpenAPI document."""
     document = _api.get_openapi_schema(path_prefix=f"/{PREFIX}/")
     _, shared = models_json_schema(
         [(Failure, "serialization")], ref_template="#/components/schemas/{model}"
@@ -139,14 +144,12 @@ def schema(request: HttpRequest) -> HttpResponse:
     return JsonResponse(document)
 
 
-def _failed(request: HttpRequest, error: Any) -> HttpResponse:
+def _error_response(request: HttpRequest, error: Any) -> HttpResponse:
     match error:
         case ApiError():
             return error.response
         case ValidationError():
-            places = ([p for p in e["loc"][1:] if p not in ("body", "query")] for e in error.errors)
-            names = (".".join(map(str, place)) or "body" for place in places)
-            fields = {name: f"{e['msg']}." for name, e in zip(names, error.errors, strict=True)}
+            fields = {_field_name(fault["loc"]): f"{fault['msg']}." for fault in error.errors}
             return ErrorResponse(422, fields=fields)
         case HttpError():
             unread = "The body is not JSON in UTF-8." if error.status_code == 400 else ""
@@ -154,5 +157,11 @@ def _failed(request: HttpRequest, error: Any) -> HttpResponse:
     return ErrorResponse(403 if isinstance(error, PermissionDenied) else 400, str(error))
 
 
+def _field_name(location: Sequence[str | int]) -> str:
+    """Return the dotted name of the field at a location that Ninja reports, as in files.0.size."""
+    parts = [str(part) for part in location[1:] if part not in ("body", "query")]
+    return ".".join(parts) or "body"
+
+
 for _kind in (ApiError, ValidationError, HttpError, PermissionDenied, InputError):
-    _api.add_exception_handler(_kind, _failed)
+    _api.add_exception_handler(_kind, _error_response)

@@ -1,4 +1,4 @@
-"""Reference points: of cardiac output, and of other kinds."""
+"""Reference points: measurements of cardiac output, and secondary references."""
 
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, Literal
@@ -30,9 +30,11 @@ _UNITS = ", or ".join(f"{kind.name.lower()} in {kind.unit}" for kind in SECONDAR
 class _PointOut(Schema):
     id: int
     patient_id: int
-    time_s: float | None = Field(description="On the patient's time line.")
+    time_s: float | None = Field(description="Seconds on the patient's time line.")
     excluded: str = Field(description="The point's own reason not to be used, if it has one.")
-    why_excluded: str = Field(description="That, or else the reason of an exclusion over it.")
+    why_excluded: str = Field(
+        description="The point's own reason, or else the reason of an exclusion that covers it."
+    )
     version: str
 
     @staticmethod
@@ -47,7 +49,7 @@ class ReferenceOut(_PointOut):
 
 class OtherReferenceOut(_PointOut):
     kind: _Kind
-    value: float = Field(description=f"By its kind: {_UNITS}.")
+    value: float = Field(description=f"The measurement, which depends on the kind: {_UNITS}.")
 
 
 class NewReference(RequestBody):
@@ -77,50 +79,55 @@ class OtherReferenceEdit(Edit):
 
 
 def _with_reasons(patient: Patient, points: Sequence[Any]) -> Sequence[Any]:
+    """Set `why_excluded` on each of a patient's points, and return them."""
     stay = stay_of(patient)
     reasons = {point.pk: point.excluded for point in stay.points}
-    others = {
-        own.pk: o.excluded
-        for own, o in zip(stay.secondary, secondary_references_of(stay), strict=True)
+    secondary_reasons = {
+        row.pk: reference.excluded
+        for row, reference in zip(stay.secondary, secondary_references_of(stay), strict=True)
     }
     for point in points:
-        known = reasons if isinstance(point, ReferencePoint) else others
+        known = reasons if isinstance(point, ReferencePoint) else secondary_reasons
         point.why_excluded = known.get(point.pk, point.excluded)
     return points
 
 
-def _shown(point: Any) -> Any:
+def _with_reason(point: Any) -> Any:
     return _with_reasons(point.patient, [point])[0]
 
 
 @operation("GET", "/patients/{int:patient_id}/references", VIEWER, list[ReferenceOut])
 @paged
 def list_references(request: RoutedRequest, patient_id: int) -> Sequence[ReferencePoint]:
+    """List the patient's reference measurements of cardiac output, including excluded ones."""
     patient = fetch(request, Patient, patient_id)
     return _with_reasons(patient, list(patient.references.all()))
 
 
 @operation("POST", "/patients/{int:patient_id}/references", EDITOR, ReferenceOut, 201)
 def create_reference(request: RoutedRequest, patient_id: int, body: NewReference) -> ReferencePoint:
+    """Add a reference measurement of cardiac output, in L/min, to the patient."""
     point = ReferencePoint(patient=fetch(request, Patient, patient_id))
-    return _shown(added(request, save_point, point, body))
+    return _with_reason(added(request, save_point, point, body))
 
 
 @operation("PATCH", "/references/{int:point_id}", EDITOR, ReferenceOut)
 def edit_reference(request: RoutedRequest, point_id: int, body: ReferenceEdit) -> ReferencePoint:
+    """Change the fields that are sent. The time of a point from a table of pairs is fixed."""
     form = ReferenceForm(instance=fetch(request, ReferencePoint, point_id))
-    return _shown(edited(request, save_point, form, body))
+    return _with_reason(edited(request, save_point, form, body))
 
 
 @operation("DELETE", "/references/{int:point_id}", EDITOR, None, 204)
 def delete_reference(request: RoutedRequest, point_id: int) -> None:
-    """Moves it to the study's bin."""
+    """Move the reference point to the study's bin."""
     discard(signed_in(request), fetch(request, ReferencePoint, point_id))
 
 
 @operation("GET", "/patients/{int:patient_id}/other-references", VIEWER, list[OtherReferenceOut])
 @paged
 def list_other_references(request: RoutedRequest, patient_id: int) -> Sequence[OtherReference]:
+    """List the patient's secondary references, such as wedge pressures and stroke volumes."""
     patient = fetch(request, Patient, patient_id)
     return _with_reasons(patient, list(patient.other_references.all()))
 
@@ -129,19 +136,21 @@ def list_other_references(request: RoutedRequest, patient_id: int) -> Sequence[O
 def create_other_reference(
     request: RoutedRequest, patient_id: int, body: NewOtherReference
 ) -> OtherReference:
+    """Add a secondary reference, such as a wedge pressure, to the patient."""
     point = OtherReference(patient=fetch(request, Patient, patient_id))
-    return _shown(added(request, save_point, point, body))
+    return _with_reason(added(request, save_point, point, body))
 
 
 @operation("PATCH", "/other-references/{int:other_id}", EDITOR, OtherReferenceOut)
 def edit_other_reference(
     request: RoutedRequest, other_id: int, body: OtherReferenceEdit
 ) -> OtherReference:
+    """Change the fields of a secondary reference that are sent."""
     form = OtherReferenceForm(instance=fetch(request, OtherReference, other_id))
-    return _shown(edited(request, save_point, form, body))
+    return _with_reason(edited(request, save_point, form, body))
 
 
 @operation("DELETE", "/other-references/{int:other_id}", EDITOR, None, 204)
 def delete_other_reference(request: RoutedRequest, other_id: int) -> None:
-    """Moves it to the study's bin."""
+    """Move the secondary reference to the study's bin."""
     discard(signed_in(request), fetch(request, OtherReference, other_id))

@@ -32,13 +32,17 @@ from webapp.studies.models import Patient, Study
 
 
 class TableOut(Schema):
-    items: list[dict[str, str | float | None]] = Field(description="Rows. Null is no value.")
+    items: list[dict[str, str | float | None]] = Field(
+        description="The table's rows. Null means that there is no value."
+    )
     count: int
     simulated: bool
 
 
 class TableQuery(Paging):
-    format: Literal["json", "csv"] = Field("json", description="CSV has every row at once.")
+    format: Literal["json", "csv"] = Field(
+        "json", description="JSON comes in pages. CSV has every row at once."
+    )
     incomplete: bool = Field(False, description="Answer even if work is unfinished or has failed.")
 
 
@@ -48,7 +52,9 @@ class PairQuery(TableQuery, PairingOptions):
 
 class CohortQuery(PairQuery, ComparisonOptions):
     methods: list[str] = []
-    combination: str | None = Field(None, description="Adds one: learn, or saved:NAME.")
+    combination: str | None = Field(
+        None, description="A combined estimator to add to the methods: learn, or saved:NAME."
+    )
     where: list[str] = Field([], description="Conditions on the pairs, such as age>=65.")
 
 
@@ -63,7 +69,7 @@ class BeatQuery(TableQuery):
 
 @operation("GET", "/studies/{int:study_id}/pairs", VIEWER, TableOut)
 def get_pairs(request: RoutedRequest, study_id: int, query: Query[PairQuery]) -> HttpResponseBase:
-    """A row for each reference point, used or not, with each method's uncalibrated value."""
+    """Return a row for each reference point, used or not, with each method's uncalibrated value."""
     study = fetch(request, Study, study_id)
     columns = pair_columns(_report_context(request, study, query).cohort.everything)
     return _table(study, "pairs", query, list(columns), _rows(columns))
@@ -73,7 +79,10 @@ def get_pairs(request: RoutedRequest, study_id: int, query: Query[PairQuery]) ->
 def get_agreement(
     request: RoutedRequest, study_id: int, query: Query[CohortQuery]
 ) -> HttpResponseBase:
-    """Each method under each calibration. Error is estimate minus reference, in L/min."""
+    """Return each method's agreement with the reference under each calibration.
+
+    Error is estimate minus reference, in L/min.
+    """
     study = fetch(request, Study, study_id)
     cohort = _report_context(request, study, query).cohort
     return _table(study, "agreement", query, *agreement_rows(cohort))
@@ -83,7 +92,7 @@ def get_agreement(
 def get_predictions(
     request: RoutedRequest, study_id: int, query: Query[CohortQuery]
 ) -> HttpResponseBase:
-    """Each scored pair's calibrated estimate, in L/min."""
+    """Return the calibrated estimates of each scored pair, in L/min."""
     study = fetch(request, Study, study_id)
     cohort = _report_context(request, study, query).cohort
     return _table(study, "predictions", query, *prediction_rows(cohort))
@@ -91,9 +100,9 @@ def get_predictions(
 
 @operation("GET", "/patients/{int:patient_id}/beats", VIEWER, TableOut)
 def get_beats(request: RoutedRequest, patient_id: int, query: Query[BeatQuery]) -> HttpResponseBase:
-    """Each beat, flagged or not, with each method's uncalibrated value."""
+    """Return a row for each beat, flagged or not, with each method's uncalibrated value."""
     patient = fetch(request, Patient, patient_id)
-    _check(request, patient, query)
+    _check_request(request, patient, query)
     start_s = -math.inf if query.start_s is None else query.start_s
     end_s = math.inf if query.end_s is None else query.end_s
     found = beats_between(stay_of(patient), start_s, end_s)
@@ -107,24 +116,23 @@ def get_beats(request: RoutedRequest, patient_id: int, query: Query[BeatQuery]) 
 def get_trends(
     request: RoutedRequest, patient_id: int, query: Query[TrendQuery]
 ) -> HttpResponseBase:
-    """Running means, uncalibrated and, in columns that end in _l_min, calibrated."""
+    """Return the patient's running means over time.
+
+    Each beat-level method comes uncalibrated. Columns that end in _l_min are calibrated, in L/min.
+    """
     patient = fetch(request, Patient, patient_id)
-    _check(request, patient, query)
-    return _long_table(
-        patient,
-        "trends",
-        query,
-        trend_columns(patient, AnalysisParameters.from_query(query.as_query())),
-    )
+    _check_request(request, patient, query)
+    columns = trend_columns(patient, AnalysisParameters.from_query(query.as_query()))
+    return _long_table(patient, "trends", query, columns)
 
 
 @operation("GET", "/patients/{int:patient_id}/windows/{slug:method_id}", VIEWER, TableOut)
 def get_windows(
     request: RoutedRequest, patient_id: int, method_id: str, query: Query[TableQuery]
 ) -> HttpResponseBase:
-    """The results of a method that works on windows, by each window's end."""
+    """Return a window method's results, with a row for each window at the time that it ends."""
     patient = fetch(request, Patient, patient_id)
-    _check(request, patient, query)
+    _check_request(request, patient, query)
     windows = joined_windows(stay_of(patient), method_id) if window_methods([method_id]) else None
     if windows is None:
         raise ApiError(404, f"{method_id} has no windows for this patient. See the study's runs.")
@@ -132,8 +140,11 @@ def get_windows(
     return _table(patient, method_id, query, list(columns), _rows(columns))
 
 
-def _check(request: RoutedRequest, subject: Study | Patient, query: TableQuery) -> None:
-    """A script cannot see that a setting was ignored, or that a table is not whole yet."""
+def _check_request(request: RoutedRequest, subject: Study | Patient, query: TableQuery) -> None:
+    """Raise `ApiError` for an unknown parameter, or for results that jobs have yet to complete.
+
+    A script could not otherwise see that a setting was ignored, or that a table is not whole.
+    """
     if unknown := request.GET.keys() - type(query).model_fields.keys():
         raise ApiError(422, fields=dict.fromkeys(sorted(unknown), "There is no such parameter."))
     whose = "patient__study" if isinstance(subject, Study) else "patient"
@@ -143,7 +154,9 @@ def _check(request: RoutedRequest, subject: Study | Patient, query: TableQuery) 
         | Q(**{f"run__record__{whose}": subject})
         | Q(task="import_upload", state__in=Job.ACTIVE)
     )
-    if not query.incomplete and (count := unfinished.count()):
+    if query.incomplete:
+        return
+    if count := unfinished.count():
         raise ApiError(
             409,
             f"The results lack the work of {counted(count, 'unfinished or failed job')}. "
@@ -152,7 +165,7 @@ def _check(request: RoutedRequest, subject: Study | Patient, query: TableQuery) 
 
 
 def _report_context(request: RoutedRequest, study: Study, query: PairQuery) -> ReportContext:
-    _check(request, study, query)
+    _check_request(request, study, query)
     return report_context(study, AnalysisParameters.from_query(query.as_query()))
 
 
@@ -167,6 +180,7 @@ def _table(
     names: Sequence[str],
     rows: Iterable[Sequence[Any]],
 ) -> HttpResponseBase:
+    """Send rows as a whole CSV file or as one page of JSON."""
     if query.format == "csv":
         return download(
             csv_bytes(names, rows), str(subject), f"{name}.csv", simulated=subject.simulated
@@ -178,11 +192,13 @@ def _table(
 def _long_table(
     patient: Patient, name: str, query: TableQuery, columns: Mapping[str, np.ndarray]
 ) -> HttpResponseBase:
+    """Send columns as `_table` sends rows, without building every row of a long table at once."""
     if query.format == "csv":
         content = long_csv(columns)
         return download(content, patient.label, f"{name}.csv", simulated=patient.simulated)
     rows = _rows(columns, slice(query.offset, query.offset + query.limit))
-    return _page(patient, list(columns), rows, len(next(iter(columns.values()))))
+    names = list(columns)
+    return _page(patient, names, rows, count=len(columns[names[0]]))
 
 
 def _page(

@@ -18,7 +18,7 @@ from webapp.reviews.models import Comment, Exclusion, Review
 from webapp.studies.access import fetch
 from webapp.studies.models import Patient, Study
 
-_Username = Annotated[str | None, BeforeValidator(lambda user: user and user.username)]
+_Username = Annotated[str | None, BeforeValidator(lambda user: user.username if user else None)]
 _Status = Literal["open", "in_progress", "decided"]
 _Decision = Literal["keep", "exclude", "unclear"]
 _PEOPLE = ("author", "assignee", "decided_by")
@@ -28,7 +28,10 @@ class ReviewSummary(Schema):
     id: int
     patient_id: int
     title: str
-    page: str = Field(validation_alias="get_absolute_url", description="Its path in a browser.")
+    page: str = Field(
+        validation_alias="get_absolute_url",
+        description="The path of the review's page in a browser.",
+    )
     author: _Username
     created_at: datetime
     assignee: _Username
@@ -40,6 +43,8 @@ class ReviewSummary(Schema):
 
 
 class SavedView(ComparisonOptions, RequestBody):
+    """The analysis parameters and the time range of a review's chart."""
+
     methods: list[str] = []
     calibration: str | None = None
     start_s: float | None = None
@@ -48,12 +53,15 @@ class SavedView(ComparisonOptions, RequestBody):
 
 class ReviewOut(ReviewSummary):
     view: SavedView
-    run_ids: list[int] = Field(description="The runs that it shows.")
-    changed_since: list[str] = Field(description="How the case now differs from what it shows.")
+    run_ids: list[int] = Field(description="The runs that the review shows.")
+    changed_since: list[str] = Field(
+        description="How the case now differs from what the review shows."
+    )
 
     @staticmethod
     def resolve_view(review: Review) -> dict[str, Any]:
-        parameters, query = snapshots.saved_parameters(review), QueryDict(review.query)
+        parameters = snapshots.saved_parameters(review)
+        query = QueryDict(review.query)
         return {name: query[name] for name in ("calibration", "pairing", "boluses")} | {
             "methods": query.getlist("methods"),
             "max_csai": parameters.comparison.max_csai,
@@ -77,7 +85,9 @@ class NewReview(RequestBody):
 
 class ReviewEdit(RequestBody):
     assignee: StorableText | None = Field(None, description="A member's name, or null for nobody.")
-    status: Literal["open", "in_progress"] = Field("open", description="Withdraws a decision.")
+    status: Literal["open", "in_progress"] = Field(
+        "open", description="Setting the status of a decided review withdraws its decision."
+    )
 
 
 class NewDecision(RequestBody):
@@ -118,21 +128,28 @@ class _NewAnchored(RequestBody):
 
 
 class NewComment(_NewAnchored):
-    """A reply, or about a reference point, a span, a moment (`start_s` alone) or the whole."""
+    """A new comment on a review.
+
+    Give `parent_id` for a reply, `reference_id` for a reference point, `start_s` and `end_s` for a
+    span, or `start_s` alone for a moment. With none of them, it is about the whole review.
+    """
 
     text: str
     parent_id: int | None = None
 
 
 class NewExclusion(_NewAnchored):
-    """Of a reference point, or else of a span."""
+    """A new exclusion. Give `reference_id` for a point, or `start_s` and `end_s` for a span."""
 
     reason: str
     review_id: int | None = None
 
 
-def _among(rows: QuerySet[Any], field: str, value: object, column: str = "pk") -> Any:
-    """The row that a field of the body names, if it names any."""
+def _row_named(rows: QuerySet[Any], field: str, value: object, column: str = "pk") -> Any:
+    """Return the row that a field of the body names, or None if the field is null.
+
+    Raise `ApiError` if it is not among `rows`.
+    """
     if value is None:
         return None
     if row := rows.filter(**{column: value}).first():
@@ -152,9 +169,11 @@ def list_reviews(
 
 @operation("POST", "/patients/{int:patient_id}/reviews", REVIEWER, ReviewOut, 201)
 def create_review(request: RoutedRequest, patient_id: int, body: NewReview) -> Review:
-    patient, query = fetch(request, Patient, patient_id), body.view.as_query()
+    """Start a review, which keeps a snapshot of the patient's chart as `view` describes it."""
+    patient = fetch(request, Patient, patient_id)
+    query = body.view.as_query()
     for edge in ("start", "end"):
-        query.setlist(edge, query.pop(f"{edge}_s", []))
+        query.setlist(edge, query.pop(f"{edge}_s", []))  # a page's address has no _s suffix
     return workflow.start_review(signed_in(request), patient, body.title, query)
 
 
@@ -165,12 +184,15 @@ def get_review(request: RoutedRequest, review_id: int) -> Review:
 
 @operation("PATCH", "/reviews/{int:review_id}", REVIEWER, ReviewOut)
 def edit_review(request: RoutedRequest, review_id: int, body: ReviewEdit) -> Review:
-    """Only the fields that are sent change."""
-    review, user = fetch(request, Review, review_id), signed_in(request)
+    """Change a review's assignee or status. Only the fields that are sent change."""
+    review = fetch(request, Review, review_id)
+    user = signed_in(request)
     with transaction.atomic():
         if "assignee" in body.given():
-            able = workflow.reviewers(review.patient.study)
-            workflow.assign(user, review, _among(able, "assignee", body.assignee, "username"))
+            reviewers = workflow.reviewers(review.patient.study)
+            workflow.assign(
+                user, review, _row_named(reviewers, "assignee", body.assignee, "username")
+            )
         if "status" in body.given():
             workflow.set_status(user, review, body.status)
     return review
@@ -178,7 +200,10 @@ def edit_review(request: RoutedRequest, review_id: int, body: ReviewEdit) -> Rev
 
 @operation("POST", "/reviews/{int:review_id}/decision", REVIEWER, ReviewOut)
 def decide_review(request: RoutedRequest, review_id: int, body: NewDecision) -> Review:
-    """Records what was agreed. Data are left out only by an exclusion."""
+    """Record the decision on a review.
+
+    A decision only records what was agreed. Data are left out only by an exclusion.
+    """
     review = fetch(request, Review, review_id)
     workflow.decide(signed_in(request), review, body.decision, body.rationale)
     return review
@@ -192,13 +217,14 @@ def list_comments(request: RoutedRequest, review_id: int) -> QuerySet[Comment]:
 
 @operation("POST", "/reviews/{int:review_id}/comments", REVIEWER, CommentOut, 201)
 def create_comment(request: RoutedRequest, review_id: int, body: NewComment) -> Comment:
+    """Add a comment to the review, and notify the members whom it concerns."""
     review = fetch(request, Review, review_id)
     return comments.add_comment(
         signed_in(request),
         review,
         body.text,
-        parent=_among(review.comments.all(), "parent_id", body.parent_id),
-        point=_among(review.points.all(), "reference_id", body.reference_id, "source__pk"),
+        parent=_row_named(review.comments.all(), "parent_id", body.parent_id),
+        point=_row_named(review.points.all(), "reference_id", body.reference_id, "source__pk"),
         start_s=body.start_s,
         end_s=body.end_s,
     )
@@ -207,15 +233,17 @@ def create_comment(request: RoutedRequest, review_id: int, body: NewComment) -> 
 @operation("GET", "/patients/{int:patient_id}/exclusions", VIEWER, list[ExclusionOut])
 @paged
 def list_exclusions(request: RoutedRequest, patient_id: int) -> QuerySet[Exclusion]:
-    """Those that have been undone too."""
+    """List the patient's exclusions, including those that have been undone."""
     return fetch(request, Patient, patient_id).exclusions.select_related("author", "undone_by")
 
 
 @operation("POST", "/patients/{int:patient_id}/exclusions", REVIEWER, ExclusionOut, 201)
 def create_exclusion(request: RoutedRequest, patient_id: int, body: NewExclusion) -> Exclusion:
-    patient, user = fetch(request, Patient, patient_id), signed_in(request)
-    review = _among(patient.reviews.all(), "review_id", body.review_id)
-    point = _among(patient.references.all(), "reference_id", body.reference_id)
+    """Exclude a reference point, or every point whose window overlaps a span of time."""
+    patient = fetch(request, Patient, patient_id)
+    user = signed_in(request)
+    review = _row_named(patient.reviews.all(), "review_id", body.review_id)
+    point = _row_named(patient.references.all(), "reference_id", body.reference_id)
     start_s, end_s = body.start_s, body.end_s
     if point and start_s is None and end_s is None:
         return exclusions.exclude_point(user, point, body.reason, review=review)
@@ -226,6 +254,7 @@ def create_exclusion(request: RoutedRequest, patient_id: int, body: NewExclusion
 
 @operation("POST", "/exclusions/{int:exclusion_id}/undo", REVIEWER, ExclusionOut)
 def undo_exclusion(request: RoutedRequest, exclusion_id: int) -> Exclusion:
+    """Undo an exclusion. It stays in the list, marked as undone."""
     exclusion = fetch(request, Exclusion, exclusion_id)
     exclusions.undo_exclusion(signed_in(request), exclusion)
     return exclusion

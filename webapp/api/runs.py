@@ -35,7 +35,7 @@ class JobOut(Schema):
     id: int
     title: str
     state: Literal["queued", "running", "done", "failed", "cancelled"]
-    progress: float = Field(description="From 0 to 1.")
+    progress: float = Field(description="The share of the work that is done, from 0 to 1.")
     error: str
 
 
@@ -50,14 +50,14 @@ class RunOut(Schema):
     settings: dict[str, Any]
     versions: dict[str, str]
     checksums: dict[str, str]
-    skipped: dict[str, str] = Field(description="By method, why it could not run.")
+    skipped: dict[str, str] = Field(description="Why each skipped method could not run, by its id.")
     warnings: list[str]
     beat_count: int
     flagged_count: int
 
 
 class NewRuns(RequestBody):
-    """Whatever is left out stays as the study has it."""
+    """The methods and settings to run with. Whatever is left out stays as the study has it."""
 
     methods: list[str] | None = Field(None, min_length=1)
     thresholds: dict[str, float] = {}
@@ -75,12 +75,14 @@ class RunsStarted(Schema):
 @operation("GET", "/methods", SIGNED_IN, list[MethodOut])
 @paged
 def list_methods(request: RoutedRequest) -> list[Method]:
+    """List the methods of estimation that this server can run."""
     return list(registry().values())
 
 
 @operation("GET", "/studies/{int:study_id}/runs", VIEWER, list[RunOut])
 @paged
 def list_runs(request: RoutedRequest, study_id: int) -> QuerySet[Run]:
+    """List every run of the study's records, including those that are not current."""
     records = Record.objects.filter(patient__study=fetch(request, Study, study_id))
     is_current = Q(pk__in=[run.pk for run in scheduling.current_runs(records).values()])
     runs = Run.objects.filter(record__in=records).select_related("record", "job").order_by("pk")
@@ -89,7 +91,7 @@ def list_runs(request: RoutedRequest, study_id: int) -> QuerySet[Run]:
 
 @operation("POST", "/studies/{int:study_id}/runs", EDITOR, RunsStarted, 202)
 def start_runs(request: RoutedRequest, study_id: int, body: NewRuns) -> dict[str, object]:
-    """Sets the study's options and runs every record with them. Later uploads get them too."""
+    """Set the study's options and run every record with them. Later uploads get them too."""
     study = fetch(request, Study, study_id)
     methods, settings = scheduling.options_of(study)
     limits = asdict(settings.thresholds)
@@ -111,11 +113,16 @@ def start_runs(request: RoutedRequest, study_id: int, body: NewRuns) -> dict[str
 @operation("GET", "/studies/{int:study_id}/jobs", VIEWER, list[JobOut])
 @paged
 def list_jobs(request: RoutedRequest, study_id: int, active: bool | None = None) -> QuerySet[Job]:
-    """An active job is queued or running. With none of those, the study's work has ended."""
+    """List the study's jobs.
+
+    An active job is queued or running. When none is active, the study's work has ended.
+    """
     jobs = fetch(request, Study, study_id).jobs.order_by("pk")
     if active is None:
         return jobs
-    return (jobs.filter if active else jobs.exclude)(state__in=Job.ACTIVE)
+    if active:
+        return jobs.filter(state__in=Job.ACTIVE)
+    return jobs.exclude(state__in=Job.ACTIVE)
 
 
 @operation("GET", "/jobs/{int:job_id}", VIEWER, JobOut)
@@ -125,12 +132,13 @@ def get_job(request: RoutedRequest, job_id: int) -> Job:
 
 @operation("POST", "/jobs/{int:job_id}/cancel", EDITOR, JobOut)
 def cancel_job(request: RoutedRequest, job_id: int) -> Job:
+    """Cancel a job that is queued or running. Any other job stays as it is."""
     queue.cancel(Job.objects.filter(pk=fetch(request, Job, job_id).pk))
     return fetch(request, Job, job_id)
 
 
 @operation("POST", "/jobs/{int:job_id}/retry", EDITOR, JobOut)
 def retry_job(request: RoutedRequest, job_id: int) -> Job:
-    """Queues a failed or cancelled job again."""
+    """Queue a failed or cancelled job again."""
     queue.retry(fetch(request, Job, job_id))
     return fetch(request, Job, job_id)

@@ -11,18 +11,21 @@ StorableText = Annotated[str, Field(pattern=r"^[^\x00]*$")]
 
 
 class RequestBody(BaseModel):
-    """A misspelt field is an error, or it would seem to have been saved."""
+    """A strict JSON body. A misspelt field is an error, or it would seem to have been saved."""
 
     model_config = ConfigDict(extra="forbid", strict=True, allow_inf_nan=False)
 
     def given(self) -> dict[str, Any]:
+        """Return the fields that the request sent, without the defaults of the rest."""
         return self.model_dump(exclude_unset=True)
 
 
 class Edit(RequestBody):
-    """Only the fields that are sent change."""
+    """The body of a PATCH. Only the fields that are sent change."""
 
-    version: str = Field("", description="As last read. If it is out of date, nothing is saved.")
+    version: str = Field(
+        "", description="The version that you last read. If it is out of date, nothing is saved."
+    )
 
 
 class Error(BaseModel):
@@ -32,6 +35,8 @@ class Error(BaseModel):
 
 
 class Failure(BaseModel):
+    """The body of every response that reports an error."""
+
     error: Error
 
 
@@ -48,11 +53,12 @@ paged = paginate(_Pages)
 
 
 class PairingOptions(BaseModel):
-    """These are as in a page's address. `AnalysisParameters` checks them and has the defaults."""
+    """Options named as in a page's address. `AnalysisParameters` checks them and has defaults."""
 
     pairing: Literal["thesis", "trial"] | None = None
 
     def as_query(self) -> QueryDict:
+        """Return the options that are not None, as `AnalysisParameters.from_query` takes them."""
         query = QueryDict(mutable=True)
         for name, value in self.model_dump(exclude_none=True).items():
             query.setlist(name, value if isinstance(value, list) else [str(value)])

@@ -22,7 +22,9 @@ from webapp.studies.models import Patient, Study
 class StudyOut(Schema):
     id: int
     name: str
-    role: Literal["owner", "editor", "reviewer", "viewer"] = Field(description="Yours.")
+    role: Literal["owner", "editor", "reviewer", "viewer"] = Field(
+        description="Your role in the study."
+    )
     simulated: bool = Field(validation_alias="has_simulated")
     created_at: datetime
     version: str
@@ -47,7 +49,7 @@ class StudyEdit(Edit):
 class RecordOut(Schema):
     id: int
     name: str
-    offset_s: float = Field(description="Where it starts on the patient's time line.")
+    offset_s: float = Field(description="Where the record starts on the patient's time line.")
     duration_s: float
     calibrated: bool = Field(description="Whether its pressure is in mmHg.")
 
@@ -56,9 +58,11 @@ class PatientOut(Schema):
     id: int
     study_id: int
     label: str
-    age: float | None = Field(description="In years.")
+    age: float | None = Field(description="The patient's age in years.")
     sex: Literal["F", "M", ""]
-    distance_m: float | None = Field(description="Between two pressure sites.")
+    distance_m: float | None = Field(
+        description="The distance between two pressure sites, in metres."
+    )
     attributes: dict[str, str]
     simulated: bool
     records: list[RecordOut]
@@ -84,6 +88,7 @@ class PatientEdit(_PatientDetails, Edit):
 
 
 def _studies(request: RoutedRequest) -> QuerySet[Study]:
+    """Return the user's studies, annotated with what `StudyOut` needs."""
     simulated = Patient.objects.filter(study=OuterRef("pk"), simulated=True)
     return visible(request, Study).annotate(has_simulated=Exists(simulated)).order_by("pk")
 
@@ -91,12 +96,15 @@ def _studies(request: RoutedRequest) -> QuerySet[Study]:
 @operation("GET", "/studies", SIGNED_IN, list[StudyOut])
 @paged
 def list_studies(request: RoutedRequest) -> QuerySet[Study]:
+    """List the studies of which you are a member."""
     return _studies(request)
 
 
 @operation("POST", "/studies", SIGNED_IN, StudyOut, 201)
 def create_study(request: RoutedRequest, body: NewStudy) -> Study:
-    return _studies(request).get(pk=added(request, save_study, Study(), body).pk)
+    """Create an empty study, with you as its owner."""
+    study = added(request, save_study, Study(), body)
+    return _studies(request).get(pk=study.pk)
 
 
 @operation("GET", "/studies/{int:study_id}", VIEWER, StudyOut)
@@ -106,13 +114,14 @@ def get_study(request: RoutedRequest, study_id: int) -> Study:
 
 @operation("PATCH", "/studies/{int:study_id}", OWNER, StudyOut)
 def edit_study(request: RoutedRequest, study_id: int, body: StudyEdit) -> Study:
+    """Rename the study."""
     edited(request, save_study, StudyForm(instance=fetch(request, Study, study_id)), body)
     return _studies(request).get(pk=study_id)
 
 
 @operation("DELETE", "/studies/{int:study_id}", OWNER, None, 204)
 def delete_study(request: RoutedRequest, study_id: int) -> None:
-    """Moves it to the bin."""
+    """Move the study to the bin."""
     discard(signed_in(request), fetch(request, Study, study_id))
 
 
@@ -121,6 +130,7 @@ def delete_study(request: RoutedRequest, study_id: int) -> None:
 def list_patients(
     request: RoutedRequest, study_id: int, label: StorableText | None = None
 ) -> QuerySet[Patient]:
+    """List the study's patients, or only the one with exactly this `label`."""
     patients = fetch(request, Study, study_id).patients.order_by("pk")
     wanted = patients if label is None else patients.filter(label=label)
     return wanted.prefetch_related(Prefetch("records", Record.objects.defer("survey")))
@@ -128,7 +138,10 @@ def list_patients(
 
 @operation("POST", "/studies/{int:study_id}/patients", EDITOR, PatientOut, 201)
 def create_patient(request: RoutedRequest, study_id: int, body: NewPatient) -> Patient:
-    """An upload creates the patients that it needs by itself."""
+    """Add a patient to the study.
+
+    This is not needed before an upload, which creates the patients that it needs.
+    """
     return added(request, save_patient, Patient(study=fetch(request, Study, study_id)), body)
 
 
@@ -139,11 +152,15 @@ def get_patient(request: RoutedRequest, patient_id: int) -> Patient:
 
 @operation("PATCH", "/patients/{int:patient_id}", EDITOR, PatientOut)
 def edit_patient(request: RoutedRequest, patient_id: int, body: PatientEdit) -> Patient:
+    """Change the fields that are sent.
+
+    A change of age, sex or distance runs the records again if a method uses it.
+    """
     form = PatientForm(instance=fetch(request, Patient, patient_id))
     return edited(request, save_patient, form, body)
 
 
 @operation("DELETE", "/patients/{int:patient_id}", EDITOR, None, 204)
 def delete_patient(request: RoutedRequest, patient_id: int) -> None:
-    """Moves the patient to the study's bin."""
+    """Move the patient to the study's bin."""
     discard(signed_in(request), fetch(request, Patient, patient_id))

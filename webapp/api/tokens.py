@@ -20,7 +20,10 @@ class TokenForm(forms.Form):
 
 
 def issue_token(user: User, name: str) -> str:
-    """The secret has 256 random bits, so a fast hash keeps it as well as a slow one would."""
+    """Store a new token for the user, and return its secret, which cannot be had again.
+
+    The secret has 256 random bits, so a fast hash keeps it as well as a slow one would.
+    """
     secret = f"pulsebench_{secrets.token_urlsafe(32)}"
     user.tokens.create(name=name, digest=digest_of(secret))
     return secret
@@ -41,9 +44,13 @@ def record_use(token: Token) -> None:
 
 @never_cache
 def token_list(request: HttpRequest) -> HttpResponse:
-    user, form, secret = signed_in(request), TokenForm(request.POST or None), ""
+    """List the user's tokens. On POST, issue one and show its secret this once."""
+    user = signed_in(request)
+    form = TokenForm(request.POST or None)
+    secret = ""
     if form.is_valid():
-        secret, form = issue_token(user, form.cleaned_data["name"]), TokenForm()
+        secret = issue_token(user, form.cleaned_data["name"])
+        form = TokenForm()
     context = {"tab": "tokens", "form": form, "secret": secret, "tokens": user.tokens.all()}
     return render(request, "api/tokens.html", context)
 

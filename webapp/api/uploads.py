@@ -33,7 +33,9 @@ class FileOut(Schema):
     id: int
     name: str
     size: int
-    received: int = Field(description="The offset of the next piece.")
+    received: int = Field(
+        description="How many bytes have arrived, which is the offset of the next piece."
+    )
 
 
 class FileRead(Schema):
@@ -42,11 +44,11 @@ class FileRead(Schema):
     patients: list[str]
     read_as: str
     warnings: list[str]
-    problem: str = Field(description="Why it would be left out, if it would.")
+    problem: str = Field(description="Why the file would be left out, if it would.")
     question: str = Field(description="The choice that would settle the problem, if one would.")
     choices: dict[str, dict[str, str]] = Field(
-        description="What can be said of it: each choice's values and their meanings. "
-        "One with no values takes a number or a name."
+        description="The choices that can be answered for the file, each with its values and "
+        "their meanings. One with no values takes a number or a name."
     )
     answers: dict[str, str | float]
 
@@ -55,7 +57,7 @@ class PatientRead(Schema):
     label: str
     is_new: bool
     records: list[str]
-    reference_count: int = Field(description="Of the points that would be added.")
+    reference_count: int = Field(description="How many reference points would be added.")
 
 
 class Preview(Schema):
@@ -72,7 +74,9 @@ class UploadSummary(Schema):
 
 
 class UploadOut(UploadSummary):
-    piece_bytes: int = Field(settings.UPLOAD_PIECE_BYTES, description="The most to send at once.")
+    piece_bytes: int = Field(
+        settings.UPLOAD_PIECE_BYTES, description="The most bytes to send in one piece."
+    )
     files: list[FileOut]
     preview: Preview | None = Field(description="What confirming would store.")
 
@@ -89,14 +93,16 @@ class UploadOut(UploadSummary):
 
 
 class NewFile(RequestBody):
-    name: StorableText = Field(description="May have folders in it, with / between.")
+    name: StorableText = Field(
+        description="The file's name, after any folders, with / between them."
+    )
     size: int = Field(ge=0, le=2**62)
 
 
 class NewUpload(RequestBody):
     files: list[NewFile]
     patient: StorableText = Field(
-        "", max_length=200, description="A label, if all are one patient's."
+        "", max_length=200, description="The patient's label, if all the files are one patient's."
     )
 
 
@@ -107,6 +113,7 @@ class Answers(RequestBody):
 
 
 def _file_read(upload: Upload, entry: FilePreview) -> dict[str, Any]:
+    """Return the fields of a `FileRead`: a file's preview, with its choices and answers."""
     answers = upload.answers.get(entry["name"], {})
     form = AnswerForm(entry, answers)
     choices = {
@@ -116,7 +123,8 @@ def _file_read(upload: Upload, entry: FilePreview) -> dict[str, Any]:
     return {**entry, "question": form.asked, "choices": choices, "answers": answers}
 
 
-def _entries(upload: Upload) -> dict[str, FilePreview]:
+def _preview_entries(upload: Upload) -> dict[str, FilePreview]:
+    """Return each file's preview by its name, or raise `ApiError` if there is no preview."""
     if upload.state != Upload.State.PREVIEW or not upload.last_preview:
         raise ApiError(409, f"The upload's state is {upload.state}, and this needs preview.")
     return {entry["name"]: entry for entry in upload.last_preview["entries"]}
@@ -130,8 +138,12 @@ def list_uploads(request: RoutedRequest, study_id: int) -> QuerySet[Upload]:
 
 @operation("POST", "/studies/{int:study_id}/uploads", EDITOR, UploadOut, 201)
 def create_upload(request: RoutedRequest, study_id: int, body: NewUpload) -> Upload:
-    """Send the files that the answer lists. It leaves out clutter, such as .DS_Store."""
-    study, user = fetch(request, Study, study_id), signed_in(request)
+    """Start an upload by announcing the names and sizes of its files.
+
+    Then send the files that the response lists. It leaves out clutter, such as .DS_Store.
+    """
+    study = fetch(request, Study, study_id)
+    user = signed_in(request)
     files = [uploads.Announced(file.name, file.size) for file in body.files]
     with transaction.atomic():
         # Always a new one: a name and a size are too little to tell that a file is the same.
@@ -146,6 +158,7 @@ def get_upload(request: RoutedRequest, upload_id: int) -> Upload:
 
 @operation("DELETE", "/uploads/{int:upload_id}", EDITOR, None, 204)
 def discard_upload(request: RoutedRequest, upload_id: int) -> None:
+    """Delete an upload that has not been imported, with its files."""
     with transaction.atomic():
         upload = locked(fetch(request, Upload, upload_id))
         if upload.state == Upload.State.IMPORTED:
@@ -157,16 +170,24 @@ def discard_upload(request: RoutedRequest, upload_id: int) -> None:
 def send_piece(
     request: RoutedRequest, upload_id: int, file_id: int, offset: Query[int] = 0
 ) -> UploadFile:
-    """The body is the file's bytes from `offset` on. Sending a piece again does no harm."""
+    """Send one piece of a file.
+
+    The body is the file's bytes from `offset` on. Sending a piece again does no harm.
+    """
     file = get_object_or_404(fetch(request, Upload, upload_id).files, pk=file_id)
-    if offset < 0 or uploads.add_piece(file, offset, request.body) < offset + len(request.body):
-        raise ApiError(409, f"The next piece of {file.name} starts at {file.received}.")
-    return file
+    if offset >= 0:
+        received = uploads.add_piece(file, offset, request.body)
+        if received >= offset + len(request.body):
+            return file
+    raise ApiError(409, f"The next piece of {file.name} starts at {file.received}.")
 
 
 @operation("POST", "/uploads/{int:upload_id}/read", EDITOR, UploadOut, 202)
 def read_upload(request: RoutedRequest, upload_id: int) -> Upload:
-    """Once every file has been sent. When its job is done, the upload has a preview."""
+    """Start the job that reads the files, once all of them have been sent.
+
+    When that job is done, the upload has a preview.
+    """
     upload = fetch(request, Upload, upload_id)
     uploads.start_reading(upload)
     return upload
@@ -174,10 +195,10 @@ def read_upload(request: RoutedRequest, upload_id: int) -> Upload:
 
 @operation("POST", "/uploads/{int:upload_id}/answers", EDITOR, UploadOut, 202)
 def answer_upload(request: RoutedRequest, upload_id: int, body: Answers) -> Upload:
-    """Settles a question or corrects the preview, and reads the files again."""
+    """Answer the preview's questions or correct it, and start reading the files again."""
     with transaction.atomic():
         upload = locked(fetch(request, Upload, upload_id))
-        entries = _entries(upload)
+        entries = _preview_entries(upload)
         for name, given in body.files.items():
             if name not in entries:
                 raise ApiError(422, fields={"files": f"The preview has {listed(entries)}."})
@@ -195,14 +216,14 @@ def answer_upload(request: RoutedRequest, upload_id: int, body: Answers) -> Uplo
 
 @operation("POST", "/uploads/{int:upload_id}/confirm", EDITOR, UploadOut, 202)
 def confirm_upload(request: RoutedRequest, upload_id: int, skip_problems: bool = False) -> Upload:
-    """Imports and analyses what the preview shows.
+    """Import and analyse what the preview shows.
 
     If the study has changed meanwhile, the upload comes back to a new preview instead.
     """
     upload = fetch(request, Upload, upload_id)
     if upload.state in (Upload.State.IMPORTING, Upload.State.IMPORTED):
         return upload
-    problems = [entry["problem"] for entry in _entries(upload).values() if entry["problem"]]
+    problems = [entry["problem"] for entry in _preview_entries(upload).values() if entry["problem"]]
     if problems and not skip_problems:
         raise InputError(f"{problems[0]} To leave such files out, add skip_problems=true.")
     confirmation.confirm_upload(upload)
