@@ -28,6 +28,10 @@ _INPUT = "a header, a record's name, a folder or zip with one record, or a table
 
 
 def parser() -> argparse.ArgumentParser:
+    """Build the parser of the whole command line.
+
+    Each subcommand sets `module` to the name of its module in `pulsebench.commands`.
+    """
     root = argparse.ArgumentParser(
         prog="pulsebench",
         description=(
@@ -45,122 +49,25 @@ def parser() -> argparse.ArgumentParser:
         added.set_defaults(module=module or name)
         return added
 
-    serve = command("serve", "start the web application and a worker")
-    serve.add_argument(
-        "--host", default="127.0.0.1", help="address to listen on (default: %(default)s)"
-    )
-    serve.add_argument("--port", type=int, default=8000, help="(default: %(default)s)")
-    serve.add_argument("--no-worker", action="store_true", help="leave jobs to separate workers")
-    _jobs(serve)
-    _data(serve)
+    _add_serve_arguments(command("serve", "start the web application and a worker"))
 
     worker = command("worker", "start a worker alone, for a team's server")
-    _jobs(worker)
+    _add_jobs_flag(worker)
     worker.add_argument("--until-stdin-closes", action="store_true", help=argparse.SUPPRESS)
-    _data(worker)
+    _add_data_flag(worker)
 
-    analyze = command("analyze", "find the beats in one record and estimate cardiac output")
-    _one_record(analyze)
-    _out(analyze)
-    _methods(analyze)
-    analyze.add_argument("--age", type=_number, metavar="YEARS")
-    analyze.add_argument("--sex", type=str.upper, choices=["M", "F"])
-    analyze.add_argument(
-        "--distance",
-        type=_number,
-        metavar="METRES",
-        help="the pulse's path between two arterial sites, or from the heart to the one",
+    _add_analyze_arguments(
+        command("analyze", "find the beats in one record and estimate cardiac output")
     )
-    analyze.add_argument(
-        "--working-at",
-        type=_number,
-        metavar="SECONDS",
-        help="the end of the window whose working the report shows (default: a typical one)",
-    )
-    analyze.add_argument(
-        "--pairing", choices=["thesis", "trial"], default="thesis", help="(default: %(default)s)"
-    )
-    _comparison(analyze)
 
-    _one_record(command("inspect", "show how a record and its references are read"))
+    _add_record_arguments(command("inspect", "show how a record and its references are read"))
 
-    evaluate = command("evaluate", "compare methods on tables of pairs")
-    evaluate.add_argument("pairs", nargs="+", type=Path, metavar="PAIRS.csv")
-    _out(evaluate)
-    evaluate.add_argument(
-        "--methods", metavar="ID,ID|all", help="columns to compare (default: all)"
-    )
-    evaluate.add_argument(
-        "--attributes", type=Path, metavar="FILE", help="a table of patient attributes"
-    )
-    evaluate.add_argument(
-        "--where",
-        action="append",
-        default=[],
-        metavar="CONDITION",
-        help="score a subset, such as 'age>=65'",
-    )
-    evaluate.add_argument(
-        "--seed", type=int, default=2006, help="for resampling (default: %(default)s)"
-    )
-    combined = evaluate.add_mutually_exclusive_group()
-    combined.add_argument(
-        "--combine",
-        action="store_true",
-        help="learn a combined estimator, rank it cross-validated, and write combination.json",
-    )
-    combined.add_argument(
-        "--combination", type=Path, metavar="FILE", help="rank a saved combined estimator too"
-    )
-    _comparison(evaluate)
-    _tables(evaluate)
+    _add_evaluate_arguments(command("evaluate", "compare methods on tables of pairs"))
 
-    importing = command("import", "add records and tables to a study", "study_import")
-    importing.add_argument(
-        "inputs", nargs="*", type=Path, metavar="INPUT", help="folders, zips or files"
-    )
-    importing.add_argument(
-        "--study", required=True, metavar="NAME", help="created if there is none of this name"
-    )
-    _user(importing)
-    for kind, holds in (
-        ("reference", "reference measurements"),
-        ("attributes", "patient attributes"),
-        ("pairs", "pairs"),
-        ("series", "your own method over time"),
-    ):
-        importing.add_argument(
-            f"--{kind}",
-            action="append",
-            default=[],
-            type=Path,
-            metavar="FILE",
-            help=f"a table of {holds}",
-        )
-    importing.add_argument(
-        "--patient", default="", metavar="LABEL", help="give everything to this one patient"
-    )
-    importing.add_argument(
-        "--starts-at",
-        action="append",
-        default=[],
-        type=_assignment,
-        metavar="FILE=SECONDS",
-        help="place a record on its patient's time line",
-    )
-    importing.add_argument(
-        "--dry-run", action="store_true", help="show the matches and store nothing"
-    )
-    importing.add_argument("--yes", action="store_true", help="store without asking")
-    importing.add_argument(
-        "--no-wait", action="store_true", help="leave the analysis to the server's worker"
-    )
-    _data(importing)
-    _waveforms(importing)
-    _tables(importing)
+    _add_import_arguments(command("import", "add records and tables to a study", "study_import"))
 
     simulate = command("simulate", "write simulated patients as WFDB records with reference files")
-    _out(simulate)
+    _add_out_flag(simulate)
     simulate.add_argument("--patients", type=int, metavar="N", help="(default: as in the demo, 13)")
     simulate.add_argument("--hours", type=_number, metavar="H", help="(default: 6)")
     simulate.add_argument("--seed", type=int, metavar="S", help="(default: 1)")
@@ -171,26 +78,26 @@ def parser() -> argparse.ArgumentParser:
     unpacking = command("import-study", "make a new study of an archive", "study_archive")
     unpacking.add_argument("archive", type=Path, metavar="FILE.zip")
     for each in (exporting, unpacking):
-        _user(each)
-        _data(each)
+        _add_user_flag(each)
+        _add_data_flag(each)
 
     backup = command("backup", "write the database and the files to one archive")
     backup.add_argument(
         "archive", type=Path, metavar="FILE.zip", help="a file that does not exist yet"
     )
-    _data(backup)
+    _add_data_flag(backup)
 
     restore = command("restore", "fill an empty installation from a backup")
     restore.add_argument("archive", type=Path, metavar="FILE.zip")
     restore.add_argument("--check", action="store_true", help="verify the backup and store nothing")
-    _data(restore)
+    _add_data_flag(restore)
 
     command("manage", "run one of Django's commands, such as changepassword")
     return root
 
 
 def waveform_answers(arguments: argparse.Namespace) -> dict[str, Any]:
-    """The flags that concern a waveform, as fields of `Choices`."""
+    """Return the given flags that say how to read a waveform, as fields of `Choices`."""
     given = {
         name: getattr(arguments, name) for name in ("unit", "fs", "sheet", "date_order", "decimal")
     }
@@ -199,12 +106,16 @@ def waveform_answers(arguments: argparse.Namespace) -> dict[str, Any]:
 
 
 def table_answers(arguments: argparse.Namespace) -> dict[str, Any]:
-    return {
-        name: value for name in _TABLE_CHOICES if (value := getattr(arguments, name)) is not None
-    }
+    """Return the given flags that say how to read a table, as fields of `Choices`."""
+    given = {name: getattr(arguments, name) for name in _TABLE_CHOICES}
+    return {name: value for name, value in given.items() if value is not None}
 
 
 def way_to_settle(choice: str, options: Mapping[str, str], *, waveform: bool) -> str:
+    """Return a sentence that says which flag answers an open choice about a file.
+
+    `options` maps each possible value to its meaning. `waveform` says whether the file is one.
+    """
     prefix = "--sample-" if waveform and choice.startswith("time_") else "--"
     flag = prefix + choice.replace("_", "-")
     if any(value != meaning for value, meaning in options.items()):
@@ -215,7 +126,116 @@ def way_to_settle(choice: str, options: Mapping[str, str], *, waveform: bool) ->
     return f"Use {flag} {_PLACEHOLDERS.get(choice, 'NAME')}."
 
 
-def _one_record(command: argparse.ArgumentParser) -> None:
+def _add_serve_arguments(command: argparse.ArgumentParser) -> None:
+    command.add_argument(
+        "--host", default="127.0.0.1", help="address to listen on (default: %(default)s)"
+    )
+    command.add_argument("--port", type=int, default=8000, help="(default: %(default)s)")
+    command.add_argument("--no-worker", action="store_true", help="leave jobs to separate workers")
+    _add_jobs_flag(command)
+    _add_data_flag(command)
+
+
+def _add_analyze_arguments(command: argparse.ArgumentParser) -> None:
+    _add_record_arguments(command)
+    _add_out_flag(command)
+    _add_method_flags(command)
+    command.add_argument("--age", type=_number, metavar="YEARS")
+    command.add_argument("--sex", type=str.upper, choices=["M", "F"])
+    command.add_argument(
+        "--distance",
+        type=_number,
+        metavar="METRES",
+        help="the pulse's path between two arterial sites, or from the heart to the one",
+    )
+    command.add_argument(
+        "--working-at",
+        type=_number,
+        metavar="SECONDS",
+        help="the end of the window whose working the report shows (default: a typical one)",
+    )
+    command.add_argument(
+        "--pairing", choices=["thesis", "trial"], default="thesis", help="(default: %(default)s)"
+    )
+    _add_comparison_flags(command)
+
+
+def _add_evaluate_arguments(command: argparse.ArgumentParser) -> None:
+    command.add_argument("pairs", nargs="+", type=Path, metavar="PAIRS.csv")
+    _add_out_flag(command)
+    command.add_argument("--methods", metavar="ID,ID|all", help="columns to compare (default: all)")
+    command.add_argument(
+        "--attributes", type=Path, metavar="FILE", help="a table of patient attributes"
+    )
+    command.add_argument(
+        "--where",
+        action="append",
+        default=[],
+        metavar="CONDITION",
+        help="score a subset, such as 'age>=65'",
+    )
+    command.add_argument(
+        "--seed", type=int, default=2006, help="for resampling (default: %(default)s)"
+    )
+    combined = command.add_mutually_exclusive_group()
+    combined.add_argument(
+        "--combine",
+        action="store_true",
+        help="learn a combined estimator, rank it cross-validated, and write combination.json",
+    )
+    combined.add_argument(
+        "--combination", type=Path, metavar="FILE", help="rank a saved combined estimator too"
+    )
+    _add_comparison_flags(command)
+    _add_table_flags(command)
+
+
+def _add_import_arguments(command: argparse.ArgumentParser) -> None:
+    command.add_argument(
+        "inputs", nargs="*", type=Path, metavar="INPUT", help="folders, zips or files"
+    )
+    command.add_argument(
+        "--study", required=True, metavar="NAME", help="created if there is none of this name"
+    )
+    _add_user_flag(command)
+    for kind, holds in (
+        ("reference", "reference measurements"),
+        ("attributes", "patient attributes"),
+        ("pairs", "pairs"),
+        ("series", "your own method over time"),
+    ):
+        command.add_argument(
+            f"--{kind}",
+            action="append",
+            default=[],
+            type=Path,
+            metavar="FILE",
+            help=f"a table of {holds}",
+        )
+    command.add_argument(
+        "--patient", default="", metavar="LABEL", help="give everything to this one patient"
+    )
+    command.add_argument(
+        "--starts-at",
+        action="append",
+        default=[],
+        type=_assignment,
+        metavar="FILE=SECONDS",
+        help="place a record on its patient's time line",
+    )
+    command.add_argument(
+        "--dry-run", action="store_true", help="show the matches and store nothing"
+    )
+    command.add_argument("--yes", action="store_true", help="store without asking")
+    command.add_argument(
+        "--no-wait", action="store_true", help="leave the analysis to the server's worker"
+    )
+    _add_data_flag(command)
+    _add_waveform_flags(command)
+    _add_table_flags(command)
+
+
+def _add_record_arguments(command: argparse.ArgumentParser) -> None:
     command.add_argument("input", type=Path, metavar="INPUT", help=_INPUT)
     command.add_argument(
         "--reference",
@@ -226,35 +246,35 @@ def _one_record(command: argparse.ArgumentParser) -> None:
     command.add_argument(
         "--patient", default="", metavar="LABEL", help="(default: from the record's name)"
     )
-    _waveforms(command)
-    _tables(command)
+    _add_waveform_flags(command)
+    _add_table_flags(command)
 
 
-def _out(command: argparse.ArgumentParser) -> None:
+def _add_out_flag(command: argparse.ArgumentParser) -> None:
     command.add_argument(
         "--out", required=True, type=Path, metavar="DIR", help="folder to write to"
     )
 
 
-def _data(command: argparse.ArgumentParser) -> None:
+def _add_data_flag(command: argparse.ArgumentParser) -> None:
     command.add_argument(
         "--data", type=Path, metavar="DIR", help="the data folder (default: the user's own)"
     )
 
 
-def _user(command: argparse.ArgumentParser) -> None:
+def _add_user_flag(command: argparse.ArgumentParser) -> None:
     command.add_argument(
         "--user", metavar="NAME", help="the study's member (default: the only account)"
     )
 
 
-def _jobs(command: argparse.ArgumentParser) -> None:
+def _add_jobs_flag(command: argparse.ArgumentParser) -> None:
     command.add_argument(
         "--jobs", type=int, default=2, metavar="N", help="jobs at once (default: %(default)s)"
     )
 
 
-def _methods(command: argparse.ArgumentParser) -> None:
+def _add_method_flags(command: argparse.ArgumentParser) -> None:
     command.add_argument(
         "--methods", metavar="ID,ID|all", help="(default: every beat-level method)"
     )
@@ -280,7 +300,7 @@ def _methods(command: argparse.ArgumentParser) -> None:
     )
 
 
-def _comparison(command: argparse.ArgumentParser) -> None:
+def _add_comparison_flags(command: argparse.ArgumentParser) -> None:
     command.add_argument(
         "--max-csai",
         type=_number,
@@ -301,7 +321,7 @@ def _comparison(command: argparse.ArgumentParser) -> None:
     )
 
 
-def _waveforms(command: argparse.ArgumentParser) -> None:
+def _add_waveform_flags(command: argparse.ArgumentParser) -> None:
     group = command.add_argument_group("reading a waveform")
     group.add_argument(
         "--channel",
@@ -321,7 +341,7 @@ def _waveforms(command: argparse.ArgumentParser) -> None:
     group.add_argument("--sample-time-unit", choices=["ms", "s", "min", "h"])
 
 
-def _tables(command: argparse.ArgumentParser) -> None:
+def _add_table_flags(command: argparse.ArgumentParser) -> None:
     group = command.add_argument_group("reading a table")
     group.add_argument(
         "--encoding", choices=list(ENCODINGS), help="of a table that is not in Unicode"
@@ -348,12 +368,14 @@ def _number(text: str) -> float:
 
 
 def _rate(text: str) -> float:
-    if (value := _number(text)) <= 0:
+    value = _number(text)
+    if value <= 0:
         raise argparse.ArgumentTypeError("it must be above zero")
     return value
 
 
 def _assignment(text: str) -> tuple[str, str]:
+    """Split a flag's NAME=VALUE into its name and its value."""
     name, equals, value = text.partition("=")
     if not (name and equals and value):
         raise argparse.ArgumentTypeError(f"{text!r} is not of the form NAME=VALUE")

@@ -8,22 +8,23 @@ from collections.abc import Sequence
 from analysis.core.errors import AmbiguityError, InputError
 from pulsebench.arguments import parser, way_to_settle
 
-BAD_INPUT, INTERRUPTED = 2, 130
+BAD_INPUT = 2
+INTERRUPTED = 130
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    """Run the subcommand that the arguments name, and return the exit status."""
     words = list(sys.argv[1:] if argv is None else argv)
     if isinstance(sys.stdout, io.TextIOWrapper):  # a patient's label may not fit the terminal
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        if words[:1] == ["manage"]:  # its arguments are Django's to read
+        if words and words[0] == "manage":  # its arguments are Django's to read
             return importlib.import_module("pulsebench.commands.manage").run(words[1:])
         arguments = parser().parse_args(words)
         return importlib.import_module(f"pulsebench.commands.{arguments.module}").run(arguments)
     except AmbiguityError as error:
-        problem = (
-            f"{error} {way_to_settle(error.choice, error.options, waveform=error.about_waveform)}"
-        )
+        advice = way_to_settle(error.choice, error.options, waveform=error.about_waveform)
+        problem = f"{error} {advice}"
     except InputError as error:
         problem = str(error)
     except OSError as error:

@@ -1,1 +1,1 @@
-"""One module a subcommand, each with a `run` that returns the exit status."""
+"""The subcommands. Each one's module has a `run` function that returns the exit status."""

@@ -26,15 +26,18 @@ from pulsebench.commands.inspect import open_from_arguments
 
 
 def run(arguments: Namespace) -> int:
+    """Analyse one record, write its tables and report to `--out`, and print a summary."""
     settings = Settings(
         thresholds=_thresholds(arguments.threshold),
         end_of_systole=arguments.end_of_systole,
         quality_index=arguments.quality_index,
     )
-    chosen = select(
-        registry() if arguments.methods == "all" else method_ids(arguments.methods) or None
-    )
-    methods, comparison = [method.id for method in chosen], comparison_from(arguments)
+    if arguments.methods == "all":
+        chosen = select(registry())
+    else:
+        chosen = select(method_ids(arguments.methods) or None)
+    methods = [method.id for method in chosen]
+    comparison = comparison_from(arguments)
     stated = Subject(age=arguments.age, sex=arguments.sex, distance_m=arguments.distance)
     with (
         tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch,
@@ -58,7 +61,8 @@ def run(arguments: Namespace) -> int:
             diagnostics_at_s=arguments.working_at,
         )
         files = report.files() | {"run.json": _run_json(report, record, methods, arguments)}
-        write_files(arguments.out, files, filter(None, [arguments.input, arguments.reference]))
+        inputs = [path for path in (arguments.input, arguments.reference) if path]
+        write_files(arguments.out, files, inputs)
     _remove_earlier_results(arguments.out, files)
 
     warn(report.warnings())
@@ -74,7 +78,7 @@ def run(arguments: Namespace) -> int:
 
 
 def _open_for(methods: Sequence[Method], arguments: Namespace, scratch: Path) -> SingleRecord:
-    """A record needs no arterial pressure when no method that was asked for reads it."""
+    """Open the record. It needs no arterial pressure if none of the methods reads that."""
     try:
         return open_from_arguments(arguments, scratch)
     except AmbiguityError as question:
@@ -87,6 +91,7 @@ def _open_for(methods: Sequence[Method], arguments: Namespace, scratch: Path) ->
 def _run_json(
     report: RecordReport, record: SingleRecord, methods: Sequence[str], arguments: Namespace
 ) -> Iterator[bytes]:
+    """Yield the content of run.json: the versions, parameters, checksums and warnings."""
     recording = report.recording
     provenance = {
         "versions": versions(),
@@ -96,7 +101,7 @@ def _run_json(
         "channels": dict(record.channel_map.roles),
         "fs": recording.abp.fs,
         "duration_s": recording.abp.duration_s,
-        "started_at": str(recording.started_at or "") or None,
+        "started_at": str(recording.started_at) if recording.started_at else None,
         "parameters": {
             "methods": methods,
             **asdict(report.subject),
@@ -115,7 +120,7 @@ def _run_json(
 
 
 def _remove_earlier_results(out: Path, written: Collection[str]) -> None:
-    """A table left by another run into this folder would pass for one of this run's."""
+    """Delete the tables that an earlier run left in the folder, lest they pass for this run's."""
     ours = {f"methods/{id}.csv" for id in registry()} | {
         f"{kind}/{table}-{id}.csv"
         for kind in SECONDARY_KINDS

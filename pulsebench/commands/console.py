@@ -21,7 +21,10 @@ _MOST_WARNINGS = 20
 
 @contextmanager
 def progress_bar(title: str) -> Iterator[Progress]:
-    """On standard error, and only where that is a terminal."""
+    """Show a progress bar, and yield the function that sets its share from 0 to 1.
+
+    The bar goes to standard error, and only where that is a terminal.
+    """
     console = Console(stderr=True)
     columns = TextColumn(title), BarColumn(), TaskProgressColumn(), TimeRemainingColumn()
     with Bars(*columns, console=console, transient=True, disable=not console.is_terminal) as bars:
@@ -30,18 +33,23 @@ def progress_bar(title: str) -> Iterator[Progress]:
 
 
 def warn(warnings: Iterable[str]) -> None:
+    """Print each distinct warning to standard error, up to a limit."""
     for warning in at_most(dict.fromkeys(warnings), _MOST_WARNINGS):
         print(f"warning: {warning}", file=sys.stderr)
 
 
 def as_json(value: Mapping[str, Any]) -> bytes:
+    """Return a value as the bytes of an indented JSON file."""
     return json.dumps(value, indent=2, ensure_ascii=False, allow_nan=False).encode() + b"\n"
 
 
 def write_files(
     folder: Path, files: Mapping[str, bytes | Iterable[bytes]], inputs: Iterable[Path]
 ) -> None:
-    """No file appears until all are made, and none takes the place of an input."""
+    """Write files into a folder. None appears until all have been made.
+
+    Raise `InputError` if one would take the place of any of `inputs`.
+    """
     protected = {path.resolve() for path in inputs}
     for name in files:
         if (folder / name).resolve() in protected:
@@ -50,7 +58,7 @@ def write_files(
             )
     drafts = {name: (folder / name).with_name(f".{Path(name).name}.part") for name in files}
     try:
-        with ThreadPoolExecutor(2) as threads:  # one has beats.csv for as long as the rest take
+        with ThreadPoolExecutor(2) as threads:  # beats.csv takes as long as all the rest
             list(threads.map(_write, drafts.values(), files.values()))
         for name, draft in drafts.items():
             draft.replace(folder / name)

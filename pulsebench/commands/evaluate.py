@@ -27,6 +27,7 @@ from pulsebench.commands.console import as_json, warn, write_files
 
 
 def run(arguments: Namespace) -> int:
+    """Compare the methods in tables of pairs, write the results to `--out`, and print a summary."""
     if arguments.seed < 0:
         raise InputError("The seed must be 0 or more.")
     comparison = replace(
@@ -34,14 +35,15 @@ def run(arguments: Namespace) -> int:
         where=tuple(map(Condition.parse, arguments.where)),
         seed=arguments.seed,
         combine=arguments.combine,
-        combination=arguments.combination and _combination(arguments.combination),
+        combination=_read_combination(arguments.combination) if arguments.combination else None,
     )
     if len({path.resolve() for path in arguments.pairs}) < len(arguments.pairs):
         raise InputError("A table of pairs is named twice, which would count its rows twice.")
     choices = Choices(**table_answers(arguments))
     inputs = {
         path: replace(local_file(path), name=str(path))
-        for path in filter(None, [*arguments.pairs, arguments.attributes])
+        for path in (*arguments.pairs, arguments.attributes)
+        if path
     }
     tables = {path: InputTable(file, choices) for path, file in inputs.items()}
     pairs, warnings = read_pairs(
@@ -79,19 +81,21 @@ def run(arguments: Namespace) -> int:
     }
     if cohort.combined and cohort.combined.learner:
         files["combination.json"] = combination_json(cohort.combined.combination)
-    write_files(arguments.out, files, filter(None, [*inputs, arguments.combination]))
+    input_paths = [path for path in (*inputs, arguments.combination) if path]
+    write_files(arguments.out, files, input_paths)
     warn(warnings)
     print(*(block.text for block in sections[0].blocks if isinstance(block, Text)), sep="\n")
     print(f"Written to {arguments.out}")
     return 0
 
 
-def _combination(path: Path) -> Combination:
+def _read_combination(path: Path) -> Combination:
     with local_file(path).fetch().open("rb") as file:
         return read_combination(file.read(LARGEST_BYTES + 1), str(path))
 
 
 def _skipped(cohort: Cohort) -> dict[str, str]:
+    """Return why each method that was asked for is missing from the results, by its id."""
     absent = [m for m in cohort.requested if m not in (*cohort.methods, *cohort.sparse)]
     skipped = dict.fromkeys(absent, "has no value for any usable pair")
     if cohort.why_not_combined:
@@ -100,13 +104,14 @@ def _skipped(cohort: Cohort) -> dict[str, str]:
 
 
 def method_ids(text: str | None) -> list[str]:
-    """Empty for all of them."""
-    return (
-        [] if text in (None, "all") else [id.strip() for id in str(text).split(",") if id.strip()]
-    )
+    """Return the ids in the value of `--methods`, or an empty list if it is absent or "all"."""
+    if text is None or text == "all":
+        return []
+    return [id.strip() for id in text.split(",") if id.strip()]
 
 
 def comparison_from(arguments: Namespace, methods: Sequence[str] = ()) -> Comparison:
+    """Return the comparison that the flags describe, warning if `--max-csai` is over 1."""
     if arguments.max_csai > 1:
         warn([f"--max-csai is a share, so {arguments.max_csai:g} keeps every pair."])
     return Comparison(

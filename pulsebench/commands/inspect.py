@@ -20,6 +20,7 @@ _BARS = "_.-=*#"
 
 
 def run(arguments: Namespace) -> int:
+    """Print how a record and its references are read, without analysing them."""
     with (
         tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch,
         progress_bar("Reading") as progress,
@@ -32,6 +33,10 @@ def run(arguments: Namespace) -> int:
 
 
 def open_from_arguments(arguments: Namespace, scratch: Path, **roles: str) -> SingleRecord:
+    """Open the record and the references that the flags name.
+
+    `roles` gives channels by role, unless `--channel` gives that role too.
+    """
     return open_single_record(
         arguments.input,
         scratch,
@@ -62,16 +67,16 @@ def _lines(record: SingleRecord, found: Survey) -> Iterator[str]:
         low, high = min(values), max(values)
         span = f"{low:g} to {high:g} mmHg" if found.calibrated else "uncalibrated"
         yield f"Pressure  from {elapsed(found.glimpse_s[0])}, {span}"
-        yield "  " + "".join(
-            _BARS[int((v - low) / (high - low + 1e-9) * len(_BARS))] for v in values[::5]
-        )
+        heights = [(value - low) / (high - low + 1e-9) for value in values[::5]]
+        yield "  " + "".join(_BARS[int(height * len(_BARS))] for height in heights)
     points = record.references.points
     yield f"Reference {counted(len(points), 'point')}"
     for point in points[:_MOST_LISTED]:
         outside = "" if 0 <= point.time_s <= found.duration_s else "outside the record"
         when = f"{elapsed(point.time_s)} ({point.time_s:.10g} s)"
         yield f"  {when}  {point.co:g} L/min  {point.excluded or outside}".rstrip()
-    for other in record.references.secondary[:_MOST_LISTED]:
-        kind, when = SECONDARY_KINDS[other.kind], f"{elapsed(other.time_s)} ({other.time_s:.10g} s)"
-        value = f"{kind.name.lower()} {other.value:g} {kind.unit}"
-        yield f"  {when}  {value}  {other.excluded}".rstrip()
+    for secondary in record.references.secondary[:_MOST_LISTED]:
+        kind = SECONDARY_KINDS[secondary.kind]
+        when = f"{elapsed(secondary.time_s)} ({secondary.time_s:.10g} s)"
+        value = f"{kind.name.lower()} {secondary.value:g} {kind.unit}"
+        yield f"  {when}  {value}  {secondary.excluded}".rstrip()

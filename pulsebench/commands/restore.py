@@ -7,6 +7,7 @@ from pulsebench.commands.site import explaining_faults, open_site
 
 
 def run(arguments: Namespace) -> int:
+    """Restore a backup, or with `--check` only verify it."""
     open_site(arguments.data, migrate=False)
     from webapp.server.backups.restoration import check, restore
 

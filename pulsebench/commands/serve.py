@@ -21,6 +21,7 @@ _BEHIND_A_PROXY = {"trusted_proxy": "*", "trusted_proxy_headers": {"x-forwarded-
 
 
 def run(arguments: Namespace) -> int:
+    """Upgrade the database if need be, and serve the application until it is interrupted."""
     host = arguments.host
     if not 0 <= arguments.port <= 65535:
         raise InputError(f"{arguments.port} is not a port. Choose one from 1 to 65535.")
@@ -30,7 +31,7 @@ def run(arguments: Namespace) -> int:
     from webapp.workspace.first_account import first_account_path
     from webapp.wsgi import application
 
-    name = "127.0.0.1" if host in _EVERY_ADDRESS else f"[{host}]" if ":" in host else host
+    name = _host_in_url(host)
     settings.ALLOWED_HOSTS.append(name)
     try:
         server = waitress.create_server(
@@ -57,16 +58,25 @@ def run(arguments: Namespace) -> int:
 
     for stop in (signal.SIGINT, signal.SIGTERM):
         signal.signal(stop, signal.default_int_handler)
-    worker = nullcontext() if arguments.no_worker else _worker(arguments.jobs)
+    worker = nullcontext() if arguments.no_worker else _supervised_worker(arguments.jobs)
     with suppress(KeyboardInterrupt), worker:
         print(f"Running at {address}/ until you press Ctrl-C.", flush=True)
         server.run()
     return 0
 
 
+def _host_in_url(host: str) -> str:
+    """Return the name by which a browser reaches a server that listens on `host`."""
+    if host in _EVERY_ADDRESS:
+        return "127.0.0.1"
+    if ":" in host:  # an IPv6 address
+        return f"[{host}]"
+    return host
+
+
 @contextmanager
-def _worker(jobs: int) -> Iterator[None]:
-    """Keeps one running, starting it again if it dies."""
+def _supervised_worker(jobs: int) -> Iterator[None]:
+    """Keep a worker process running during the block, starting it again if it dies."""
     stopping = threading.Event()
     command = [sys.executable, "-P", "-m", "pulsebench", "worker", "--until-stdin-closes"]
     command += ["--jobs", str(jobs)]
@@ -95,7 +105,10 @@ def _worker(jobs: int) -> Iterator[None]:
 
 
 def _recover_jobs_of(pid: int) -> None:
-    """Now, where the sweep would first wait to be sure that their worker is dead."""
+    """Recover the jobs of a worker process that has ended, and delete its row.
+
+    The periodic sweep would do so too, but would first wait to be sure that the worker is dead.
+    """
     from webapp.jobs.execution import worker_name
     from webapp.jobs.models import Job
     from webapp.jobs.queue import recover

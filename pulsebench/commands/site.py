@@ -15,6 +15,7 @@ from webapp.common.faults import StorageAwayError
 
 
 def open_site(data: Path | None, *, migrate: bool) -> None:
+    """Set Django up on a data folder, and with `migrate` upgrade its database."""
     if data:  # a worker started from here inherits it
         os.environ["PULSEBENCH_DATA"] = str(data.resolve())
     os.environ.setdefault("DJANGO_SETTINGS_MODULE", "webapp.settings")
@@ -29,6 +30,7 @@ def open_site(data: Path | None, *, migrate: bool) -> None:
 
 @contextmanager
 def explaining_faults() -> Iterator[None]:
+    """Turn a failure of the database or the file store into an `InputError` with advice."""
     try:
         yield
     except StorageAwayError as error:

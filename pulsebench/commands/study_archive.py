@@ -10,6 +10,7 @@ from pulsebench.commands.site import open_site
 
 
 def run(arguments: Namespace) -> int:
+    """Import a study's archive or export one, according to which of the two commands was given."""
     open_site(arguments.data, migrate=True)
     if "archive" in arguments:
         _import(arguments.archive, arguments.user)

@@ -1,5 +1,6 @@
 """`pulsebench import`: a cohort into a study, by the same steps as an upload."""
 
+import math
 import sys
 from argparse import Namespace
 from collections.abc import Iterator
@@ -25,6 +26,10 @@ _TABLE_FLAGS = ("reference", "attributes", "pairs", "series")
 
 
 def run(arguments: Namespace) -> int:
+    """Preview the files, store them once confirmed, and analyse them unless `--no-wait` is given.
+
+    Return `SOME_LEFT_OUT` if the import went ahead but a file was left out or a job failed.
+    """
     limits = Limits.from_environment()
     files, kinds = _gather(arguments, limits)
     open_site(arguments.data, migrate=True)
@@ -38,7 +43,8 @@ def run(arguments: Namespace) -> int:
         answers = _answers(arguments, bundle, kinds)
         with progress_bar("Reading") as progress:
             proposal = propose(study, bundle, answers, progress)
-    entries, patients = proposal.preview["entries"], proposal.preview["patients"]
+    entries = proposal.preview["entries"]
+    patients = proposal.preview["patients"]
     print(*_matches(patients), sep="\n")
     warn(warning for entry in entries for warning in entry["warnings"])
     warn(proposal.preview["notes"])
@@ -60,7 +66,7 @@ def run(arguments: Namespace) -> int:
 
 
 def _gather(arguments: Namespace, limits: Limits) -> tuple[list[File], dict[str, str]]:
-    """The files, and the kinds that flags give them."""
+    """Return the files to import, and the kinds that flags give to some of them, by name."""
     files: dict[Path, File] = {}
     for path in arguments.inputs:
         found = (
@@ -72,7 +78,8 @@ def _gather(arguments: Namespace, limits: Limits) -> tuple[list[File], dict[str,
     kinds = {}
     for kind in _TABLE_FLAGS:
         for path in getattr(arguments, kind):
-            kinds[files.setdefault(path.resolve(), local_file(path)).name] = kind
+            file = files.setdefault(path.resolve(), local_file(path))
+            kinds[file.name] = kind
     if not files:
         raise InputError("There is nothing to import. Name a folder, a zip or a table.")
     if len({file.name for file in files.values()}) < len(files):
@@ -85,22 +92,23 @@ def _gather(arguments: Namespace, limits: Limits) -> tuple[list[File], dict[str,
 def _answers(
     arguments: Namespace, bundle: Bundle, kinds: dict[str, str]
 ) -> dict[str, dict[str, Any]]:
+    """Return what the flags say about how to read each file, by its name."""
     if unknown := [role for role, _ in arguments.channel if role not in ROLES]:
         raise InputError(f"There is no channel role {unknown[0]!r}. Choose from {listed(ROLES)}.")
     answers = {}
     for item in detect_files(bundle):
         name = item.file.name
         kind = kinds.get(name, item.kind)
-        given = (
-            waveform_answers(arguments) | dict(arguments.channel)
-            if kind == "record"
-            else table_answers(arguments)
-        )
-        answers[name] = (
-            given | {"patient": arguments.patient} | ({"kind": kind} if name in kinds else {})
-        )
+        if kind == "record":
+            given = waveform_answers(arguments) | dict(arguments.channel)
+        else:
+            given = table_answers(arguments)
+        given["patient"] = arguments.patient
+        if name in kinds:
+            given["kind"] = kind
+        answers[name] = given
     for name, seconds in arguments.starts_at:
-        if name not in answers or not abs(as_number(seconds)) >= 0:
+        if name not in answers or math.isnan(as_number(seconds)):
             raise InputError(
                 f"--starts-at takes one of {listed(answers)}, then = and a number of seconds."
             )
@@ -109,6 +117,7 @@ def _answers(
 
 
 def _matches(patients: list[PatientPreview]) -> Iterator[str]:
+    """Yield a line for each patient, saying what the files hold for them."""
     for patient in patients:
         parts = [
             listed(patient["records"]),
@@ -116,14 +125,15 @@ def _matches(patients: list[PatientPreview]) -> Iterator[str]:
             *patient["methods"],
             *(f"{name} {value}" for name, value in patient["attributes"].items()),
         ]
-        yield (
-            f"{patient['label']} ({'new' if patient['is_new'] else 'in the study'}): "
-            f"{', '.join(filter(None, parts))}"
-        )
+        standing = "new" if patient["is_new"] else "in the study"
+        details = ", ".join(part for part in parts if part)
+        yield f"{patient['label']} ({standing}): {details}"
 
 
 def _problem(entry: FilePreview) -> str:
-    question, waveform = entry["question"], entry["kind"] == "record"
+    """Return why a file is left out, with the flag that would settle it, if one would."""
+    question = entry["question"]
+    waveform = entry["kind"] == "record"
     if not question:
         return entry["problem"]
     if waveform and question["choice"] == "offset":
@@ -133,6 +143,7 @@ def _problem(entry: FilePreview) -> str:
 
 
 def _confirmed() -> bool:
+    """Ask whether to store the import, or raise `InputError` if there is no terminal to ask at."""
     if not sys.stdin.isatty():
         raise InputError(
             "Nothing was stored. Check the matches above, then add --yes to store them."
@@ -141,6 +152,7 @@ def _confirmed() -> bool:
 
 
 def _work_through(study: Any) -> list[str]:
+    """Run the study's jobs in this process, and return the failures."""
     from workers.inline import work_through
 
     with progress_bar("Analysing") as progress:

@@ -10,14 +10,15 @@ from analysis.core.errors import InputError
 from pulsebench.commands.site import open_site
 from workers.isolated_process import wait_for_parents_end
 
-_BELOW_THE_PAGES = 10
+_NICENESS = 10  # so that serving pages comes before jobs
 
 
 def run(arguments: Namespace) -> int:
+    """Run a worker until it is stopped, and return its exit status."""
     if arguments.jobs < 1:
         raise InputError("--jobs must be at least 1.")
     if sys.platform != "win32":
-        os.nice(_BELOW_THE_PAGES)
+        os.nice(_NICENESS)
     open_site(arguments.data, migrate=False)
     from workers.app import app
     from workers.slots import SPARE
