@@ -24,6 +24,7 @@ from benchmarks.harness import PASSWORD, clean_environment, serving
 from tests.synthetic import cohort_rows, pulses, write, write_record
 
 _NEVER = datetime(3000, 1, 1, tzinfo=UTC)
+_ROWS_KEPT = 25
 
 
 def main():
@@ -37,7 +38,7 @@ def main():
         _pack(work / "inputs", folder / "inputs.zip", ["*"])
         _pack(work / "data", folder / "data.zip", ["pulsebench.sqlite3", "files/**/*"])
         expected |= _observe(work, folder, expected)
-    text = json.dumps(expected, indent=1).encode()
+    text = json.dumps(_shortened(expected), indent=1).encode()
     (folder / "expected.json.gz").write_bytes(gzip.compress(text, mtime=0))
 
 
@@ -126,6 +127,17 @@ def _observe(work, folder, expected):
         "interface": interface(),
         "outputs": command_outputs(work / "inputs", work / "out"),
     }
+
+
+def _shortened(observed):
+    """Keep only the first rows of each table, so that the fixture stays small."""
+    if not isinstance(observed, dict):
+        return observed
+    shortened = {}
+    for key, value in observed.items():
+        is_table = key in ("rows", "items") and isinstance(value, list)
+        shortened[key] = value[:_ROWS_KEPT] if is_table else _shortened(value)
+    return shortened
 
 
 def _pack(folder, path, patterns):

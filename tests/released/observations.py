@@ -19,7 +19,6 @@ OWNER = "ada"
 TYPED = ("ada's study", "bed1", "bed2", "bea", "A rise", "I see it", "The bolus was slow", "Slow")
 # These keys hold wording or the software's version, which no program can depend on.
 FREE_TO_CHANGE = {"description", "summary", "note", "versions", "changed_since"}
-_ROWS_KEPT = 25
 
 
 def run(*arguments, data=None):
@@ -95,18 +94,31 @@ def losses(old, new, where=""):
         for key, value in old.items():
             if key not in new:
                 yield f"{where} has no {key}"
+            elif key == "count" and isinstance(old.get("items"), list):
+                if new[key] < value:
+                    yield f"{where} has {new[key]} items, not {value}"
             elif key not in FREE_TO_CHANGE:
                 yield from losses(value, new[key], f"{where} {key}")
     elif isinstance(old, list) and isinstance(new, list):
-        if len(old) == len(new):
-            for index, (before, after) in enumerate(zip(old, new, strict=True)):
-                yield from losses(before, after, f"{where}[{index}]")
-        else:
-            for before in old:
-                if all(any(losses(before, after)) for after in new):
-                    yield f"{where} has lost {before}"
+        yield from _lost_items(old, new, where)
     elif old != new and not _are_close(old, new):
         yield f"{where} is {new!r}, not {old!r}"
+
+
+def _lost_items(old, new, where):
+    """Yield what a list has lost. Its items keep their order, and others may come between them."""
+    if len(old) == len(new):
+        for index, (before, after) in enumerate(zip(old, new, strict=True)):
+            yield from losses(before, after, f"{where}[{index}]")
+        return
+    position = 0
+    for before in old:
+        matches = (at for at in range(position, len(new)) if not any(losses(before, new[at])))
+        match = next(matches, None)
+        if match is None:
+            yield f"{where} has lost {before}"
+        else:
+            position = match + 1
 
 
 def _are_close(old, new):
@@ -124,8 +136,7 @@ def _arguments(value):
 
 def _table(text):
     reader = csv.DictReader(text.splitlines())
-    rows = list(reader)
-    return {"columns": reader.fieldnames, "rows": rows[:_ROWS_KEPT]}
+    return {"columns": reader.fieldnames, "rows": list(reader)}
 
 
 def _lasting_part(address, response):
@@ -135,10 +146,7 @@ def _lasting_part(address, response):
         return hashlib.sha256(response.content).hexdigest()
     if kind.startswith("text/csv"):
         return _table(response.text)
-    if kind == "application/json" and (is_download or address.startswith("/api/")):
-        content = response.json()
-        if "items" in content:
-            content["items"] = content["items"][:_ROWS_KEPT]
-        return content
+    if kind.startswith("application/json") and (is_download or address.startswith("/api/")):
+        return response.json()
     page = html.unescape(response.text)
     return [words for words in TYPED if re.search(rf"\b{words}\b", page)]

@@ -106,4 +106,13 @@ def test_a_lost_column_row_or_value_would_be_noticed(expected):
     assert list(losses(old, old | {"columns": [*old["columns"], "added"]})) == []
     assert list(losses(old, old | {"columns": old["columns"][1:]})) == [" columns has lost method"]
     assert any(losses(old, old | {"rows": rest}))
+    assert any(losses(old, old | {"rows": [*rest, first, first | {"method": "added"}]}))
     assert any(losses(old, old | {"rows": [first | {"sd": float(first["sd"]) * 1.001}, *rest]}))
+
+
+def test_the_answers_of_its_api_are_compared_value_by_value(expected):
+    answered = expected["installation"]
+    of_api = [answered[address] for address in answered if address.startswith("/api/v1/studies")]
+
+    assert of_api
+    assert all(isinstance(answer, dict) for answer in of_api)
