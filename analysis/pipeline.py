@@ -11,17 +11,17 @@ from analysis.beats.abnormality import Thresholds
 from analysis.beats.adaptive import QUALITY_INDEXES, QualityIndex
 from analysis.beats.episodes import Episodes, episodes
 from analysis.beats.features import EndOfSystole
-from analysis.beats.line import LineWatch
+from analysis.beats.line import LineFaultDetector
 from analysis.beats.stream import find_pulses, timing_only
 from analysis.beats.table import Beats, Pulses
 from analysis.core.arrays import FloatArray, GrowingTable
 from analysis.core.errors import InputError
 from analysis.core.recording import Recording
-from analysis.core.signal import Progress, ahead, in_stages, rate_warnings
+from analysis.core.signal import Progress, in_stages, prefetched, rate_warnings
 from analysis.core.subject import Subject
 from analysis.estimators.registry import CONTROL, select
 from analysis.protocol.estimator import Estimator, Method
-from analysis.protocol.sliding_windows import WindowResults, fit_windows, lacking
+from analysis.protocol.sliding_windows import WindowResults, fit_windows, missing_input
 from analysis.protocol.window_estimator import WindowEstimator
 
 _MOST_RESERVED = 2**21  # beats, which is twelve days at 120 a minute
@@ -55,7 +55,7 @@ class Analysis:
     """By method id, one uncalibrated value a beat, flagged or not. NaN means no value."""
     windows: Mapping[str, WindowResults] = field(default_factory=dict)
     """By method id, the results of each method that works on windows."""
-    line: LineWatch | None = field(default=None, repr=False)
+    line: LineFaultDetector | None = field(default=None, repr=False)
     skipped: Mapping[str, str] = field(default_factory=dict)
     """By method id, why it did not run."""
     warnings: tuple[str, ...] = ()
@@ -90,7 +90,7 @@ def analyze(
     by_window = [method for method in runnable if isinstance(method, WindowEstimator)]
     first_stage, *stages = in_stages(progress, 1 + len(by_window))
 
-    line = LineWatch() if both_indexes or settings.quality_index == "adaptive" else None
+    line = LineFaultDetector() if both_indexes or settings.quality_index == "adaptive" else None
     batches = find_pulses(
         recording.abp.read_ahead() if two_cores else recording.abp,
         thresholds=settings.thresholds,
@@ -100,11 +100,15 @@ def analyze(
         progress=first_stage,
     )
     running = {method.id: method.start(subject) for method in by_beat}
-    beats, estimates = _beat_by_beat(ahead(batches) if two_cores else batches, running, recording)
+    beats, estimates = _beat_by_beat(
+        prefetched(batches) if two_cores else batches, running, recording
+    )
     if line is None:
         beats = replace(beats, findings=None)
     elif not recording.calibrated:
-        line = LineWatch()  # the faults it found rest on limits in mmHg, so they are dropped
+        line = (
+            LineFaultDetector()
+        )  # the faults it found rest on limits in mmHg, so they are dropped
     if beats.abnormal.all() and recording.has_abp:
         found = f"all {len(beats):,} found are flagged" if len(beats) else "no pulse was found"
         warnings.append(f"{recording.name} has no usable beats: {found}.")
@@ -147,6 +151,6 @@ def _obstacle(method: Method, recording: Recording, subject: Subject) -> str | N
         return "needs a channel of arterial pressure (abp)"
     if "abp" in method.channels and not recording.calibrated:
         return "needs a pressure in mmHg"
-    if isinstance(method, WindowEstimator) and (lack := lacking(method, recording)):
+    if isinstance(method, WindowEstimator) and (lack := missing_input(method, recording)):
         return lack
     return method.obstacle(subject)

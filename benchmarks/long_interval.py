@@ -23,7 +23,7 @@ from analysis.io.single_record import open_single_record
 from analysis.pipeline import Settings, analyze
 from analysis.protocol.sliding_windows import WindowResults, fit_windows, fits_at
 from analysis.protocol.window_estimator import Fit, Refusal, WindowEstimator
-from analysis.simulation.closed_loop import Stretch, seeded_subject, simulate
+from analysis.simulation.closed_loop import SimulatedSignals, seeded_subject, simulate
 from analysis.simulation.physiology import Body, State
 from benchmarks.harness import DATA
 
@@ -56,7 +56,7 @@ def _fits(
     return list(fits_at(method, recording, beats, Subject(), ends_s))
 
 
-def _trials(run: Stretch) -> Iterator[tuple[str, WindowResults]]:
+def _trials(run: SimulatedSignals) -> Iterator[tuple[str, WindowResults]]:
     arch = run.recording()
     for site, recording in (("femoral", replace(arch, abp=arch.others["abp2"])), ("arch", arch)):
         for method in (ltia, parlikar):
@@ -179,7 +179,7 @@ def _speed() -> None:
         )
 
 
-def _repeated(hour: Stretch, hours: int) -> Recording:
+def _repeated(hour: SimulatedSignals, hours: int) -> Recording:
     """Each chunk is a new array, as a reader's would be."""
 
     def signal(values: FloatArray) -> Signal:

@@ -10,7 +10,7 @@ from scipy import signal
 from analysis.beats.abnormality import Flag, Thresholds
 from analysis.beats.adaptive import artefact
 from analysis.beats.episodes import Episodes, episodes
-from analysis.beats.line import LineWatch
+from analysis.beats.line import LineFaultDetector
 from analysis.beats.stream import find_pulses
 from analysis.beats.table import Beats
 from analysis.beats.variability import variability
@@ -55,7 +55,7 @@ def main() -> None:
 
 
 def examined(mmhg: FloatArray, fs: float, chunk: int = 2**19) -> tuple[Beats, Episodes]:
-    line, samples = LineWatch(), Signal.from_array(mmhg, fs, chunk)
+    line, samples = LineFaultDetector(), Signal.from_array(mmhg, fs, chunk)
     batches = find_pulses(samples, thresholds=Thresholds(), end_of_systole="sqrt", line=line)
     beats = Beats.join([pulses.beats for pulses in batches])
     return beats, episodes(beats, line)

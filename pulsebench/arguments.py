@@ -111,7 +111,7 @@ def table_answers(arguments: argparse.Namespace) -> dict[str, Any]:
     return {name: value for name, value in given.items() if value is not None}
 
 
-def way_to_settle(choice: str, options: Mapping[str, str], *, waveform: bool) -> str:
+def flag_advice(choice: str, options: Mapping[str, str], *, waveform: bool) -> str:
     """Return a sentence that says which flag answers an open choice about a file.
 
     `options` maps each possible value to its meaning. `waveform` says whether the file is one.

@@ -6,7 +6,7 @@ import sys
 from collections.abc import Sequence
 
 from analysis.core.errors import AmbiguityError, InputError
-from pulsebench.arguments import parser, way_to_settle
+from pulsebench.arguments import flag_advice, parser
 
 BAD_INPUT = 2
 INTERRUPTED = 130
@@ -23,7 +23,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         arguments = parser().parse_args(words)
         return importlib.import_module(f"pulsebench.commands.{arguments.module}").run(arguments)
     except AmbiguityError as error:
-        advice = way_to_settle(error.choice, error.options, waveform=error.about_waveform)
+        advice = flag_advice(error.choice, error.options, waveform=error.about_waveform)
         problem = f"{error} {advice}"
     except InputError as error:
         problem = str(error)

@@ -20,11 +20,11 @@ from analysis.core.arrays import FloatArray
 from analysis.core.channels import ROLES
 from analysis.core.signal import CHUNK_SAMPLES, Signal
 from analysis.core.subject import Subject
-from analysis.estimators.registry import is_taken, registry
+from analysis.estimators.registry import ID_PATTERN, is_taken, registry
 from analysis.protocol.estimator import Estimate, Estimator, Method
 from analysis.protocol.sliding_windows import fits_at
 from analysis.protocol.window_estimator import Fit, Refusal, WindowEstimator
-from analysis.simulation.closed_loop import FS, Stretch, simulate
+from analysis.simulation.closed_loop import FS, SimulatedSignals, simulate
 from analysis.simulation.physiology import Body, State
 
 _SECONDS = 360  # as long as the longest window of any method
@@ -71,7 +71,7 @@ def checks_for(method: Method) -> list[Callable[[Any], None]]:
 
 def check_declaration(method: Method) -> None:
     _require(
-        re.fullmatch(r"[a-z][a-z0-9_]*", method.id),
+        ID_PATTERN.fullmatch(method.id),
         "Its id must be lower-case letters, digits and underscores, and begin with a letter.",
     )
     _require(
@@ -200,7 +200,7 @@ def _require(holds: object, failure: str) -> None:
 
 
 @cache
-def _simulated() -> Stretch:
+def _simulated() -> SimulatedSignals:
     """Return every channel of a subject at rest, who breathes at random as some methods need."""
     return simulate(Body(), State(), seconds=_SECONDS, breathing="random")
 

@@ -11,7 +11,7 @@ os.environ.setdefault("DJANGO_SETTINGS_MODULE", "webapp.settings")
 django.setup()
 
 from webapp.jobs.broker import celery_settings  # noqa: E402
-from workers.housekeeping import keep_house, sign_off, warm_up  # noqa: E402
+from workers.housekeeping import run_chores, sign_off, warm_up  # noqa: E402
 from workers.slots import SPARE, Slots  # noqa: E402
 from workers.tasks import TASKS  # noqa: E402
 
@@ -41,7 +41,7 @@ def _count_slots(sender: Any, **_: object) -> None:
 
 @signals.worker_ready.connect
 def _start_chores(**_: object) -> None:
-    threading.Thread(target=keep_house, args=[slots], daemon=True).start()
+    threading.Thread(target=run_chores, args=[slots], daemon=True).start()
     threading.Thread(target=slots.watch, daemon=True).start()
     threading.Thread(target=warm_up, daemon=True).start()
 

@@ -28,7 +28,7 @@ _TIDYING_CHORES = (storage.clear_scratch, discard_abandoned, discard_unclaimed)
 logger = logging.getLogger(__name__)
 
 
-def keep_house(slots: Slots) -> None:
+def run_chores(slots: Slots) -> None:
     """Report this worker, sweep the queue and now and then tidy up, until the worker closes."""
     for sweeps in itertools.count():
         chores = [lambda: report_worker(slots.count), queue.sweep]

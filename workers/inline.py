@@ -12,7 +12,7 @@ from webapp.studies.models import Study
 from workers.tasks import TASKS
 
 
-def work_through(study: Study, progress: Progress = lambda _share: None) -> list[str]:
+def run_study_jobs(study: Study, progress: Progress = lambda _share: None) -> list[str]:
     """Run the study's jobs until none is left, and return the reasons of those that failed."""
     began = timezone.now()
     active = study.jobs.filter(state__in=Job.ACTIVE).order_by("pk")

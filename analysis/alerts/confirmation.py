@@ -45,7 +45,7 @@ class Tally(NamedTuple):
     """The part of that with a calibration too, in which a low or high output could be seen."""
 
 
-def checked(readings: Readings, boluses: Sequence[Bolus], rules: Rules) -> list[Checked]:
+def check_alerts(readings: Readings, boluses: Sequence[Bolus], rules: Rules) -> list[Checked]:
     """Check each alert against the first measurement begun after it, on good signal or poor."""
     measured = measurements(boluses)
     found = []
@@ -63,7 +63,7 @@ def checked(readings: Readings, boluses: Sequence[Bolus], rules: Rules) -> list[
 def tally(readings: Readings, boluses: Sequence[Bolus], rules: Rules) -> Tally:
     """Count a stay's alerts by kind and verdict, and the time in which they could be raised."""
     counts = [[0] * len(Verdict) for _ in AlertKind]
-    for alert, verdict, _ in checked(readings, boluses, rules):
+    for alert, verdict, _ in check_alerts(readings, boluses, rules):
         counts[alert.kind][verdict] += 1
     good = readings.status == Status.GOOD
     calibrated = ~np.isnan(readings.co)

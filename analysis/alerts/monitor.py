@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from analysis.alerts.measurements import Bolus, scale_from
-from analysis.alerts.readings import LAPSE_S, STEP_S, Status, Strokes, means, window_ends
+from analysis.alerts.readings import LAPSE_S, STEP_S, MonitorBeats, Status, means, window_ends
 from analysis.alerts.rules import AlertKind, Rules
 from analysis.beats.stream import LOOK_AHEAD_S
 from analysis.core.arrays import FloatArray, IntArray, equal_spans, kernel, true_spans
@@ -55,18 +55,20 @@ class Monitor:
     def __init__(self, rules: Rules, excluded: Sequence[Span] = ()) -> None:
         self._rules = rules
         self._excluded = excluded
-        self._strokes = Strokes.join([])
+        self._strokes = MonitorBeats.join([])
         self._boluses: list[Bolus] = []
         self._read_until_s = -math.inf
         self._recent = np.empty((2, 0))  # the ends and means of the last windows
         self._state = _initial_alert_state()
 
-    def advance(self, now_s: float, strokes: Strokes, boluses: Sequence[Bolus] = ()) -> Readings:
+    def advance(
+        self, now_s: float, strokes: MonitorBeats, boluses: Sequence[Bolus] = ()
+    ) -> Readings:
         """Take the new beats and boluses, and return the readings shown since the last call.
 
         By `now_s` it must have been given all that came up to `LOOK_AHEAD_S` earlier.
         """
-        self._strokes = Strokes.join([self._strokes, strokes])
+        self._strokes = MonitorBeats.join([self._strokes, strokes])
         self._boluses += boluses
         after_s = self._read_until_s
         self._read_until_s = now_s - LOOK_AHEAD_S
@@ -88,7 +90,7 @@ class Monitor:
 
 
 def whole_stay(
-    strokes: Strokes,
+    strokes: MonitorBeats,
     boluses: Sequence[Bolus],
     rules: Rules,
     *,
@@ -119,7 +121,7 @@ def alerts_in(readings: Readings) -> list[Alert]:
 
 
 def _usable_means(
-    strokes: Strokes, end_s: FloatArray, rules: Rules, excluded: Sequence[Span]
+    strokes: MonitorBeats, end_s: FloatArray, rules: Rules, excluded: Sequence[Span]
 ) -> tuple[FloatArray, IntArray]:
     """Return each minute's mean and `Status`, with no value where it touches an excluded span."""
     values, status = means(strokes, end_s, float(rules.max_csai))

@@ -28,7 +28,7 @@ class Status(enum.IntEnum):
 _NO_BEATS, _POOR_SIGNAL = int(Status.NO_BEATS), int(Status.POOR_SIGNAL)
 
 
-class Strokes(NamedTuple):
+class MonitorBeats(NamedTuple):
     """The columns of the beats that a monitor needs, on the patient's time line."""
 
     onset_s: FloatArray
@@ -39,21 +39,21 @@ class Strokes(NamedTuple):
     """One method's uncalibrated estimate."""
 
     @classmethod
-    def of(cls, beats: Beats, values: FloatArray) -> "Strokes":
+    def of(cls, beats: Beats, values: FloatArray) -> "MonitorBeats":
         """Take these columns from a table of beats and one method's estimates."""
         return cls(beats.onset_s, beats.end_s, beats.flags, beats.stretch, values)
 
     @classmethod
-    def join(cls, parts: Sequence["Strokes"]) -> "Strokes":
+    def join(cls, parts: Sequence["MonitorBeats"]) -> "MonitorBeats":
         nothing = cls.of(Beats.join([]), np.empty(0))
         return cls(*map(np.concatenate, zip(nothing, *parts, strict=True)))
 
-    def only(self, rows: slice) -> "Strokes":
+    def only(self, rows: slice) -> "MonitorBeats":
         """Return the chosen rows."""
         return rows_of(self, rows)
 
 
-def window_ends(strokes: Strokes, after_s: float, until_s: float) -> FloatArray:
+def window_ends(strokes: MonitorBeats, after_s: float, until_s: float) -> FloatArray:
     """Return the multiples of 10 s in a range at which a reading is due.
 
     Times too long after a beat to change anything are left out.
@@ -69,7 +69,7 @@ def window_ends(strokes: Strokes, after_s: float, until_s: float) -> FloatArray:
     return end_s[(end_s > after_s) & (end_s <= until_s)]
 
 
-def means(strokes: Strokes, end_s: FloatArray, max_csai: float) -> tuple[FloatArray, IntArray]:
+def means(strokes: MonitorBeats, end_s: FloatArray, max_csai: float) -> tuple[FloatArray, IntArray]:
     """Return the mean of the clean beats in the minute up to each time, and its `Status`.
 
     The mean is NaN unless the status is good.

@@ -62,7 +62,7 @@ class Rules:
                 "raise an alert. Shorten the one or lengthen the other."
             )
 
-    def worded(self) -> dict[AlertKind, str]:
+    def descriptions(self) -> dict[AlertKind, str]:
         """Describe each rule that is on, as in "under 4 L/min"."""
         words = {}
         if self.low is not None:

@@ -11,11 +11,11 @@ from typing import Literal
 import numpy as np
 
 from analysis.beats.abnormality import Flag
-from analysis.beats.catheter import CatheterWatch
+from analysis.beats.catheter import CatheterFaultDetector
 from analysis.beats.contour import contour
 from analysis.beats.features import Features
-from analysis.beats.line import LineWatch
-from analysis.beats.rhythm import RhythmWatch
+from analysis.beats.line import LineFaultDetector
+from analysis.beats.rhythm import RhythmDetector
 from analysis.core.arrays import BoolArray, FloatArray, IntArray, kernel
 from analysis.core.signal import Chunk
 
@@ -50,10 +50,10 @@ def artefact(findings: IntArray) -> IntArray:
 class AdaptiveIndex:
     """Examines one record's beats in order. A beat's findings depend on no later beat."""
 
-    def __init__(self, line: LineWatch) -> None:
+    def __init__(self, line: LineFaultDetector) -> None:
         self._line = line
-        self._catheter = CatheterWatch()
-        self._rhythm = RhythmWatch()
+        self._catheter = CatheterFaultDetector()
+        self._rhythm = RhythmDetector()
         self._usual = np.zeros((2, 5))  # each measure's centre and spread
         self._learned = np.zeros(2, dtype=np.int64)  # beats learned from, and the last one's onset
         self._short = np.zeros(3, dtype=np.bool_)  # whether each of the last beats was too short

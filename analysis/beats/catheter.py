@@ -78,7 +78,7 @@ def _catheters() -> tuple[FloatArray, IntArray]:
 _GAINS, _FAULTS = _catheters()
 
 
-class CatheterWatch:
+class CatheterFaultDetector:
     """Detects overdamping and ringing in one record. The usual shape is kept across a gap."""
 
     def __init__(self) -> None:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from analysis.beats.abnormality import FINDINGS, Flag
-from analysis.beats.line import LineWatch
+from analysis.beats.line import LineFaultDetector
 from analysis.beats.table import Beats
 from analysis.core.arrays import FloatArray, IntArray
 from analysis.core.resample import FS
@@ -26,7 +26,7 @@ class Episodes(NamedTuple):
         return [FINDINGS[Flag(bit)] for bit in self.finding.tolist()]
 
 
-def episodes(beats: Beats, line: LineWatch) -> Episodes:
+def episodes(beats: Beats, line: LineFaultDetector) -> Episodes:
     """Merge a record's findings into episodes.
 
     `line` is the one that `find_pulses` was given.

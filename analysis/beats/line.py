@@ -37,7 +37,7 @@ _SIGNS = (
 _HIGH_BLOCKS, _OPEN_BLOCKS = _SIGNS[0][1], _SIGNS[1][1]
 
 
-class LineWatch:
+class LineFaultDetector:
     """Follows one record's samples at 125 Hz, and keeps the spans of its faults."""
 
     def __init__(self) -> None:

@@ -18,7 +18,7 @@ _REMEMBERED = 16  # beats
 _BEGINS, _ENDS = 4, 1
 
 
-class RhythmWatch:
+class RhythmDetector:
     """Detects an irregular rhythm in one record's beats, which it is given in order."""
 
     def __init__(self) -> None:

@@ -8,7 +8,7 @@ import numpy as np
 from analysis.beats.abnormality import AbnormalityIndex, Flag, Thresholds
 from analysis.beats.adaptive import AdaptiveIndex, QualityIndex, artefact
 from analysis.beats.features import EXTREMUM_WINDOW, EndOfSystole, measure
-from analysis.beats.line import LineWatch
+from analysis.beats.line import LineFaultDetector
 from analysis.beats.onsets import LOOK_BEHIND, OnsetSearch
 from analysis.beats.table import Beats, Pulses
 from analysis.core.arrays import IntArray
@@ -27,7 +27,7 @@ def find_pulses(
     thresholds: Thresholds,
     end_of_systole: EndOfSystole,
     quality_index: QualityIndex = "sai",
-    line: LineWatch | None = None,
+    line: LineFaultDetector | None = None,
     progress: Progress | None = None,
 ) -> Iterator[Pulses]:
     """Yield batches of measured and flagged beats.
@@ -37,7 +37,7 @@ def find_pulses(
     since a flush or a flat line may hold no beat.
     """
     if line is None and quality_index == "adaptive":
-        line = LineWatch()
+        line = LineFaultDetector()
     adaptive = None if line is None else AdaptiveIndex(line)
     for number, stretch in enumerate(stretches(signal.chunks(progress))):
         index = AbnormalityIndex(thresholds)

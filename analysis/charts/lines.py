@@ -31,10 +31,10 @@ def points_in_view(
     known = ~np.isnan(values)
     unknown_before = kept - order + np.cumsum(~known)
     run = track.stretch[rows][kept] + unknown_before
-    return broken(time_s[known], values[known], np.diff(run[known]) != 0)
+    return with_breaks(time_s[known], values[known], np.diff(run[known]) != 0)
 
 
-def broken(
+def with_breaks(
     time_s: FloatArray, values: FloatArray, ends: np.ndarray
 ) -> tuple[FloatArray, FloatArray]:
     """Return the times and values with NaN inserted after each element where `ends` is true."""

@@ -35,7 +35,7 @@ def in_stages(progress: Progress | None, count: int) -> list[Progress]:
     return [partial(report, stage) for stage in range(count)]
 
 
-def ahead(items: Iterable[_Item]) -> Iterator[_Item]:
+def prefetched(items: Iterable[_Item]) -> Iterator[_Item]:
     """Yield the same items, making each in another thread while the one before is being used."""
     source = iter(items)
     with ThreadPoolExecutor(1) as thread:
@@ -70,7 +70,7 @@ class Signal:
 
     def read_ahead(self) -> Self:
         """Return the same signal, with each next chunk read in another thread."""
-        return replace(self, read=lambda: ahead(self.read()))
+        return replace(self, read=lambda: prefetched(self.read()))
 
     def chunks(self, progress: Progress | None = None) -> Iterator[Chunk]:
         """Yield the valid samples in time order, as chunks that hold no gap."""

@@ -7,7 +7,14 @@ import numpy as np
 from analysis.beats.table import Beats
 from analysis.core.arrays import BoolArray, FloatArray
 from analysis.core.channels import ROLES
-from analysis.identification.capacitive import FS, SLOW_FS, Phases, Pulseless, Regressed, slowed
+from analysis.identification.capacitive import (
+    FS,
+    SLOW_FS,
+    Phases,
+    PulseFreePressure,
+    RegressionFit,
+    downsampled,
+)
 from analysis.identification.screening import SYSTEMIC_TREND_MMHG, refuse_artefact, refuse_trend
 from analysis.identification.series import at_rate, low_passed, samples_within
 from analysis.protocol.estimator import Source, docstring_of
@@ -38,7 +45,7 @@ class _Indices:
     values: dict[str, float] = field(default_factory=dict)
     omissions: list[str] = field(default_factory=list)
     """The reason for each index that is left out."""
-    fits: dict[str, Regressed] = field(default_factory=dict)
+    fits: dict[str, RegressionFit] = field(default_factory=dict)
     """The regressions behind the indices, by the title of each one's plot."""
 
 
@@ -104,7 +111,7 @@ def _steady_samples(abp: Samples, beats: Beats) -> BoolArray:
 def _refuse_regular_breathing(values: FloatArray) -> None:
     from scipy.signal import welch
 
-    hz, power = welch(slowed(values), SLOW_FS, nperseg=128)
+    hz, power = welch(downsampled(values), SLOW_FS, nperseg=128)
     power[hz < _SLOWEST_BREATHS_HZ] = 0
     near = np.abs(hz[:, None] - hz) <= _PEAK_HALF_WIDTH_HZ
     if (near @ power).max() > _MOST_IN_PEAK * power.sum():
@@ -115,12 +122,12 @@ def _add_chest_indices(
     found: _Indices, abp: Samples, clean: BoolArray, feet: Feet, pth: FloatArray
 ) -> None:
     """Add h1 and then h2 from intrathoracic pressure. Raise `NoValueError` if one fails."""
-    pulseless = Pulseless(abp, clean, feet.time_s, pth)
+    pulseless = PulseFreePressure(abp, clean, feet.time_s, pth)
     systole, diastole = pulseless.phased(pulseless.by_phase(pth))
     c0, g0 = systole.gain, diastole.gain
     # Systole's larger share lifts the upstroke, and so moves its foot. Undo that, for h1.
     moved_s = (c0 - g0) * np.interp(feet.time_s, abp.time_s, pth) / feet.slope
-    lumped = Pulseless(abp, clean, feet.time_s + moved_s.clip(-0.01, 0.01), pth).lumped(pth)
+    lumped = PulseFreePressure(abp, clean, feet.time_s + moved_s.clip(-0.01, 0.01), pth).lumped(pth)
     if not _STANDARD_ERRORS * lumped.error < lumped.gain < 1:
         raise NoValueError("the arterial pressure does not follow the chest's as the model needs")
     found.values["h1"] = lumped.gain
@@ -137,11 +144,11 @@ def _add_lung_index(
     """Add h3 from lung volume, or raise `NoValueError`."""
     from scipy.optimize import minimize_scalar
 
-    pulseless = Pulseless(abp, clean, feet.time_s, lung)
+    pulseless = PulseFreePressure(abp, clean, feet.time_s, lung)
     smooth = low_passed(Samples(lung, FS, abp.start_s), 5.0)
     volume, airflow = (np.array(pulseless.by_phase(x)) for x in (smooth, np.gradient(smooth) * FS))
 
-    def fitted(tau_s: float) -> tuple[Regressed, Regressed]:
+    def fitted(tau_s: float) -> tuple[RegressionFit, RegressionFit]:
         return pulseless.phased(Phases(*(-tau_s * airflow - volume)))  # equation 5.4
 
     # The orders are fixed, so the joint final prediction error is least where this product is.
@@ -158,7 +165,7 @@ def _add_lung_index(
     found.fits |= {f"c0 {source}": systole, f"g0 {source}": diastole}
 
 
-def _distinct(systole: Regressed, diastole: Regressed) -> bool:
+def _distinct(systole: RegressionFit, diastole: RegressionFit) -> bool:
     """Tell whether diastole has an effect, and systole a larger one.
 
     Either sign will do, because a respiration belt's signal may be upside down.
@@ -168,7 +175,7 @@ def _distinct(systole: Regressed, diastole: Regressed) -> bool:
     return bool(min(sign * diastole.gain / diastole.error, sign * gap / error) > _STANDARD_ERRORS)
 
 
-def _panel(title: str, fit: Regressed) -> Panel:
+def _panel(title: str, fit: RegressionFit) -> Panel:
     ends = np.array([fit.innovation.min(), fit.innovation.max()])
     return Panel(
         title=title,

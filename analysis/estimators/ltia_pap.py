@@ -24,6 +24,7 @@ from analysis.identification.template_matching import FEWEST_BEATS, TemplateMatc
 from analysis.protocol.estimator import docstring_of
 from analysis.protocol.window_estimator import (
     UNCALIBRATED_CO,
+    UNSTABLE,
     Curve,
     Fit,
     NoValueError,
@@ -87,13 +88,13 @@ def _fit(window: WindowSignals) -> Fit:
     models = {n: regression.model(n // 2, n) for n in near}
     laps = {n: lap_of(model) for n, model in models.items()}
     if np.ptp(np.percentile(list(laps.values()), [25, 75])) > _MOST_SPREAD_MMHG:
-        raise NoValueError(f"{screening.UNSTABLE}: left atrial pressure depends on its order")
+        raise NoValueError(f"{UNSTABLE}: left atrial pressure depends on its order")
     plausible = {n: models[n] for n in near if 0 < laps[n] < diastolic}
     n, decay = _nearest_decaying(plausible, knee_order)
     lap = laps[n]
     lap_at_higher_cutoff = lap_of(regression_above(_CHECK_HZ).model(n // 2, n))
     if not abs(lap_at_higher_cutoff - lap) < _MOST_SHIFT_MMHG:
-        raise NoValueError(f"{screening.UNSTABLE}: breathing disturbs the pressure too much")
+        raise NoValueError(f"{UNSTABLE}: breathing disturbs the pressure too much")
 
     def diagnostics() -> list[Panel]:
         note = f"The model is {lap:.1f} mmHg plus a response to each R wave, without breathing."

@@ -8,12 +8,13 @@ from analysis.identification.diagnostics import choice_panel, fit_panel, respons
 from analysis.identification.ejection import time_ejection, upstrokes_s
 from analysis.identification.output_error import Ejections, Trial
 from analysis.identification.quantities import LEFT_ATRIAL_PRESSURE, TIME_CONSTANT, lu_2006
-from analysis.identification.series import after_each, at_rate
+from analysis.identification.series import at_rate, epochs_after
 from analysis.identification.tail import Decay
 from analysis.identification.template_matching import match_template
 from analysis.protocol.estimator import docstring_of
 from analysis.protocol.window_estimator import (
     UNCALIBRATED_CO,
+    UNSTABLE,
     Curve,
     Fit,
     NoValueError,
@@ -107,10 +108,10 @@ def _ejections(rvp: Samples) -> tuple[Ejections, BoolArray]:
     opens_s = upstroke_s + timing.opens_s
     offsets_s: FloatArray = np.linspace(0, timing.closes_s - timing.opens_s, _POINTS_IN_EJECTION)
     ejections = Ejections.measure(
-        opens_s, offsets_s, after_each(rvp, opens_s, offsets_s), beats.good
+        opens_s, offsets_s, epochs_after(rvp, opens_s, offsets_s), beats.good
     )
     if not ejections.shape[-1] > 0:
-        raise NoValueError(f"{screening.UNSTABLE}: the pressure does not decay between ejections")
+        raise NoValueError(f"{UNSTABLE}: the pressure does not decay between ejections")
     return ejections, clean
 
 

@@ -7,6 +7,7 @@ from analysis.identification.quantities import TIME_CONSTANT
 from analysis.protocol.estimator import Source, docstring_of
 from analysis.protocol.window_estimator import (
     UNCALIBRATED_CO,
+    UNSTABLE,
     Curve,
     Fit,
     NoValueError,
@@ -35,7 +36,7 @@ def _fit(window: WindowSignals) -> Fit:
     drained = (2 * (used.mean - used.diastolic) - change) / used.period_s
     decay_rate = (used.mean @ drained) / (used.mean @ used.mean)
     if not decay_rate > 0:
-        raise NoValueError(f"{screening.UNSTABLE}: the pressure does not decay")
+        raise NoValueError(f"{UNSTABLE}: the pressure does not decay")
     flow = change / used.period_s + used.mean * decay_rate
     co = np.average(flow, weights=used.period_s)
 

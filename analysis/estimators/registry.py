@@ -19,6 +19,7 @@ DEFAULT_METHOD = "liljestrand"
 CONTROL = "constant"
 COMBINED = "combined"
 ENTRY_POINTS = "pulsebench.estimators"
+ID_PATTERN = re.compile(r"[a-z][a-z0-9_]*")
 
 _COLUMN_NAMES = (
     *("onset_s", "period_s", "systolic", "diastolic", "mean", "pulse_pressure", "heart_rate"),
@@ -39,12 +40,11 @@ def registry() -> Mapping[str, Method]:
         for member in vars(importlib.import_module(module.name)).values()
         if isinstance(member, Method)
     ]
-    # "after" sorts after every section number.
-    own.sort(key=lambda method: (method.source.thesis_section or "after", method.id))
+    own.sort(key=_place_in_list)
     methods = {method.id: method for method in own}
     for method in _plugin_methods():
         taken = method.id in methods or method.id in _COLUMN_NAMES
-        if taken or not re.fullmatch(r"[a-z][a-z0-9_]*", method.id):
+        if taken or not ID_PATTERN.fullmatch(method.id):
             logger.warning("The method %r is left out: its id is taken or malformed.", method.id)
         else:
             methods[method.id] = method
@@ -112,6 +112,12 @@ def may_be_absolute(method: str) -> bool:
     A user's own column may be, since only its author knows.
     """
     return method not in registry() or registry()[method].absolute
+
+
+def _place_in_list(method: Method) -> tuple[bool, bool, str, str]:
+    """Return a key that sorts the beat methods first, then the control, then the window methods."""
+    section = method.source.thesis_section or "after"  # which sorts after every section number
+    return isinstance(method, WindowEstimator), method.id == CONTROL, section, method.id
 
 
 def _plugin_methods() -> Iterator[Estimator]:

@@ -86,34 +86,30 @@ class Cohort:
     It filters on quality, keeps the pairs that every method has, and only then calibrates.
     """
 
-    def __init__(self, everything: Pairs, comparison: Comparison) -> None:
-        self.everything, self.comparison = everything, comparison
-        if unknown := [m for m in comparison.methods if m not in everything.estimates]:
-            known = listed(everything.estimates, most=40)
+    def __init__(self, all_pairs: Pairs, comparison: Comparison) -> None:
+        self.all_pairs, self.comparison = all_pairs, comparison
+        if unknown := [m for m in comparison.methods if m not in all_pairs.estimates]:
+            known = listed(all_pairs.estimates, most=40)
             raise InputError(f"The pairs have no method {unknown[0]!r}, only {known}.")
-        wanted = {*(comparison.methods or everything.estimates), CONTROL}
-        self.requested = [m for m in everything.estimates if m in wanted]
-        self._reasons = everything.unused.copy()
-        self._leave_out(everything.csai >= comparison.max_csai, self.poor_quality)
+        wanted = {*(comparison.methods or all_pairs.estimates), CONTROL}
+        self.requested = [m for m in all_pairs.estimates if m in wanted]
+        self._reasons = all_pairs.unused.copy()
+        self._leave_out(all_pairs.csai >= comparison.max_csai, self.poor_quality)
         usable = self._reasons == ""
-        self.methods = [m for m in self.requested if has_values(everything.estimates[m][usable])]
+        self.methods = [m for m in self.requested if has_values(all_pairs.estimates[m][usable])]
         """Those compared. One with no value is dropped, as it would leave the rest no pair."""
-        self.sparse = (
-            {} if comparison.methods else _sparse_methods(everything, usable, self.methods)
-        )
+        self.sparse = {} if comparison.methods else _sparse_methods(all_pairs, usable, self.methods)
         """Window methods left out for too few values: (pairs with a value, pairs in all)."""
         self.methods = [m for m in self.methods if m not in self.sparse]
         saved = comparison.combination
-        needed = saved.inputs(everything) if saved else []
-        for column in (*(everything.estimates[m] for m in self.methods), *needed):
+        needed = saved.inputs(all_pairs) if saved else []
+        for column in (*(all_pairs.estimates[m] for m in self.methods), *needed):
             self._leave_out(np.isnan(column), NOT_SHARED)
 
         rows = np.flatnonzero(self._reasons == "")
-        self.pairs, self._rows = _average_boluses(
-            everything[rows], rows, comparison.average_boluses
-        )
-        self._leave_out(~np.isin(np.arange(len(everything)), self._rows), BOLUS)
-        self.fold: IntArray = everything.group[self._rows] % FOLDS
+        self.pairs, self._rows = _average_boluses(all_pairs[rows], rows, comparison.average_boluses)
+        self._leave_out(~np.isin(np.arange(len(all_pairs)), self._rows), BOLUS)
+        self.fold: IntArray = all_pairs.group[self._rows] % FOLDS
         """Patients are dealt into folds in the order of their labels, whatever was measured."""
         self._scored: dict[str, Scored] = {}
         self._parameters: dict[str, list[Parameters]] = {}
@@ -121,10 +117,10 @@ class Cohort:
         self.why_not_combined = ""
         try:
             if saved:
-                self._add_combined(apply_saved(saved, self.pairs, everything))
+                self._add_combined(apply_saved(saved, self.pairs, all_pairs))
             elif comparison.combine:
                 self._add_combined(
-                    learn_combination(self.pairs, self.methods, self.fold, everything)
+                    learn_combination(self.pairs, self.methods, self.fold, all_pairs)
                 )
         except NoFitError as reason:
             self.why_not_combined = str(reason)
@@ -137,20 +133,20 @@ class Cohort:
         """Return the reason that is given for a pair whose cSAI is not under the limit."""
         return f"poor signal: {self.comparison.max_csai:.0%} or more of the beats are flagged"
 
-    def varied(self, **changes: object) -> "Cohort":
+    def with_comparison(self, **changes: object) -> "Cohort":
         """Return a cohort of the same pairs, with these fields of the comparison changed."""
-        return Cohort(self.everything, replace(self.comparison, **changes))  # type: ignore[arg-type]
+        return Cohort(self.all_pairs, replace(self.comparison, **changes))  # type: ignore[arg-type]
 
     @cached_property
-    def combining(self) -> "Cohort":
+    def with_combination(self) -> "Cohort":
         """Return this cohort with a combined estimator, if it has one or one can be learned."""
-        return self if self.combined else self.varied(combine=True)
+        return self if self.combined else self.with_comparison(combine=True)
 
     def alone(self, method: str) -> "Cohort":
         """Return the cohort as it would be if this method were compared with no other."""
         if self._is_combined(method) or not (self._has_unshared_pairs or method in self.sparse):
             return self
-        return self.varied(methods=(method,), combine=False, combination=None)
+        return self.with_comparison(methods=(method,), combine=False, combination=None)
 
     def may_be_absolute(self, method: str) -> bool:
         """Tell whether the method's values may be in L/min without calibration."""

@@ -56,9 +56,9 @@ def compare_from_output(
     derived: FromOutput, name: str, pairs: Iterable[SecondaryPair], comparison: Comparison
 ) -> MethodComparison:
     """Compare what follows from each method's output with assuming that it never changes."""
-    everything = Pairs.of(_as_pair(pair, _derived_window(pair.window, derived)) for pair in pairs)
-    methods = tuple(method for method in comparison.methods if method in everything.estimates)
-    cohort = Cohort(everything, replace(comparison, methods=methods, where=()))
+    all_pairs = Pairs.of(_as_pair(pair, _derived_window(pair.window, derived)) for pair in pairs)
+    methods = tuple(method for method in comparison.methods if method in all_pairs.estimates)
+    cohort = Cohort(all_pairs, replace(comparison, methods=methods, where=()))
     names = {method: name_of(method) for method in cohort.methods}
     return MethodComparison(cohort, names | {CONTROL: f"Constant {name.lower()} (control)"})
 

@@ -74,14 +74,14 @@ def accuracy(flagged: BoolArray, grades: IntArray, *, strict: bool) -> Accuracy:
     abnormal = grades[kept] >= Grade.IRREGULAR
     return Accuracy(
         n=len(flagged),
-        sensitivity=share(flagged[abnormal]),
-        specificity=share(~flagged[~abnormal]),
-        ppv=share(abnormal[flagged]),
-        npv=share(~abnormal[~flagged]),
+        sensitivity=proportion(flagged[abnormal]),
+        specificity=proportion(~flagged[~abnormal]),
+        ppv=proportion(abnormal[flagged]),
+        npv=proportion(~abnormal[~flagged]),
     )
 
 
-def share(hits: BoolArray) -> ValueWithInterval:
+def proportion(hits: BoolArray) -> ValueWithInterval:
     """Return the share of True, with Wilson's score interval, which holds even at 0 and 1."""
     if not (n := len(hits)):
         return ValueWithInterval()

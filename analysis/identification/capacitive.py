@@ -27,7 +27,7 @@ class Term(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Regressed:
+class RegressionFit:
     """The result of `regress`."""
 
     weights: list[FloatArray]
@@ -47,7 +47,7 @@ class Regressed:
         return float(self.weights[0][0])
 
 
-def regress(y: FloatArray, terms: Sequence[Term], usable: BoolArray) -> Regressed:
+def regress(y: FloatArray, terms: Sequence[Term], usable: BoolArray) -> RegressionFit:
     """Fit `y` to the terms and a constant by least squares, on rows whose every lag is usable."""
     reach = max(term.lags[-1] for term in terms)
     rows = np.convolve(~usable, np.ones(reach + 1), "valid") == 0
@@ -62,7 +62,7 @@ def regress(y: FloatArray, terms: Sequence[Term], usable: BoolArray) -> Regresse
     residuals = y - y.mean() - weights @ columns
     variance = residuals @ residuals / (len(y) - len(columns) - 1)
     innovation = inverse[0] @ columns / inverse[0, 0]
-    return Regressed(
+    return RegressionFit(
         weights=np.split(weights, np.cumsum([len(term.lags) for term in terms])[:-1]),
         error=float(np.sqrt(variance * inverse[0, 0])),
         variance=float(variance),
@@ -71,7 +71,7 @@ def regress(y: FloatArray, terms: Sequence[Term], usable: BoolArray) -> Regresse
     )
 
 
-def slowed(values: FloatArray) -> FloatArray:
+def downsampled(values: FloatArray) -> FloatArray:
     """Resample values from 90 Hz down to 1.5 Hz."""
     from scipy.signal import resample_poly
 
@@ -86,7 +86,7 @@ class Phases(NamedTuple):
     diastole: FloatArray
 
 
-class Pulseless:
+class PulseFreePressure:
     """An arterial pressure at 90 Hz, less what the times of its beats explain (5.6 to 5.8)."""
 
     def __init__(
@@ -108,17 +108,17 @@ class Pulseless:
         self._mmhg = self.by_phase(self._rest)
         self._modelled = self.by_phase(self._pulses)
 
-    def lumped(self, chest: FloatArray) -> Regressed:
+    def lumped(self, chest: FloatArray) -> RegressionFit:
         """Regress the pressure on the chest's at 1.5 Hz (equation 5.9). The gain is h1."""
-        pressure = slowed(self._rest)
+        pressure = downsampled(self._rest)
         terms = [
-            Term(slowed(chest), range(11)),
+            Term(downsampled(chest), range(11)),
             Term(pressure, range(1, 11)),
-            Term(slowed(self._pulses), range(11)),
+            Term(downsampled(self._pulses), range(11)),
         ]
-        return regress(pressure, terms, np.abs(slowed(self._usable.astype(float)) - 1) < 0.1)
+        return regress(pressure, terms, np.abs(downsampled(self._usable.astype(float)) - 1) < 0.1)
 
-    def phased(self, chest: Phases) -> tuple[Regressed, Regressed]:
+    def phased(self, chest: Phases) -> tuple[RegressionFit, RegressionFit]:
         """Regress systole and diastole on the chest's pressure, beat by beat.
 
         These are equations 5.10 and 5.11, whose gains are c0 in systole and g0 in diastole.

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from analysis.core.arrays import FloatArray
-from analysis.identification.series import after_each, low_passed, vertex
+from analysis.identification.series import epochs_after, low_passed, peak_offsets
 from analysis.protocol.window_estimator import NoValueError, Samples
 
 NOT_VENTRICULAR = "the pressure does not have the shape of a ventricle's"
@@ -36,7 +36,7 @@ def upstrokes_s(rvp: Samples) -> FloatArray:
     slope = np.gradient(low_passed(rvp, _UPSTROKE_HZ))
     height = _WEAKEST_UPSTROKE * np.percentile(slope, 98)
     peaks, _ = find_peaks(slope, height=height, distance=_REFRACTORY_S * rvp.fs)
-    return rvp.start_s + (peaks + vertex(slope, peaks)) / rvp.fs
+    return rvp.start_s + (peaks + peak_offsets(slope, peaks)) / rvp.fs
 
 
 def time_ejection(rvp: Samples, upstroke_s: FloatArray, period_s: float) -> Ejection:
@@ -50,7 +50,7 @@ def time_ejection(rvp: Samples, upstroke_s: FloatArray, period_s: float) -> Ejec
     from scipy.interpolate import CubicSpline
 
     coarse_s = np.arange(-_BEFORE_S, period_s - _BEFORE_S, 1 / rvp.fs)
-    beats = after_each(rvp._replace(values=low_passed(rvp, _SHAPE_HZ)), upstroke_s, coarse_s)
+    beats = epochs_after(rvp._replace(values=low_passed(rvp, _SHAPE_HZ)), upstroke_s, coarse_s)
     time_s = np.arange(coarse_s[0], coarse_s[-1], _STEP_S)
     spline = CubicSpline(coarse_s, beats.mean(axis=0))
     mmhg, slope, bend = (spline(time_s, order) for order in range(3))

@@ -15,7 +15,6 @@ _LEAST_SWING_MMHG, _LEAST_SWING_S = 0.25, 0.01
 
 NO_BEATS = "the pressure has no usable beats"
 ARTEFACT = "the pressure has artefact or abnormal beats"
-UNSTABLE = "the fit is unstable"
 TOO_REGULAR = "the beats vary too little"
 
 

@@ -71,7 +71,7 @@ def impulse_train(grid: Samples, time_s: FloatArray, area: FloatArray) -> FloatA
     return np.bincount(at, weights=shares, minlength=length + 1)[:length].astype(np.float64)
 
 
-def after_each(samples: Samples, time_s: FloatArray, offsets_s: FloatArray) -> FloatArray:
+def epochs_after(samples: Samples, time_s: FloatArray, offsets_s: FloatArray) -> FloatArray:
     """Interpolate the signal at these offsets after each time, with one row for each time."""
     from scipy.ndimage import map_coordinates
 
@@ -79,7 +79,7 @@ def after_each(samples: Samples, time_s: FloatArray, offsets_s: FloatArray) -> F
     return map_coordinates(samples.values, positions[None], mode="nearest")
 
 
-def vertex(values: FloatArray, peaks: IntArray) -> FloatArray:
+def peak_offsets(values: FloatArray, peaks: IntArray) -> FloatArray:
     """Return each peak's offset in samples to the top of a parabola through its three points."""
     before, after = values[peaks - 1], values[peaks + 1]
     bend = 2 * values[peaks] - before - after

@@ -6,8 +6,7 @@ import numpy as np
 
 from analysis.core.arrays import FloatArray
 from analysis.identification.arx import Arx
-from analysis.identification.screening import UNSTABLE
-from analysis.protocol.window_estimator import NoValueError
+from analysis.protocol.window_estimator import UNSTABLE, NoValueError
 
 NO_DECAY = f"{UNSTABLE}: its response does not decay as an exponential"
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from analysis.core.arrays import BoolArray, FloatArray
 from analysis.identification.screening import NO_BEATS
-from analysis.identification.series import after_each, samples_at
+from analysis.identification.series import epochs_after, samples_at
 from analysis.protocol.window_estimator import NoValueError, Samples
 
 FEWEST_BEATS = 100
@@ -45,7 +45,7 @@ def match_template(pressure: Samples, times_s: FloatArray) -> TemplateMatch:
     onset_s, period_s = times_s[:-1], np.diff(times_s)
     usual_s = np.median(period_s)
     offsets_s = np.arange(0, _COMPARED * usual_s, 1 / pressure.fs)
-    beats = after_each(pressure, onset_s, offsets_s)
+    beats = epochs_after(pressure, onset_s, offsets_s)
     typical = np.median(beats - beats.mean(axis=1, keepdims=True), axis=0)
     if np.ptp(typical) < _SMALLEST_PULSE_MMHG:
         raise NoValueError(NO_BEATS)

@@ -83,7 +83,9 @@ def plan_import(
     planner.drop_faulty_records()
     for entry in entries:
         entry.warnings = list(dict.fromkeys(entry.warnings))
-    return Plan(entries, [patient for patient in planner.patients.values() if patient.has_news])
+    return Plan(
+        entries, [patient for patient in planner.patients.values() if patient.has_additions]
+    )
 
 
 def _entry(item: DetectedFile, answers: FileAnswers) -> Entry:

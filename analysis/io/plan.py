@@ -81,7 +81,7 @@ class PlannedPatient:
         return Timeline(self.started_at, max(ends_s, default=math.inf))
 
     @property
-    def has_news(self) -> bool:
+    def has_additions(self) -> bool:
         """Tell whether the import would add anything to this patient."""
         points = (self.references, self.other_references, self.pairs)
         return any((self.records, *points, self.series, self.attributes))

@@ -43,7 +43,7 @@ class Method:
     """Whether the values are a stroke volume times the heart rate."""
 
     @property
-    def personal(self) -> tuple[str, ...]:
+    def subject_fields(self) -> tuple[str, ...]:
         """Return the fields of `Subject` that the method's values depend on."""
         return (*self.demographics, *(name for name in self.parameters if hasattr(Subject, name)))
 

@@ -16,6 +16,7 @@ from analysis.core.signal import Chunk, Progress, Signal
 from analysis.core.subject import Subject
 from analysis.core.wording import counted
 from analysis.protocol.window_estimator import (
+    UNSTABLE,
     Fit,
     NoValueError,
     Refusal,
@@ -25,7 +26,6 @@ from analysis.protocol.window_estimator import (
 )
 
 OUTSIDE = "the window reaches outside the record"
-UNSTABLE = "the fit is unstable"
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,7 +53,7 @@ class WindowResults:
             np.concatenate([part.reason for part in parts]),
         )
 
-    def typical_s(self, near_s: float | None = None) -> float:
+    def nearest_end_s(self, near_s: float | None = None) -> float:
         """Return the end of the window nearest to `near_s`, or else of the middle window.
 
         Only windows with a value are considered, unless none has one.
@@ -66,7 +66,7 @@ class WindowResults:
         return {"time_s": self.time_s, **self.values, "reason": self.reason}
 
 
-def lacking(method: WindowEstimator, recording: Recording) -> str | None:
+def missing_input(method: WindowEstimator, recording: Recording) -> str | None:
     """Return what the recording lacks for this method, or None if it lacks nothing."""
     signals = _signals(recording)
     needs: list[tuple[str, ...]] = [(role,) for role in method.channels]
@@ -127,7 +127,7 @@ def fit_windows(
     return WindowResults(ends_s, values, reason, tuple(warnings))
 
 
-def is_about(warning: str, method: WindowEstimator) -> bool:
+def is_warning_of(warning: str, method: WindowEstimator) -> bool:
     """Tell whether `fit_windows` gave this warning for this method."""
     return warning.startswith((f"{method.name}, in ", f"{method.name} gave no value in "))
 

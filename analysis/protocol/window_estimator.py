@@ -10,6 +10,8 @@ from analysis.beats.table import Beats
 from analysis.core.arrays import FloatArray
 from analysis.protocol.estimator import Method
 
+UNSTABLE = "the fit is unstable"
+
 
 class NoValueError(Exception):
     """A window gives no value. The message says why, as in "the pressure drifts too far".

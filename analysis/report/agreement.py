@@ -19,7 +19,7 @@ from analysis.evaluation.population import co_variability, k_variability
 from analysis.evaluation.significance import holm, kolmogorov_smirnov, paired_rms_test
 from analysis.report.agreement_statistics import AGREEMENT_STATISTICS, CohortResult, MethodResult
 from analysis.report.blocks import Block, Cell, Chart, Column, Table
-from analysis.report.context import ReportContext, sampled
+from analysis.report.context import ReportContext, sampling_note
 from analysis.report.statistics import (
     IntervalStatistic,
     Statistic,
@@ -61,7 +61,7 @@ def bland_altman_chart(context: ReportContext, marked: str | None = None) -> Cha
         f"Bland-Altman plot: {name_of(method)}",
         bland_altman(scored, method, found, context.link, marked),
         f"{context.size}. Dotted lines are one standard deviation (SD) from the bias. {limits}"
-        + sampled(found.n)
+        + sampling_note(found.n)
         + (" Select a point to open its case." if context.link else ""),
     )
 
@@ -129,7 +129,7 @@ def _proportional_bias_table(context: ReportContext) -> Table:
 def _variability_table(context: ReportContext) -> Table:
     cohort = context.cohort
     pairs = cohort.pairs[np.isin(cohort.pairs.patient, np.unique(cohort.scored.pairs.patient))]
-    methods = [m for m in context.methods if m != CONTROL and m in cohort.everything.estimates]
+    methods = [m for m in context.methods if m != CONTROL and m in cohort.all_pairs.estimates]
     statistics: Statistics[str] = [
         Statistic(
             heading="k, best fit", format=".2f", value=lambda m: k_variability(pairs, m, "best_fit")

@@ -29,7 +29,7 @@ def combination_blocks(context: ReportContext) -> Iterator[Block]:
 
     It is about the comparison's combined estimator, or else one that is learned for the purpose.
     """
-    context = replace(context, cohort=context.cohort.combining)
+    context = replace(context, cohort=context.cohort.with_combination)
     cohort = context.cohort
     if not cohort.combined or context.shortage:
         yield context.shortage or no_combination(context)

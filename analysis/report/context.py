@@ -35,7 +35,7 @@ class ReportContext:
     """Warnings that head every section."""
     all_patients: int = 0
     """The number of patients, counting those with no reference measurement. Zero if unknown."""
-    in_flux: bool = False
+    pairs_still_arriving: bool = False
     """Whether pairs are still arriving, so that what is slow to fit would be wasted."""
 
     @property
@@ -93,7 +93,7 @@ class ReportContext:
         cohort = self.cohort
         if len(cohort.scored.pairs) >= 2 and self.methods:
             return None
-        if not len(cohort.everything):
+        if not len(cohort.all_pairs):
             why = "there are no reference measurements yet"
         elif cohort.methods and not self.methods:
             why = "none of these methods is in L/min without calibration"
@@ -109,6 +109,6 @@ class ReportContext:
         return Text(f"{NOT_ENOUGH}: {why}.", "warning")
 
 
-def sampled(points: int) -> str:
+def sampling_note(points: int) -> str:
     """Return the sentence that says a chart draws only a sample, or a blank if it draws all."""
     return f" {MOST_POINTS:,} evenly chosen points are drawn." if points > MOST_POINTS else ""

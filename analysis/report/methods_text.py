@@ -134,7 +134,7 @@ def _sentences(context: ReportContext) -> Iterator[str]:
         yield f"Left out, for having a value for under half of the pairs: {left_out}."
     if cohort.combined and rule.id != "none":
         yield _combination_sentence(cohort.combined)
-    if has_values(cohort.everything.csai):
+    if has_values(cohort.all_pairs.csai):
         yield f"A pair counted when under {100 * comparison.max_csai:g}% of its beats were flagged."
     if (cohort.reasons() == BOLUS).any():
         yield "Boluses within five minutes were averaged as one measurement."
@@ -161,7 +161,7 @@ def _sentences(context: ReportContext) -> Iterator[str]:
     if comparison.where:
         yield f"Only pairs with {listed(map(str, comparison.where))} were scored."
     yield (
-        f"Of {len(cohort.everything):,} reference measurements, {context.size} were scored, "
+        f"Of {len(cohort.all_pairs):,} reference measurements, {context.size} were scored, "
         "the same for every method."
     )
     if cohort.scored.pairs.patients > 1:

@@ -32,16 +32,14 @@ _STATISTICS: Statistics[Characteristic] = [
 
 def population_blocks(context: ReportContext) -> Iterator[Block]:
     """Yield the section "Population": a table of characteristics, and a histogram of each."""
-    everything = context.cohort.everything
-    counted = np.array(
-        [not reason.startswith(EXCLUDED) for reason in everything.unused], dtype=bool
-    )
+    all_pairs = context.cohort.all_pairs
+    counted = np.array([not reason.startswith(EXCLUDED) for reason in all_pairs.unused], dtype=bool)
     for condition in context.cohort.comparison.where:
-        counted &= condition.holds(everything)
+        counted &= condition.holds(all_pairs)
     if not counted.any():
         yield Text(f"{NOT_ENOUGH}: there are no reference measurements to describe.", "warning")
         return
-    found = characteristics(everything[counted])
+    found = characteristics(all_pairs[counted])
     yield statistics_table(
         "population",
         "Population",

@@ -21,15 +21,15 @@ def quality_blocks(context: ReportContext) -> Iterator[Block]:
     """Yield the section "Quality": what was left out, and the error at each cSAI limit."""
     cohort = context.cohort
     yield Flow(_flow_table(context))
-    yield from _exclusion_tables(cohort.everything)
-    if not has_values(cohort.everything.csai):
+    yield from _exclusion_tables(cohort.all_pairs)
+    if not has_values(cohort.all_pairs.csai):
         yield Text(
             f"{NOT_ENOUGH} for the error against quality: the pairs have no cSAI.", "warning"
         )
         return
     methods = [m for m in dict.fromkeys((context.method, CONTROL)) if m in context.methods]
-    varied = [cohort.varied(max_csai=limit) for limit in _LIMITS]
-    csai = cohort.everything.csai[cohort.everything.unused == ""]
+    varied = [cohort.with_comparison(max_csai=limit) for limit in _LIMITS]
+    csai = cohort.all_pairs.csai[cohort.all_pairs.unused == ""]
     kept = [100 * float(np.sum(~(csai >= limit))) / max(len(csai), 1) for limit in _LIMITS]
     scored = [other.under(context.calibration, methods) for other in varied]
     sd = {m: [sd_of(s.error(m)) if m in s.estimates else None for s in scored] for m in methods}
@@ -72,7 +72,7 @@ def _exclusion_tables(pairs: Pairs) -> Iterator[Table]:
 
 def _flow_table(context: ReportContext) -> Table:
     cohort = context.cohort
-    pairs, reasons = cohort.everything, cohort.reasons()
+    pairs, reasons = cohort.all_pairs, cohort.reasons()
     remaining = np.ones(len(pairs), dtype=bool)
     patients = pairs.patients
     rows: list[list[Cell]] = [

@@ -145,7 +145,7 @@ def _statistics(calibration: str) -> Statistics[Standing]:
 
 def _by_calibration(context: ReportContext) -> Block:
     """Return each method's SD under each calibration, laid out as the thesis's table 5.2."""
-    tracking_waits = context.in_flux and context.calibration != TRACKING
+    tracking_waits = context.pairs_still_arriving and context.calibration != TRACKING
     left_out = ("none", TRACKING) if tracking_waits else ("none",)
     rules = [rule for rule in CALIBRATIONS.values() if rule.id not in left_out]
     scored = [context.cohort.under(rule.id) for rule in rules]

@@ -191,7 +191,9 @@ class RecordReport:
     def _diagnostic_sections(self) -> Iterator[Section]:
         for method in window_methods(self.analysis.windows):
             windows = self.analysis.windows[method.id]
-            end_s = windows.typical_s() if self.diagnostics_at_s is None else self.diagnostics_at_s
+            end_s = (
+                windows.nearest_end_s() if self.diagnostics_at_s is None else self.diagnostics_at_s
+            )
             fit = next(fits_at(method, self.recording, self.analysis.beats, self.subject, [end_s]))
             blocks = [*diagnostic_blocks(method, end_s, fit), outcomes_table(method, windows)]
             yield Section(f"working-{method.id}", method.name, blocks)

@@ -30,7 +30,7 @@ def agreement_rows(cohort: Cohort) -> Rows:
 
 
 def _method_results(cohort: Cohort) -> Iterator[MethodResult]:
-    if not len(cohort.everything):
+    if not len(cohort.all_pairs):
         return
     alone = {method: cohort.alone(method) for method in cohort.sparse}
     for calibration in CALIBRATIONS:

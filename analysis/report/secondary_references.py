@@ -140,7 +140,7 @@ def _comparison_blocks(
     if left_out := Counter(reason for reason in cohort.reasons() if reason):
         yield Table(
             f"unused-{id}",
-            f"Not scored: {left_out.total():,} of {counted(len(cohort.everything), 'point')}",
+            f"Not scored: {left_out.total():,} of {counted(len(cohort.all_pairs), 'point')}",
             [Column("Reason"), Column("Points", ",d")],
             left_out.most_common(),
         )

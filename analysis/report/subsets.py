@@ -106,12 +106,12 @@ def _group_blocks(
 def _saved_filter_blocks(context: ReportContext) -> Iterator[Block]:
     if not context.filters or not context.methods:
         return
-    whole = context.cohort.varied(where=())
+    whole = context.cohort.with_comparison(where=())
     subsets = {"All pairs": whole.scored}
     for name, conditions in context.filters.items():
         label = f"{name} ({', '.join(map(str, conditions))})"
         try:
-            subsets[label] = whole.varied(where=tuple(conditions)).scored
+            subsets[label] = whole.with_comparison(where=tuple(conditions)).scored
         except InputError as error:
             yield Text(f"{name}: {error}", "warning")
     yield method_grid(

@@ -19,7 +19,7 @@ from analysis.evaluation.concordance import (
 )
 from analysis.evaluation.significance import holm, mcnemar
 from analysis.report.blocks import Block, Cell, Chart, Table, Text
-from analysis.report.context import NOT_ENOUGH, ReportContext, sampled
+from analysis.report.context import NOT_ENOUGH, ReportContext, sampling_note
 from analysis.report.statistics import (
     Ends,
     IntervalStatistic,
@@ -51,7 +51,7 @@ def trending_blocks(context: ReportContext) -> Iterator[Block]:
         change_chart(pairs, successive[method], method, link, zone=True),
         f"{counted(steps, 'change')} between successive measurements. Shaded quadrants agree in "
         f"direction. Changes in the grey square, both under {QUADRANT_ZONE:g}%, are not "
-        f"counted.{sampled(steps)}",
+        f"counted.{sampling_note(steps)}",
         "half",
     )
     yield Chart(

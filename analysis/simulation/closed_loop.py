@@ -44,7 +44,7 @@ class TrueBeats:
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Stretch:
+class SimulatedSignals:
     """Some seconds of a simulation."""
 
     fs: int
@@ -112,7 +112,7 @@ class Circulation:
 
     def advance(
         self, seconds: int, *, roles: Collection[str] = NOISE.keys(), noise: float = 1.0
-    ) -> Stretch:
+    ) -> SimulatedSignals:
         """Simulate the next seconds, or those that are left.
 
         `noise` scales the noise of every channel.
@@ -136,7 +136,7 @@ class Circulation:
         stroke_volume_ml, *times = self._per_beat[ended].T
         valve_opened = times[1] > 0  # the length of ejection
         pre_ejection_s, ejection_s, transit_s = np.where(valve_opened, times, np.nan)
-        return Stretch(
+        return SimulatedSignals(
             fs=fs,
             channels={
                 role: clean[role] + self._rng.normal(0, noise * NOISE[role], len(time_s))
@@ -177,7 +177,7 @@ def simulate(
     breathing: Breathing = "spontaneous",
     fs: int = FS,
     noise: float = 1.0,
-) -> Stretch:
+) -> SimulatedSignals:
     """Simulate one subject in one state, from a settled start."""
     rng = np.random.default_rng(seed)
     circulation = Circulation(body, state, seconds=seconds, rng=rng, breathing=breathing, fs=fs)
@@ -193,7 +193,7 @@ def seeded_subject(seed: int, states: int) -> tuple[Body, list[State]]:
 
 def seeded_states(
     seed: int, states: int, *, seconds: int = 360, breathing: Breathing = "spontaneous"
-) -> Iterator[tuple[Body, State, Stretch]]:
+) -> Iterator[tuple[Body, State, SimulatedSignals]]:
     """Yield the body, the state and its simulation for each state of `seeded_subject`."""
     body, drawn = seeded_subject(seed, states)
     for number, state in enumerate(drawn):

@@ -3,7 +3,7 @@
 import numpy as np
 
 from analysis.core.arrays import FloatArray
-from analysis.identification.series import vertex
+from analysis.identification.series import peak_offsets
 from analysis.protocol.window_estimator import Samples
 
 _QRS_BAND_HZ = (5.0, 30.0)  # the detector's own
@@ -42,4 +42,4 @@ def r_peaks_s(ecg: Samples) -> FloatArray:
     near = near[(near[:, 0] > 0) & (near[:, -1] < len(qrs) - 1)]
     near = near[np.abs(qrs[near]).max(axis=1) > _SMALLEST * max(highest, -lowest)]
     peaks = np.unique(near[np.arange(len(near)), qrs[near].argmax(axis=1)])
-    return ecg.start_s + (peaks + vertex(qrs, peaks)) / fs
+    return ecg.start_s + (peaks + peak_offsets(qrs, peaks)) / fs

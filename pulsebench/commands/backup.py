@@ -4,13 +4,13 @@ from argparse import Namespace
 
 from analysis.core.errors import InputError
 from pulsebench.commands.console import progress_bar, warn
-from pulsebench.commands.site import explaining_faults, open_site
+from pulsebench.commands.site import explaining_faults, start_django
 
 
 def run(arguments: Namespace) -> int:
     if arguments.data and not arguments.data.is_dir():
         raise InputError(f"{arguments.data} is not a data folder. Check --data.")
-    open_site(arguments.data, migrate=False)
+    start_django(arguments.data, migrate=False)
     from webapp.server.backups.creation import back_up
 
     with explaining_faults(), progress_bar("Backing up") as progress:

@@ -2,11 +2,11 @@
 
 from django.core.management import execute_from_command_line
 
-from pulsebench.commands.site import open_site
+from pulsebench.commands.site import start_django
 
 
 def run(words: list[str]) -> int:
     """Run one of Django's commands. `words` are the arguments that follow `manage`."""
-    open_site(None, migrate=False)
+    start_django(None, migrate=False)
     execute_from_command_line(["pulsebench manage", *words])
     return 0

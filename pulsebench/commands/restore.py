@@ -3,12 +3,12 @@
 from argparse import Namespace
 
 from pulsebench.commands.console import progress_bar
-from pulsebench.commands.site import explaining_faults, open_site
+from pulsebench.commands.site import explaining_faults, start_django
 
 
 def run(arguments: Namespace) -> int:
     """Restore a backup, or with `--check` only verify it."""
-    open_site(arguments.data, migrate=False)
+    start_django(arguments.data, migrate=False)
     from webapp.server.backups.restoration import check, restore
 
     if arguments.check:

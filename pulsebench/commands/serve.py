@@ -13,7 +13,7 @@ from django.conf import settings
 from django.db import DatabaseError, connection
 
 from analysis.core.errors import InputError
-from pulsebench.commands.site import open_site
+from pulsebench.commands.site import start_django
 
 _EVERY_ADDRESS = ("0.0.0.0", "::")
 _GRACE_S = 10
@@ -27,7 +27,7 @@ def run(arguments: Namespace) -> int:
         raise InputError(f"{arguments.port} is not a port. Choose one from 1 to 65535.")
     if arguments.jobs < 1:
         raise InputError("--jobs must be at least 1.")
-    open_site(arguments.data, migrate=True)
+    start_django(arguments.data, migrate=True)
     from webapp.workspace.first_account import first_account_path
     from webapp.wsgi import application
 

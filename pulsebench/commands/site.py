@@ -14,7 +14,7 @@ from analysis.core.errors import InputError
 from webapp.common.faults import StorageAwayError
 
 
-def open_site(data: Path | None, *, migrate: bool) -> None:
+def start_django(data: Path | None, *, migrate: bool) -> None:
     """Set Django up on a data folder, and with `migrate` upgrade its database."""
     if data:  # a worker started from here inherits it
         os.environ["PULSEBENCH_DATA"] = str(data.resolve())

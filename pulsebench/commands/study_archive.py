@@ -6,12 +6,12 @@ from pathlib import Path
 from analysis.core.errors import InputError
 from analysis.io.single_record import local_file
 from pulsebench.commands.console import progress_bar
-from pulsebench.commands.site import open_site
+from pulsebench.commands.site import start_django
 
 
 def run(arguments: Namespace) -> int:
     """Import a study's archive or export one, according to which of the two commands was given."""
-    open_site(arguments.data, migrate=True)
+    start_django(arguments.data, migrate=True)
     if "archive" in arguments:
         _import(arguments.archive, arguments.user)
     else:

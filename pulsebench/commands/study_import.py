@@ -15,9 +15,9 @@ from analysis.io.files import Bundle, File, files_under
 from analysis.io.format_detection import detect_files
 from analysis.io.limits import Limits
 from analysis.io.single_record import local_file, record_files
-from pulsebench.arguments import table_answers, waveform_answers, way_to_settle
+from pulsebench.arguments import flag_advice, table_answers, waveform_answers
 from pulsebench.commands.console import progress_bar, warn
-from pulsebench.commands.site import open_site
+from pulsebench.commands.site import start_django
 from webapp.records.shapes import FilePreview, PatientPreview
 
 SOME_LEFT_OUT = 1
@@ -32,7 +32,7 @@ def run(arguments: Namespace) -> int:
     """
     limits = Limits.from_environment()
     files, kinds = _gather(arguments, limits)
-    open_site(arguments.data, migrate=True)
+    start_django(arguments.data, migrate=True)
     from webapp import storage
     from webapp.imports.local_import import find_study, import_files
     from webapp.imports.proposal import propose
@@ -138,7 +138,7 @@ def _problem(entry: FilePreview) -> str:
         return entry["problem"]
     if waveform and question["choice"] == "offset":
         return f"{entry['problem']} Use --starts-at {entry['name']}=SECONDS."
-    way = way_to_settle(question["choice"], dict(question["options"]), waveform=waveform)
+    way = flag_advice(question["choice"], dict(question["options"]), waveform=waveform)
     return f"{entry['problem']} {way}"
 
 
@@ -153,7 +153,7 @@ def _confirmed() -> bool:
 
 def _work_through(study: Any) -> list[str]:
     """Run the study's jobs in this process, and return the failures."""
-    from workers.inline import work_through
+    from workers.inline import run_study_jobs
 
     with progress_bar("Analysing") as progress:
-        return work_through(study, progress)
+        return run_study_jobs(study, progress)

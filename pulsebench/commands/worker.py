@@ -7,7 +7,7 @@ import threading
 from argparse import Namespace
 
 from analysis.core.errors import InputError
-from pulsebench.commands.site import open_site
+from pulsebench.commands.site import start_django
 from workers.isolated_process import wait_for_parents_end
 
 _NICENESS = 10  # so that serving pages comes before jobs
@@ -19,7 +19,7 @@ def run(arguments: Namespace) -> int:
         raise InputError("--jobs must be at least 1.")
     if sys.platform != "win32":
         os.nice(_NICENESS)
-    open_site(arguments.data, migrate=False)
+    start_django(arguments.data, migrate=False)
     from workers.app import app
     from workers.slots import SPARE
 

@@ -12,7 +12,7 @@ from webapp import storage
 from webapp.accounts.models import User
 from webapp.records.models import Upload
 from webapp.studies.models import Study
-from workers.inline import work_through
+from workers.inline import run_study_jobs
 
 
 class Researcher:
@@ -83,7 +83,7 @@ class Researcher:
         self.confirm(self.send(*paths, **query))
 
     def work(self):
-        return work_through(self.study)
+        return run_study_jobs(self.study)
 
     def chart(self, patient, **query):
         return self.get("case-chart", patient.pk, **query).json()

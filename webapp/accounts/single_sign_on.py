@@ -131,7 +131,7 @@ class Backend(ModelBackend):
         return _ProviderBackend().authenticate(request, nonce=nonce, code_verifier=code_verifier)
 
 
-def depart(request: HttpRequest) -> HttpResponse:
+def start_sign_in(request: HttpRequest) -> HttpResponse:
     """Send the browser to the provider to sign in.
 
     It is reached by a link, because the content security policy lets no form lead elsewhere.
@@ -139,7 +139,7 @@ def depart(request: HttpRequest) -> HttpResponse:
     return _explaining_failure(_RequestView.as_view(), request)
 
 
-def arrive(request: HttpRequest) -> HttpResponse:
+def finish_sign_in(request: HttpRequest) -> HttpResponse:
     """Complete the sign-in when the provider sends the browser back."""
     return _explaining_failure(_CallbackView.as_view(), request)
 

@@ -7,8 +7,10 @@ urlpatterns = [
     route("sign-in/", views.sign_in, "sign-in", GET=PUBLIC, POST=PUBLIC),
     route("sign-out/", LogoutView.as_view(), "sign-out", POST=SIGNED_IN),
     route("sign-up/", views.sign_up, "sign-up", GET=PUBLIC, POST=PUBLIC),
-    route("single-sign-on/", single_sign_on.depart, "single-sign-on", GET=PUBLIC),
-    route("single-sign-on/return/", single_sign_on.arrive, "single-sign-on-return", GET=PUBLIC),
+    route("single-sign-on/", single_sign_on.start_sign_in, "single-sign-on", GET=PUBLIC),
+    route(
+        "single-sign-on/return/", single_sign_on.finish_sign_in, "single-sign-on-return", GET=PUBLIC
+    ),
     route("password/", passwords.forgotten_password, "forgotten-password", GET=PUBLIC, POST=PUBLIC),
     route(
         "password/<str:uidb64>/<str:token>/",

@@ -6,7 +6,7 @@ import numpy as np
 
 from analysis.alerts.measurements import Bolus, boluses_of
 from analysis.alerts.monitor import Monitor, Readings, whole_stay
-from analysis.alerts.readings import Strokes
+from analysis.alerts.readings import MonitorBeats
 from analysis.alerts.rules import Rules
 from analysis.core.clock import Span
 from analysis.io import stored
@@ -23,7 +23,7 @@ class MonitorInput:
     """What a monitor at one bedside would have been given."""
 
     rules: Rules
-    strokes: Strokes
+    strokes: MonitorBeats
     boluses: list[Bolus]
     excluded: list[Span]
     end_s: float
@@ -51,7 +51,7 @@ class MonitorInput:
 def parts_with(stay: Stay, method: str) -> list[tuple[Part, Run]]:
     """Return the parts of a stay that have results of a beat-level method, each with its run."""
     subject = stay.patient.subject
-    return [(p, run) for p, run in stay.analysed if method in run.beat_methods_true_of(subject)]
+    return [(p, run) for p, run in stay.analysed if method in run.valid_beat_methods_for(subject)]
 
 
 def monitor_input(stay: Stay, rules: Rules) -> MonitorInput:
@@ -66,14 +66,14 @@ def monitor_input(stay: Stay, rules: Rules) -> MonitorInput:
         beats, values = stored.read_beat_values(storage.opener(run.folder), rules.method)
         onset_s = beats["onset_s"] + part.record.offset_s
         stretch = beats["stretch"] + stretches
-        piece = Strokes(onset_s, onset_s + beats["period_s"], beats["flags"], stretch, values)
+        piece = MonitorBeats(onset_s, onset_s + beats["period_s"], beats["flags"], stretch, values)
         first_in_part = int(np.searchsorted(onset_s, part.start_s))
         pieces.append(piece.only(slice(first_in_part, None)))
         stretches = stretch.max(initial=stretches) + 1  # no two parts share a stretch number
     last_part, _ = parts[-1]
     return MonitorInput(
         rules=rules,
-        strokes=Strokes.join(pieces),
+        strokes=MonitorBeats.join(pieces),
         boluses=boluses_of(cached_pairs([stay], "thesis"), rules.method, rules.max_csai),
         excluded=[(span.start_s, span.end_s) for span in stay.excluded_spans],
         end_s=last_part.end_s,

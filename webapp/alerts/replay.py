@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from analysis.alerts.confirmation import checked
+from analysis.alerts.confirmation import check_alerts
 from analysis.alerts.readings import STEP_S, Status
 from analysis.charts.style import FLAGGED, INK, Figure, axis, figure, numbers, rule
 from analysis.estimators.registry import colour_of, name_of
@@ -39,7 +39,7 @@ def replay_data(given: MonitorInput, start_s: float) -> dict[str, Any]:
                 "verdict": f"{verdict.label}: {by.co:.1f} L/min" if by else verdict.label,
                 "known": by.last_s if by else alert.raised_s + 60 * given.rules.confirm_within_min,
             }
-            for alert, verdict, by in checked(readings, given.boluses, given.rules)
+            for alert, verdict, by in check_alerts(readings, given.boluses, given.rules)
         ],
         "figure": _empty_figure(given),
         "alertColour": FLAGGED,

@@ -28,7 +28,7 @@ def summary(tallies: Mapping[str, Tally], links: Sequence[str], rules: Rules) ->
     watched_s = sum(tally.watched_s for tally in tallies.values())
     calibrated_s = sum(tally.calibrated_s for tally in tallies.values())
     rule_rows: list[list[Cell]] = []
-    for kind, words in rules.worded().items():
+    for kind, words in rules.descriptions().items():
         needs_calibration = kind in (AlertKind.LOW, AlertKind.HIGH)
         cells = _cells(counts[kind], calibrated_s if needs_calibration else watched_s)
         rule_rows.append([kind.label, words, *cells, _confirmed_percent(counts[kind])])

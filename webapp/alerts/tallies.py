@@ -16,7 +16,7 @@ from webapp.jobs.execution import Attempt
 from webapp.jobs.models import Job
 from webapp.jobs.queue import enqueue
 from webapp.stays.stay import Stay, stays_of
-from webapp.studies.conflicts import locked
+from webapp.studies.conflicts import lock_row
 from webapp.studies.models import Study
 
 TASK = "count_alerts"
@@ -42,7 +42,7 @@ def request_count(study: Study) -> Job:
     One that failed or was cancelled stays as it is until someone retries it. Otherwise every
     visit to the page would start it again.
     """
-    jobs = locked(study).jobs.filter(task=TASK)
+    jobs = lock_row(study).jobs.filter(task=TASK)
     if unfinished := jobs.exclude(state=Job.State.DONE).first():
         return unfinished
     jobs.delete()

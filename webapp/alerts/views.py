@@ -25,7 +25,7 @@ from webapp.alerts.tallies import drop_count, request_count, stored_tallies, tal
 from webapp.common.downloads import download
 from webapp.stays.stay import Stay, stay_of, stays_of
 from webapp.studies.access import fetch
-from webapp.studies.conflicts import locked
+from webapp.studies.conflicts import lock_row
 from webapp.studies.models import Patient, Study
 
 
@@ -34,7 +34,7 @@ def alerts_page(request: RoutedRequest, study_id: int) -> HttpResponse:
     study = fetch(request, Study, study_id)
     if request.method == "POST":
         with transaction.atomic():
-            form = RulesForm(request.POST, initial=asdict(rules_of(locked(study))))
+            form = RulesForm(request.POST, initial=asdict(rules_of(lock_row(study))))
             if form.is_valid():
                 set_rules(signed_in(request), study, Rules(**form.cleaned_data))
                 drop_count(study)
@@ -89,7 +89,7 @@ def replay_page(request: RoutedRequest, patient_id: int) -> HttpResponse:
         "patient": patient,
         "rules": rules,
         "calibration": CAUSAL_CALIBRATIONS[rules.calibration],
-        "limits": [(kind.label, words) for kind, words in rules.worded().items()],
+        "limits": [(kind.label, words) for kind, words in rules.descriptions().items()],
         "replay": replay,
     }
     return render(request, "alerts/replay.html", context)

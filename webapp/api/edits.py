@@ -20,12 +20,12 @@ def problems_of(form: Any, prefix: str = "") -> dict[str, str]:
     return {prefix + name: " ".join(problems) for name, problems in form.errors.items()}
 
 
-def added(request: HttpRequest, save: _Save[_Row], row: _Row, body: RequestBody) -> _Row:
+def create_from_body(request: HttpRequest, save: _Save[_Row], row: _Row, body: RequestBody) -> _Row:
     """Save a new row from a request's body and return it, or raise `ApiError`."""
     return _instance_or_error(save(signed_in(request), row, body.model_dump()))
 
 
-def edited(request: HttpRequest, save: _Save[_Row], form: Any, body: RequestBody) -> _Row:
+def update_from_body(request: HttpRequest, save: _Save[_Row], form: Any, body: RequestBody) -> _Row:
     """Save the fields that a request's body gives and return the row, or raise `ApiError`.
 
     `form` is the row's unbound form. It supplies whatever the body leaves out.

@@ -7,7 +7,7 @@ from ninja import Field, Schema
 
 from analysis.core.reference_kinds import SECONDARY_KINDS
 from webapp.accounts.routes import EDITOR, VIEWER, RoutedRequest, signed_in
-from webapp.api.edits import added, edited
+from webapp.api.edits import create_from_body, update_from_body
 from webapp.api.operations import operation
 from webapp.api.schemas import Edit, RequestBody, paged
 from webapp.bin.entries import discard
@@ -108,14 +108,14 @@ def list_references(request: RoutedRequest, patient_id: int) -> Sequence[Referen
 def create_reference(request: RoutedRequest, patient_id: int, body: NewReference) -> ReferencePoint:
     """Add a reference measurement of cardiac output, in L/min, to the patient."""
     point = ReferencePoint(patient=fetch(request, Patient, patient_id))
-    return _with_reason(added(request, save_point, point, body))
+    return _with_reason(create_from_body(request, save_point, point, body))
 
 
 @operation("PATCH", "/references/{int:point_id}", EDITOR, ReferenceOut)
 def edit_reference(request: RoutedRequest, point_id: int, body: ReferenceEdit) -> ReferencePoint:
     """Change the fields that are sent. The time of a point from a table of pairs is fixed."""
     form = ReferenceForm(instance=fetch(request, ReferencePoint, point_id))
-    return _with_reason(edited(request, save_point, form, body))
+    return _with_reason(update_from_body(request, save_point, form, body))
 
 
 @operation("DELETE", "/references/{int:point_id}", EDITOR, None, 204)
@@ -138,7 +138,7 @@ def create_other_reference(
 ) -> OtherReference:
     """Add a secondary reference, such as a wedge pressure, to the patient."""
     point = OtherReference(patient=fetch(request, Patient, patient_id))
-    return _with_reason(added(request, save_point, point, body))
+    return _with_reason(create_from_body(request, save_point, point, body))
 
 
 @operation("PATCH", "/other-references/{int:other_id}", EDITOR, OtherReferenceOut)
@@ -147,7 +147,7 @@ def edit_other_reference(
 ) -> OtherReference:
     """Change the fields of a secondary reference that are sent."""
     form = OtherReferenceForm(instance=fetch(request, OtherReference, other_id))
-    return _with_reason(edited(request, save_point, form, body))
+    return _with_reason(update_from_body(request, save_point, form, body))
 
 
 @operation("DELETE", "/other-references/{int:other_id}", EDITOR, None, 204)

@@ -71,7 +71,7 @@ class BeatQuery(TableQuery):
 def get_pairs(request: RoutedRequest, study_id: int, query: Query[PairQuery]) -> HttpResponseBase:
     """Return a row for each reference point, used or not, with each method's uncalibrated value."""
     study = fetch(request, Study, study_id)
-    columns = pair_columns(_report_context(request, study, query).cohort.everything)
+    columns = pair_columns(_report_context(request, study, query).cohort.all_pairs)
     return _table(study, "pairs", query, list(columns), _rows(columns))
 
 

@@ -7,7 +7,7 @@ from django.db.models import Exists, OuterRef, Prefetch, QuerySet
 from ninja import Field, Schema
 
 from webapp.accounts.routes import EDITOR, OWNER, SIGNED_IN, VIEWER, RoutedRequest, signed_in
-from webapp.api.edits import added, edited
+from webapp.api.edits import create_from_body, update_from_body
 from webapp.api.operations import operation
 from webapp.api.schemas import Edit, RequestBody, StorableText, paged
 from webapp.bin.entries import discard
@@ -103,7 +103,7 @@ def list_studies(request: RoutedRequest) -> QuerySet[Study]:
 @operation("POST", "/studies", SIGNED_IN, StudyOut, 201)
 def create_study(request: RoutedRequest, body: NewStudy) -> Study:
     """Create an empty study, with you as its owner."""
-    study = added(request, save_study, Study(), body)
+    study = create_from_body(request, save_study, Study(), body)
     return _studies(request).get(pk=study.pk)
 
 
@@ -115,7 +115,7 @@ def get_study(request: RoutedRequest, study_id: int) -> Study:
 @operation("PATCH", "/studies/{int:study_id}", OWNER, StudyOut)
 def edit_study(request: RoutedRequest, study_id: int, body: StudyEdit) -> Study:
     """Rename the study."""
-    edited(request, save_study, StudyForm(instance=fetch(request, Study, study_id)), body)
+    update_from_body(request, save_study, StudyForm(instance=fetch(request, Study, study_id)), body)
     return _studies(request).get(pk=study_id)
 
 
@@ -142,7 +142,9 @@ def create_patient(request: RoutedRequest, study_id: int, body: NewPatient) -> P
 
     This is not needed before an upload, which creates the patients that it needs.
     """
-    return added(request, save_patient, Patient(study=fetch(request, Study, study_id)), body)
+    return create_from_body(
+        request, save_patient, Patient(study=fetch(request, Study, study_id)), body
+    )
 
 
 @operation("GET", "/patients/{int:patient_id}", VIEWER, PatientOut)
@@ -157,7 +159,7 @@ def edit_patient(request: RoutedRequest, patient_id: int, body: PatientEdit) -> 
     A change of age, sex or distance runs the records again if a method uses it.
     """
     form = PatientForm(instance=fetch(request, Patient, patient_id))
-    return edited(request, save_patient, form, body)
+    return update_from_body(request, save_patient, form, body)
 
 
 @operation("DELETE", "/patients/{int:patient_id}", EDITOR, None, 204)

@@ -23,7 +23,7 @@ from webapp.records import uploads
 from webapp.records.models import Upload, UploadFile
 from webapp.records.shapes import FilePreview
 from webapp.studies.access import fetch
-from webapp.studies.conflicts import locked
+from webapp.studies.conflicts import lock_row
 from webapp.studies.models import Study
 
 _BYTES = {"content": {"application/octet-stream": {}}, "required": True}
@@ -160,7 +160,7 @@ def get_upload(request: RoutedRequest, upload_id: int) -> Upload:
 def discard_upload(request: RoutedRequest, upload_id: int) -> None:
     """Delete an upload that has not been imported, with its files."""
     with transaction.atomic():
-        upload = locked(fetch(request, Upload, upload_id))
+        upload = lock_row(fetch(request, Upload, upload_id))
         if upload.state == Upload.State.IMPORTED:
             raise ApiError(409, "These files have been imported. Delete their patients instead.")
         uploads.discard_upload(upload)
@@ -197,7 +197,7 @@ def read_upload(request: RoutedRequest, upload_id: int) -> Upload:
 def answer_upload(request: RoutedRequest, upload_id: int, body: Answers) -> Upload:
     """Answer the preview's questions or correct it, and start reading the files again."""
     with transaction.atomic():
-        upload = locked(fetch(request, Upload, upload_id))
+        upload = lock_row(fetch(request, Upload, upload_id))
         entries = _preview_entries(upload)
         for name, given in body.files.items():
             if name not in entries:

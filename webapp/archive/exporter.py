@@ -25,7 +25,7 @@ from webapp.jobs.models import Job
 from webapp.records.models import Upload, UploadFile
 from webapp.studies import history
 from webapp.studies.models import Study
-from webapp.studies.rows import fields_of, keys_of, rows_in
+from webapp.studies.rows import fields_of, foreign_keys_of, rows_in
 
 _PIECE_BYTES = 2**20
 
@@ -82,7 +82,9 @@ def _snapshot(study: Study, work: Path) -> tuple[_Sources, dict[str, Any]]:
     with _consistent_reads():
         for model in archived_models():
             path = work / model._meta.label_lower
-            user_columns = [key.attname for key in keys_of(model) if key.related_model is User]
+            user_columns = [
+                key.attname for key in foreign_keys_of(model) if key.related_model is User
+            ]
             with path.open("w", encoding="ascii", newline="\n") as lines:
                 for row in _rows_to_export(study, model).iterator():
                     fields = _portable_fields(study, row)
@@ -129,7 +131,7 @@ def _rows_to_export(study: Study, model: type[Model]) -> QuerySet[Any]:
         wanted = (
             Q(pk__in=rows_in(study, owner).values(key.attname))
             for owner in archived_models()
-            for key in keys_of(owner)
+            for key in foreign_keys_of(owner)
             if key.related_model is Job and owner is not Upload
         )
         return rows.filter(Q(*wanted, _connector=Q.OR))

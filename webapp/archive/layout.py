@@ -12,7 +12,7 @@ from django.db.models import Model
 
 from webapp.records.models import Scan
 from webapp.studies.models import Study
-from webapp.studies.rows import keys_of, study_paths
+from webapp.studies.rows import foreign_keys_of, study_paths
 
 FORMAT = 1
 MANIFEST = "manifest.json"
@@ -26,7 +26,9 @@ def archived_models() -> list[type[Model]]:
     """
     kept: list[type[Model]] = [Study]
     for model in study_paths():
-        needs = {key.related_model for key in keys_of(model) if not key.null} & set(study_paths())
+        needs = {key.related_model for key in foreign_keys_of(model) if not key.null} & set(
+            study_paths()
+        )
         if model not in (Study, Scan) and getattr(model, "archived", True) and needs <= {*kept}:
             kept.append(model)
     kept.remove(Study)  # its fields are in the manifest

@@ -19,7 +19,7 @@ from webapp.records.models import Upload
 from webapp.records.shapes import ImportOutcome
 from webapp.studies import placeholder_users
 from webapp.studies.models import Change, Study
-from webapp.studies.rows import BATCH, Fields, columns_of, insert, keys_of, row_from
+from webapp.studies.rows import BATCH, Fields, columns_of, foreign_keys_of, insert, row_from
 
 Ids = dict[type[Model], dict[int, int]]
 """For each model, a map from a row's id in the archive to its id on this server."""
@@ -63,7 +63,7 @@ class _Loader:
     def load(self, model: type[Model], file: File) -> None:
         """Insert a model's rows from their file, in batches."""
         waiting: dict[int, Model] = {}
-        self_keys = [key.attname for key in keys_of(model) if key.related_model is model]
+        self_keys = [key.attname for key in foreign_keys_of(model) if key.related_model is model]
         for fields in _lines(file):
             if len(waiting) == BATCH or any(fields.get(name) in waiting for name in self_keys):
                 self._save(model, waiting)
@@ -80,7 +80,7 @@ class _Loader:
     def _local_fields(self, model: type[Model], given: Fields) -> Fields:
         """Return a row's fields with this server's ids, folders and names, and no job active."""
         fields = dict(given)
-        for key in keys_of(model):
+        for key in foreign_keys_of(model):
             if (old := fields.get(key.attname)) is not None:
                 if old not in self.ids[key.related_model]:
                     raise damaged(self._archive.name, f"{rows_name(model)} refers outside it")

@@ -21,7 +21,7 @@ from webapp.jobs.execution import Attempt
 from webapp.records import uploads
 from webapp.records.models import Upload, UploadFile
 from webapp.records.shapes import ArchiveOutcome
-from webapp.studies.conflicts import locked
+from webapp.studies.conflicts import lock_row
 from webapp.studies.models import Study
 from webapp.studies.removal import remove_study
 
@@ -51,7 +51,7 @@ def announce_archive(user: User, files: list[uploads.Announced]) -> UploadFile:
 @transaction.atomic
 def start_import(upload: Upload) -> None:
     """Queue the job that imports a fully received archive, unless that has been done already."""
-    upload = locked(upload)
+    upload = lock_row(upload)
     if upload.state == Upload.State.RECEIVING:
         file = upload.files.get()
         if file.received < file.size:

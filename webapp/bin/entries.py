@@ -18,9 +18,17 @@ from webapp.jobs.queue import cancel
 from webapp.records.models import Record, ReferencePoint, Series, Upload, UploadFile
 from webapp.records.uploads import discard_upload
 from webapp.studies import history
-from webapp.studies.conflicts import locked
+from webapp.studies.conflicts import lock_row
 from webapp.studies.models import Study
-from webapp.studies.rows import BATCH, Fields, fields_of, keys_of, rows_in, study_of, study_paths
+from webapp.studies.rows import (
+    BATCH,
+    Fields,
+    fields_of,
+    foreign_keys_of,
+    rows_in,
+    study_of,
+    study_paths,
+)
 
 
 @transaction.atomic
@@ -29,14 +37,14 @@ def discard(user: User, row: Model) -> None:
 
     A study is only marked as binned, and then appears in its owners' own bin.
     """
-    study = locked(study_of(row))
+    study = lock_row(study_of(row))
     if isinstance(row, Study):
         cancel(study.jobs.all())
         study.binned_at = timezone.now()
         study.save(update_fields=["binned_at"])
         history.note(user, study, "moved to the bin", "the study")
     else:
-        _move_to_bin(user, study, history.describe(row), [locked(row)])
+        _move_to_bin(user, study, history.describe(row), [lock_row(row)])
 
 
 @transaction.atomic
@@ -45,7 +53,7 @@ def discard_own_method(user: User, study: Study, method: str) -> None:
 
     The reference points stay.
     """
-    series = list(Series.objects.filter(patient__study=locked(study), method=method))
+    series = list(Series.objects.filter(patient__study=lock_row(study), method=method))
     points = list(rows_in(study, ReferencePoint).filter(imported__isnull=False))
     columns: dict[int, Fields] = defaultdict(dict)
     for point in points:
@@ -64,7 +72,7 @@ def empty_bin(user: User, study: Study) -> None:
 
     An upload's originals go with the records that came from them.
     """
-    entries = list(locked(study).bin.all())
+    entries = list(lock_row(study).bin.all())
     if not entries:
         return
     storage.delete_on_commit(*binned_folders(study))
@@ -110,7 +118,7 @@ def _move_to_bin(
     jobs = [
         getattr(row, key.attname)
         for model, rows in _with_dependents(roots).items()
-        for key in keys_of(model)
+        for key in foreign_keys_of(model)
         if key.related_model is Job and key.one_to_one
         for row in rows
         if getattr(row, key.attname)
@@ -161,7 +169,7 @@ def _links_to(found: dict[type[Model], list[Model]]) -> Iterator[tuple[str, int,
     """
     for model in study_paths():
         going = {row.pk for row in found.get(model, [])}
-        for key in keys_of(model):
+        for key in foreign_keys_of(model):
             if key.remote_field.on_delete is SET_NULL and key.related_model in found:
                 linked = model._base_manager.filter(**{f"{key.name}__in": found[key.related_model]})
                 for pk, target in linked.values_list("pk", key.attname):

@@ -11,14 +11,14 @@ from webapp.jobs.queue import retry
 from webapp.records.models import OtherReference, Record, ReferencePoint
 from webapp.runs.scheduling import rerun_patient
 from webapp.studies import history
-from webapp.studies.conflicts import locked
+from webapp.studies.conflicts import lock_row
 from webapp.studies.models import BinEntry, Patient, Study
 from webapp.studies.rows import (
     BATCH,
     Fields,
-    existing,
+    existing_ids,
+    foreign_keys_of,
     insert,
-    keys_of,
     row_from,
     rows_in,
     study_paths,
@@ -47,8 +47,8 @@ def restore(user: User, entry: BinEntry) -> None:
 
     Raises `InputError` if it depends on a later entry, or clashes with what has been added since.
     """
-    study = locked(entry.study)
-    entry = locked(entry)
+    study = lock_row(entry.study)
+    entry = lock_row(entry)
     rows = {model: entry.rows.get(model._meta.label_lower, []) for model in study_paths()}
     _refuse_if_blocked(entry, rows)
     _refuse_if_doubled(entry, rows)
@@ -77,7 +77,7 @@ def _refuse_if_blocked(entry: BinEntry, rows: dict[type[Model], list[Fields]]) -
     needed = {(label, pk) for label, pk, _, _ in entry.links}
     needed |= {(ReferencePoint._meta.label_lower, int(pk)) for pk in entry.columns}
     for model, listed in rows.items():
-        for key in keys_of(model):
+        for key in foreign_keys_of(model):
             label = key.related_model._meta.label_lower
             needed |= {(label, fields.get(key.attname)) for fields in listed}
     for later in entry.study.bin.filter(pk__gt=entry.pk).iterator():
@@ -108,10 +108,10 @@ def _without_dangling_keys(model: type[Model], listed: list[Fields]) -> list[Fie
     If an account, say, has been deleted for good, a key to it is set to null or its row is dropped,
     as the key's `on_delete` says.
     """
-    for key in keys_of(model):
+    for key in foreign_keys_of(model):
         if listed and key.related_model is not model:
             targets = {f[key.attname] for f in listed if f.get(key.attname) is not None}
-            lost = targets - existing(key.related_model, targets)
+            lost = targets - existing_ids(key.related_model, targets)
             if key.remote_field.on_delete is SET_NULL:
                 emptied = {key.attname: None}
                 listed = [f | emptied if f.get(key.attname) in lost else f for f in listed]

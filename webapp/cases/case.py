@@ -35,7 +35,7 @@ from analysis.evaluation.moving_average import Trend
 from analysis.evaluation.pairs import Pairs
 from analysis.evaluation.reference_window import CONTEXT
 from analysis.io import stored
-from analysis.protocol.sliding_windows import WindowResults, is_about
+from analysis.protocol.sliding_windows import WindowResults, is_warning_of
 from analysis.report.case import context_tracks, unused_reasons
 from webapp import storage
 from webapp.cases import timeline
@@ -78,7 +78,7 @@ class Case:
         known = self.stay.methods
         available = set(known)
         for _, run in self.stay.analysed:
-            available.update(run.results_true_of(patient.subject))
+            available.update(run.valid_methods_for(patient.subject))
         if known:
             available.add(CONTROL)
         self.available = in_order(available)
@@ -101,7 +101,7 @@ class Case:
         return bool(self.available or self.stay.analysed)
 
     @cached_property
-    def placed(self) -> Pairs:
+    def plotted_pairs(self) -> Pairs:
         """Return the pairs as they are plotted: at 1, 2, 3 and so on if any lacks a time."""
         if self.timed:
             return self.pairs
@@ -110,7 +110,7 @@ class Case:
     @cached_property
     def reasons(self) -> np.ndarray:
         """Return why each pair is not used, with an empty string for those that are."""
-        return unused_reasons(self.placed, self.comparison)
+        return unused_reasons(self.plotted_pairs, self.comparison)
 
     @cached_property
     def trend(self) -> Trend:
@@ -142,10 +142,12 @@ class Case:
                 return Track.of_trend(self.trend, method, self.comparison.max_csai)
             if method in self.windows:
                 return window_track(window_methods([method])[0], self.windows[method], "co")
-            return self._track_at_pairs(self.placed.estimates[method])
+            return self._track_at_pairs(self.plotted_pairs.estimates[method])
 
         tracks = {method: track(method) for method in self.methods}
-        return calibrate_series(tracks, self.placed, self.comparison, self.fitted, timed=self.timed)
+        return calibrate_series(
+            tracks, self.plotted_pairs, self.comparison, self.fitted, timed=self.timed
+        )
 
     @cached_property
     def whole_s(self) -> tuple[float, float]:
@@ -158,7 +160,7 @@ class Case:
             start_s = self.stay.parts[0].start_s
             return start_s, max(self.stay.parts[-1].end_s, start_s + 1)
         tracks = (shown.raw.time_s for shown in self.calibrated_series.methods.values())
-        times_s = np.concatenate([self.placed.time_s, *tracks])
+        times_s = np.concatenate([self.plotted_pairs.time_s, *tracks])
         if not len(times_s):
             return 0.0, 60.0
         margin_s = max(0.03 * np.ptp(times_s), 0.5)
@@ -243,7 +245,7 @@ class Case:
             context=self._context_tracks(),
             details=list(method_details(self.windows, secondary_references_of(self.stay))),
             findings=timeline.joined_findings(self.stay, start_s, end_s),
-            pairs=self.placed,
+            pairs=self.plotted_pairs,
             reasons=self.reasons,
             max_csai=self.comparison.max_csai,
             waveform=timeline.waveform(self.stay, start_s, end_s),
@@ -280,7 +282,7 @@ class Case:
         for method in window_methods(self.windows):
             refusals = self.windows[method.id].reason  # empty where a window gave a value
             if not all(refusals):
-                yield from (warning for warning in warnings if is_about(warning, method))
+                yield from (warning for warning in warnings if is_warning_of(warning, method))
             if refused := Counter(reason for reason in refusals if reason):
                 share = f"{refused.total():,} of {counted(len(refusals), 'window')}"
                 commonest = refused.most_common(1)[0][0]
@@ -290,13 +292,13 @@ class Case:
         """Return the vital signs and the cSAI, from the trend or else at the pairs."""
         if len(self.trend.time_s):
             return context_tracks(self.trend, self.comparison.max_csai)
-        tracks = {name: self._track_at_pairs(self.placed.context[name]) for name in CONTEXT}
-        return tracks | {"csai": Track.of_pairs(self.placed, self.placed.csai)}
+        tracks = {name: self._track_at_pairs(self.plotted_pairs.context[name]) for name in CONTEXT}
+        return tracks | {"csai": Track.of_pairs(self.plotted_pairs, self.plotted_pairs.csai)}
 
     def _track_at_pairs(self, values: np.ndarray) -> Track:
         """Return a track of one value for each pair, with NaN where the signal is poor."""
-        poor = self.placed.csai >= self.comparison.max_csai
-        return Track.of_pairs(self.placed, np.where(poor, np.nan, values))
+        poor = self.plotted_pairs.csai >= self.comparison.max_csai
+        return Track.of_pairs(self.plotted_pairs, np.where(poor, np.nan, values))
 
 
 def _describe_flagged(view: BeatView) -> list[str]:

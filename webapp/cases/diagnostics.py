@@ -71,7 +71,9 @@ def _nearest_part(stay: Stay, method_id: str, time_s: float) -> tuple[Part, Run]
         return max(part.start_s - time_s, time_s - part.end_s)
 
     subject = stay.patient.subject
-    ran = [(part, run) for part, run in stay.analysed if method_id in run.results_true_of(subject)]
+    ran = [
+        (part, run) for part, run in stay.analysed if method_id in run.valid_methods_for(subject)
+    ]
     return min(ran, key=distance_s)
 
 
@@ -82,7 +84,7 @@ def _chosen_end_s(parameters: AnalysisParameters, windows: WindowResults) -> flo
     middle of the range.
     """
     if parameters.start_s is None or parameters.end_s is None:
-        return windows.typical_s() if parameters.at_s is None else parameters.at_s
+        return windows.nearest_end_s() if parameters.at_s is None else parameters.at_s
     if parameters.at_s is not None and parameters.start_s <= parameters.at_s <= parameters.end_s:
         return parameters.at_s
-    return windows.typical_s(float(np.mean([parameters.start_s, parameters.end_s])))
+    return windows.nearest_end_s(float(np.mean([parameters.start_s, parameters.end_s])))

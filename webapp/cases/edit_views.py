@@ -55,19 +55,19 @@ def delete_reference(request: RoutedRequest, point_id: int) -> HttpResponse:
     return _delete_point(request, fetch(request, ReferencePoint, point_id))
 
 
-def add_other(request: RoutedRequest, patient_id: int) -> HttpResponse:
+def add_secondary_reference(request: RoutedRequest, patient_id: int) -> HttpResponse:
     """Add a secondary reference to a patient."""
     return _edit_point(
         request, OtherReference(patient=fetch(request, Patient, patient_id)), "other"
     )
 
 
-def edit_other(request: RoutedRequest, other_id: int) -> HttpResponse:
+def edit_secondary_reference(request: RoutedRequest, other_id: int) -> HttpResponse:
     """Show the form of a secondary reference, or save it on POST."""
     return _edit_point(request, fetch(request, OtherReference, other_id))
 
 
-def delete_other(request: RoutedRequest, other_id: int) -> HttpResponse:
+def delete_secondary_reference(request: RoutedRequest, other_id: int) -> HttpResponse:
     """Move a secondary reference to the study's bin."""
     return _delete_point(request, fetch(request, OtherReference, other_id))
 

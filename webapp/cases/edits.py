@@ -14,7 +14,7 @@ from webapp.cases.forms import OtherReferenceForm, PatientForm, ReferenceForm
 from webapp.records.models import OtherReference, ReferencePoint
 from webapp.runs.scheduling import rerun_patient
 from webapp.studies import history
-from webapp.studies.conflicts import locked
+from webapp.studies.conflicts import lock_row
 from webapp.studies.models import Patient
 
 
@@ -24,10 +24,10 @@ def save_patient(user: User, patient: Patient, data: Mapping[str, Any]) -> Patie
 
     A patient with no id yet is added. A change of age, sex or distance requests new runs.
     """
-    locked(patient.study)  # so that two patients cannot take one label at once
+    lock_row(patient.study)  # so that two patients cannot take one label at once
     before: dict[str, object] = {}
     if patient.pk:
-        patient = locked(patient)
+        patient = lock_row(patient)
         before = _patient_values(patient)
     old_subject = patient.subject
     form = PatientForm(data, instance=patient)
@@ -53,11 +53,11 @@ def save_point(
 
     A point with no id yet is added.
     """
-    locked(point.patient)  # so that a second click cannot add the point again
+    lock_row(point.patient)  # so that a second click cannot add the point again
     before: dict[str, object] = {}
     old_name = ""
     if point.pk:
-        point = locked(point)
+        point = lock_row(point)
         before = _point_values(point)
         old_name = history.describe(point)
     form_class = ReferenceForm if isinstance(point, ReferencePoint) else OtherReferenceForm

@@ -7,10 +7,10 @@ from typing import TypeVar
 import numpy as np
 
 from analysis.beats.episodes import Episodes, episodes
-from analysis.beats.line import LineWatch
+from analysis.beats.line import LineFaultDetector
 from analysis.beats.table import Beats
 from analysis.beats.variability import Variability, variability
-from analysis.charts.lines import broken
+from analysis.charts.lines import with_breaks
 from analysis.charts.waveform import BEAT_VIEW_S, BeatView, Waveform
 from analysis.core.arrays import FloatArray, rows_of
 from analysis.core.resample import FS
@@ -32,7 +32,7 @@ def joined_trend(stay: Stay, methods: Sequence[str]) -> Trend:
     """Return the running means of the vital signs and these methods, across all records."""
     axes, values = [], []  # of each part: where its rows lie, and what they hold
     for number, (part, run) in enumerate(stay.analysed):
-        ran = run.beat_methods_true_of(stay.patient.subject)
+        ran = run.valid_beat_methods_for(stay.patient.subject)
         trend = stored.read_trend(
             storage.opener(run.folder), [*CONTEXT, *(m for m in methods if m in ran)]
         )
@@ -61,7 +61,7 @@ def joined_windows(stay: Stay, method: str) -> WindowResults | None:
     """Return a window method's results across all records, or None if it has none."""
     found = []
     for part, run in stay.analysed:
-        if method in run.results_true_of(stay.patient.subject):
+        if method in run.valid_methods_for(stay.patient.subject):
             own = stored.read_windows(storage.opener(run.folder), method)
             time_s = own.time_s + part.record.offset_s
             found.append(replace(own, time_s=time_s)[time_s > part.start_s])
@@ -75,7 +75,7 @@ def joined_findings(
     """Return the adaptive index's episodes and the variation of each breath in a time range."""
     # Start with empty tables, so that there is something to join even if no run has findings.
     no_beats = Beats.join([])
-    all_episodes = [episodes(no_beats, LineWatch())]
+    all_episodes = [episodes(no_beats, LineFaultDetector())]
     all_breaths = [variability(no_beats)]
     for part, run in stay.analysed:
         if run.has_findings:
@@ -110,7 +110,7 @@ def beats_between(
     methods = [
         m
         for m in stay.methods
-        if any(m in run.beat_methods_true_of(subject) for _, run in stay.analysed)
+        if any(m in run.valid_beat_methods_for(subject) for _, run in stay.analysed)
     ]
     for part, run in stay.analysed:
         first_s = max(start_s, part.start_s)
@@ -120,7 +120,7 @@ def beats_between(
             beats, values = stored.read_beats(
                 storage.opener(run.folder), first_s - offset_s, last_s - offset_s
             )
-            trusted = {method: values[method] for method in run.beat_methods_true_of(subject)}
+            trusted = {method: values[method] for method in run.valid_beat_methods_for(subject)}
             yield (
                 run,
                 replace(beats, onset_s=beats.onset_s + offset_s),
@@ -183,7 +183,9 @@ def waveform(stay: Stay, start_s: float, end_s: float) -> Waveform | None:
             stride = max(int(fs * (end_s - start_s) / (FS * BEAT_VIEW_S) + 0.999), 1)
             kept = slice(None, None, stride)
             ends = np.diff(stretch[kept], append=-1) != 0
-            pieces.append(np.array(broken(index[kept] / fs + record.offset_s, mmhg[kept], ends)))
+            pieces.append(
+                np.array(with_breaks(index[kept] / fs + record.offset_s, mmhg[kept], ends))
+            )
         else:
             middle, low, high = stored.read_envelope(
                 opener, first, last, (end_s - start_s) * fs / _SLICES

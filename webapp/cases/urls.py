@@ -35,9 +35,25 @@ urlpatterns = [
         "delete-reference",
         POST=EDITOR,
     ),
-    route("cases/<int:patient_id>/others/new/", edit_views.add_other, "add-other", POST=EDITOR),
-    route("others/<int:other_id>/", edit_views.edit_other, "edit-other", GET=EDITOR, POST=EDITOR),
-    route("others/<int:other_id>/delete/", edit_views.delete_other, "delete-other", POST=EDITOR),
+    route(
+        "cases/<int:patient_id>/others/new/",
+        edit_views.add_secondary_reference,
+        "add-other",
+        POST=EDITOR,
+    ),
+    route(
+        "others/<int:other_id>/",
+        edit_views.edit_secondary_reference,
+        "edit-other",
+        GET=EDITOR,
+        POST=EDITOR,
+    ),
+    route(
+        "others/<int:other_id>/delete/",
+        edit_views.delete_secondary_reference,
+        "delete-other",
+        POST=EDITOR,
+    ),
     route(
         "records/<int:record_id>/delete/", edit_views.delete_record, "delete-record", POST=EDITOR
     ),

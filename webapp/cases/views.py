@@ -10,7 +10,7 @@ from django.http import HttpResponse, JsonResponse
 from django.shortcuts import render
 
 from analysis.estimators.registry import window_methods
-from analysis.protocol.sliding_windows import is_about
+from analysis.protocol.sliding_windows import is_warning_of
 from analysis.report.agreement import bland_altman_chart
 from analysis.report.blocks import Block, Text
 from analysis.report.render import blocks_html
@@ -102,7 +102,9 @@ def references_context(case: Case, form: ReferenceForm | None = None) -> dict[st
     method = methods_in_l_min[0] if methods_in_l_min else ""
     estimates = np.full(len(pairs), np.nan)
     if method in pairs.estimates:
-        estimates = calibrated.methods[method].scale(case.placed.time_s, pairs.estimates[method])
+        estimates = calibrated.methods[method].scale(
+            case.plotted_pairs.time_s, pairs.estimates[method]
+        )
     used = pairs.measurement[case.reasons == ""]
     rows = [
         {
@@ -146,6 +148,6 @@ def _record_warnings(records: Iterable[tuple[Record, Run | None]]) -> list[str]:
             warnings += record.survey["warnings"]
             continue
         for warning in (*record.survey["warnings"], *run.warnings):
-            if not any(is_about(warning, method) for method in run.window_methods):
+            if not any(is_warning_of(warning, method) for method in run.window_methods):
                 warnings.append(warning)
     return list(dict.fromkeys(warnings))

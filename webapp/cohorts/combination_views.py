@@ -20,7 +20,7 @@ from webapp.cohorts.report_context import report_context
 from webapp.combinations.models import LEARN, SavedCombination
 from webapp.combinations.store import save
 from webapp.common.downloads import download
-from webapp.common.forms import valid
+from webapp.common.forms import cleaned_or_raise
 from webapp.studies.access import fetch, fetch_for, visible
 from webapp.studies.models import Study
 
@@ -69,7 +69,7 @@ def upload(request: RoutedRequest, study_id: int) -> HttpResponse:
     study = fetch(request, Study, study_id)
 
     def uploaded() -> Combination:
-        file = valid(_UploadForm(request.POST, request.FILES))["file"]
+        file = cleaned_or_raise(_UploadForm(request.POST, request.FILES))["file"]
         return read_combination(file.read(LARGEST_BYTES + 1), quoted(file.name))
 
     return _save_and_redirect(request, study, uploaded)
@@ -80,7 +80,7 @@ def copy(request: RoutedRequest, study_id: int) -> HttpResponse:
     study = fetch(request, Study, study_id)
 
     def copied() -> Combination:
-        source = valid(_CopyForm(request.POST))["source"]
+        source = cleaned_or_raise(_CopyForm(request.POST))["source"]
         return fetch_for(signed_in(request), SavedCombination, source, Role.VIEWER).combination
 
     return _save_and_redirect(request, study, copied)
@@ -106,7 +106,7 @@ def _save_and_redirect(
     """Save what `make` returns under the posted name. Bad input becomes a message on the list."""
     try:
         user = signed_in(request)
-        name = valid(_NameForm(request.POST))["name"]
+        name = cleaned_or_raise(_NameForm(request.POST))["name"]
         save(user, study, name, make())
     except InputError as problem:
         messages.error(request, f"Nothing was saved. {problem}")

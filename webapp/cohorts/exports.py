@@ -51,8 +51,8 @@ class Exports:
         makers: dict[str, Callable[[], bytes]] = {
             "report.html": self._report_html,
             "tables.xlsx": lambda: tables_xlsx(self._unlinked_sections, simulated=self.simulated),
-            "pairs.csv": lambda: columns_csv(pair_columns(cohort.everything)),
-            "attributes.csv": lambda: attributes_csv(cohort.everything),
+            "pairs.csv": lambda: columns_csv(pair_columns(cohort.all_pairs)),
+            "attributes.csv": lambda: attributes_csv(cohort.all_pairs),
             "agreement.csv": lambda: agreement_csv(cohort),
             "predictions.csv": lambda: predictions_csv(cohort),
             "analysis.json": self._analysis_json,

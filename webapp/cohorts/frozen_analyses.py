@@ -47,7 +47,7 @@ def freeze(study: Study, user: User, name: str, query: QueryDict) -> FrozenAnaly
             user=user,
             version=VERSION,
             query=query.urlencode(),
-            digest=_digest(exports.report.cohort.everything),
+            digest=_digest(exports.report.cohort.all_pairs),
             simulated=exports.simulated,
             folder=folder,
         )

@@ -9,7 +9,7 @@ from analysis.evaluation.calibration import CALIBRATIONS, DEFAULT_CALIBRATION
 from analysis.evaluation.cohort import MAX_CSAI, Comparison
 from analysis.evaluation.conditions import Condition
 from analysis.evaluation.reference_window import PAIRINGS, Pairing
-from webapp.common.forms import TextListField, valid
+from webapp.common.forms import TextListField, cleaned_or_raise
 
 _FARTHEST_S = 1e12
 
@@ -46,7 +46,7 @@ class AnalysisParameters:
     @classmethod
     def from_query(cls, query: QueryDict) -> "AnalysisParameters":
         """Read the parameters from a query string, or raise `InputError` if one is invalid."""
-        given = valid(_ParametersForm(query))
+        given = cleaned_or_raise(_ParametersForm(query))
         comparison = Comparison(
             calibration=given["calibration"] or DEFAULT_CALIBRATION,
             max_csai=MAX_CSAI if given["max_csai"] is None else given["max_csai"],

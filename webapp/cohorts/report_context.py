@@ -62,7 +62,7 @@ def _case_linker(
 ) -> Callable[[str, float], str]:
     """Return a function that gives the address of a patient's page, marked at a moment."""
     query = parameters.shared_query()
-    if report.method in report.cohort.everything.estimates:  # a case has no combination
+    if report.method in report.cohort.all_pairs.estimates:  # a case has no combination
         query["methods"] = report.method
     encoded = query.urlencode()
     patients = {stay.patient.label: stay.patient for stay in stays}

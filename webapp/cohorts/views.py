@@ -32,7 +32,7 @@ from webapp.cohorts.models import FrozenAnalysis, SavedFilter
 from webapp.cohorts.parameters import AnalysisParameters
 from webapp.cohorts.report_context import report_context
 from webapp.common.downloads import download
-from webapp.common.forms import valid
+from webapp.common.forms import cleaned_or_raise
 from webapp.jobs.models import Job
 from webapp.records.models import Record
 from webapp.studies import history
@@ -58,9 +58,9 @@ def cohort_page(request: RoutedRequest, study_id: int, section_id: str) -> HttpR
         return redirect(f"{request.path}?{_with_new_condition(request).urlencode()}")
     parameters = AnalysisParameters.from_query(request.GET)
     # Counting alerts changes no pair, so it does not make these results provisional.
-    working = study.jobs.filter(state__in=Job.ACTIVE).exclude(task="count_alerts").exists()
-    report = replace(report_context(study, parameters), in_flux=working)
-    pairs = report.cohort.everything
+    has_active_jobs = study.jobs.filter(state__in=Job.ACTIVE).exclude(task="count_alerts").exists()
+    report = replace(report_context(study, parameters), pairs_still_arriving=has_active_jobs)
+    pairs = report.cohort.all_pairs
     query = request.GET.urlencode()
     context = {
         "study": study,
@@ -76,7 +76,7 @@ def cohort_page(request: RoutedRequest, study_id: int, section_id: str) -> HttpR
             for saved in study.filters.all()
         ],
         "has_waveforms": Record.objects.filter(patient__study=study).exists(),
-        "working": working,
+        "has_active_jobs": has_active_jobs,
     }
     page = _section_context(
         section(report, section_id),
@@ -109,7 +109,7 @@ def cohort_export(request: RoutedRequest, study_id: int, name: str) -> HttpRespo
 def save_filter(request: RoutedRequest, study_id: int) -> HttpResponse:
     """Save the conditions in the address as a named filter."""
     study = fetch(request, Study, study_id)
-    name = valid(NameForm(request.POST))["name"]
+    name = cleaned_or_raise(NameForm(request.POST))["name"]
     comparison = AnalysisParameters.from_query(request.GET).comparison
     conditions = [str(condition) for condition in comparison.where]
     if not conditions:
@@ -134,7 +134,7 @@ def frozen_list(request: RoutedRequest, study_id: int) -> HttpResponse:
     study = fetch(request, Study, study_id)
     if request.method == "POST":
         user = signed_in(request)
-        name = valid(NameForm(request.POST))["name"]
+        name = cleaned_or_raise(NameForm(request.POST))["name"]
         return redirect(freeze(study, user, name, request.GET))
     context = {"study": study, "tab": "frozen", "analyses": study.frozen.select_related("user")}
     return render(request, "cohorts/frozen_list.html", context)

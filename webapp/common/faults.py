@@ -25,7 +25,7 @@ def is_disk_full(error: BaseException) -> bool:
     )
 
 
-def is_passing(error: BaseException) -> bool:
+def is_temporary(error: BaseException) -> bool:
     """Tell whether the error is temporary, so that the same work may succeed in a moment.
 
     A database that is restarting is an example. A full disk or a faulty query is not.

@@ -7,7 +7,7 @@ from django import forms
 from analysis.core.errors import InputError
 
 
-def valid(form: forms.BaseForm) -> dict[str, Any]:
+def cleaned_or_raise(form: forms.BaseForm) -> dict[str, Any]:
     """Return the form's cleaned data, or raise `InputError` with its first problem.
 
     This is for a form that is not shown again, such as the analysis parameters in an address.

@@ -17,7 +17,7 @@ from analysis.report.render import blocks_html, table_csv
 from webapp.accounts.routes import RoutedRequest, signed_in
 from webapp.bin.entries import discard
 from webapp.common.downloads import download
-from webapp.common.forms import valid
+from webapp.common.forms import cleaned_or_raise
 from webapp.grading import rounds
 from webapp.grading.models import Round, Segment
 from webapp.grading.strip import strip_of
@@ -91,7 +91,7 @@ def segment_page(request: RoutedRequest, round_id: int, number: int) -> HttpResp
     user = signed_in(request)
     segment = get_object_or_404(round.segments.defer("reading"), number=number)
     if request.method == "POST":
-        rounds.give_grade(user, segment, Grade(valid(GradeForm(request.POST))["grade"]))
+        rounds.give_grade(user, segment, Grade(cleaned_or_raise(GradeForm(request.POST))["grade"]))
         following = _next_ungraded(request, round, after=number) or _next_ungraded(request, round)
         return redirect("segment", round.pk, following) if following else redirect(round)
     if round.closed_at:

@@ -26,7 +26,7 @@ from webapp.records.uploads import (
     add_piece,
     change_state,
     create_upload,
-    make_room,
+    register_files,
     start_reading,
 )
 from webapp.studies.models import Study
@@ -67,7 +67,7 @@ def fetch_physionet(attempt: Attempt) -> None:
                 Limits.from_environment().check("files", len(names), "The records have")
         sizes = {name: site.size_of(name) for name in names}
         with transaction.atomic():
-            make_room(
+            register_files(
                 upload, [Announced(name, size) for name, size in sizes.items() if size is not None]
             )
 
@@ -119,7 +119,7 @@ def _expand_folders(site: PhysioNet, names: Sequence[str]) -> list[str]:
             if len(records) > MOST_RECORDS:
                 raise InputError(f"That is more than {MOST_RECORDS:,} records. Name fewer folders.")
             return
-        listing = site.start_of(f"{name}RECORDS")
+        listing = site.read_start(f"{name}RECORDS")
         if listing is None or depth > _MOST_FOLDER_LEVELS:
             raise InputError(
                 f"PhysioNet has no {name}RECORDS. Check the database, its version and the folder."
@@ -133,7 +133,7 @@ def _expand_folders(site: PhysioNet, names: Sequence[str]) -> list[str]:
 
 
 def _fetch_header(site: PhysioNet, record: str, work: Path) -> Header | None:
-    if (content := site.start_of(f"{record}.hea")) is None:
+    if (content := site.read_start(f"{record}.hea")) is None:
         return None
     path = fresh_path(work)
     path.write_bytes(content)
@@ -192,7 +192,7 @@ def _scan_record(site: PhysioNet, record: str, work: Path) -> dict[str, Any]:
         if numerics := _fetch_header(site, f"{record}n", work):
             measured = signals(f"{record}n", numerics)
         else:
-            packed = site.start_of(f"{record}n.csv.gz", most=2**13) or b""
+            packed = site.read_start(f"{record}n.csv.gz", most=2**13) or b""
             heading = zlib.decompressobj(wbits=31).decompress(packed, 2**16).partition(b"\n")[0]
             measured = [name.strip('"\r ') for name in heading.decode("latin-1").split(",")]
         return result | {

@@ -56,7 +56,7 @@ class PhysioNet:
         self._session = requests.Session()
         self._pulse = pulse
 
-    def start_of(self, path: str, most: int = _LARGEST_TEXT) -> bytes | None:
+    def read_start(self, path: str, most: int = _LARGEST_TEXT) -> bytes | None:
         """Return the first `most` bytes of a file, or None if there is no such file."""
 
         def fetch() -> bytes | None:

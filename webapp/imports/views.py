@@ -15,7 +15,7 @@ from analysis.core.wording import counted, listed
 from analysis.io.limits import Limits
 from analysis.io.waveforms.readers import readable_formats
 from webapp.accounts.routes import RoutedRequest, signed_in
-from webapp.common.forms import valid
+from webapp.common.forms import cleaned_or_raise
 from webapp.imports.answer_form import AnswerForm
 from webapp.imports.confirmation import confirm_upload
 from webapp.imports.preview_page import preview_context
@@ -131,7 +131,7 @@ def answer(request: RoutedRequest, upload_id: int) -> HttpResponse:
     if entry is None:
         raise InputError("That file is no longer in the upload. Reload the page.")
     form = AnswerForm(entry, upload.answers.get(entry["name"], {}), request.POST)
-    valid(form)
+    cleaned_or_raise(form)
     given = form.answers()
     upload.answers[entry["name"]] = given
     if request.POST.get("alike") and form.asked in given:

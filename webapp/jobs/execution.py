@@ -145,7 +145,7 @@ def _end_with_retries(attempt: Attempt, error: BaseException) -> None:
 def _requeue_or_fail(attempt: Attempt, error: BaseException) -> None:
     if isinstance(error, _StoppedError | KeyboardInterrupt):
         queue.release(attempt.held, attempts=F("attempts") - 1)
-    elif faults.is_passing(error):
+    elif faults.is_temporary(error):
         queue.recover(attempt.held, faults.AWAY)
     else:
         queue.fail(attempt.held, _failure_message(error))

@@ -84,7 +84,7 @@ def announce_files(
             study, user, fingerprint=fingerprint, patient=patient
         )
     change_state(upload, Upload.State.RECEIVING)
-    rows = make_room(upload, files)
+    rows = register_files(upload, files)
     if not upload.files.exists():
         raise InputError(
             "There is no file to upload. Choose a record's header and its signal files."
@@ -92,7 +92,7 @@ def announce_files(
     return upload, rows
 
 
-def make_room(upload: Upload, files: Sequence[Announced]) -> list[UploadFile | None]:
+def register_files(upload: Upload, files: Sequence[Announced]) -> list[UploadFile | None]:
     """Create the upload's rows for the files, and return each one's row, or None for clutter.
 
     A file that differs from the one of its name already there takes its place. Raises `InputError`
@@ -193,7 +193,7 @@ def join_pieces(upload: Upload, work: Path, progress: Progress) -> set[int]:
 def add_local_files(upload: Upload, files: Iterable[File]) -> None:
     """Copy files from this machine into the upload."""
     files = list(files)
-    rows = make_room(upload, [Announced(file.name, file.size) for file in files])
+    rows = register_files(upload, [Announced(file.name, file.size) for file in files])
     for file, row in zip(files, rows, strict=True):
         if row:
             _mark_whole(row, _store_original(row, file.fetch()))

@@ -16,14 +16,14 @@ from django_htmx.http import trigger_client_event
 
 from analysis.core.errors import InputError
 from webapp.accounts.routes import RoutedRequest, signed_in
-from webapp.common.forms import valid
+from webapp.common.forms import cleaned_or_raise
 from webapp.reviews import exclusions, share_links, workflow
 from webapp.reviews.comments import add_comment
 from webapp.reviews.forms import CommentForm, ExclusionForm, LinkForm, OutcomeForm, ReplyForm
 from webapp.reviews.models import Comment, Exclusion, Review, ShareLink
 from webapp.reviews.views import links_context
 from webapp.studies.access import fetch
-from webapp.studies.conflicts import locked
+from webapp.studies.conflicts import lock_row
 
 
 def comment(request: RoutedRequest, review_id: int) -> HttpResponse:
@@ -43,7 +43,7 @@ def comment(request: RoutedRequest, review_id: int) -> HttpResponse:
 def reply(request: RoutedRequest, comment_id: int) -> HttpResponse:
     """Add a reply to a comment's thread, and return an empty reply form."""
     parent = fetch(request, Comment, comment_id)
-    text = valid(ReplyForm(request.POST))["text"]
+    text = cleaned_or_raise(ReplyForm(request.POST))["text"]
     add_comment(signed_in(request), parent.review, text, parent=parent)
     return _render_fragment(request, "reply_form", {"first": parent})
 
@@ -78,7 +78,7 @@ def undo(request: RoutedRequest, exclusion_id: int) -> HttpResponse:
 @transaction.atomic
 def outcome(request: RoutedRequest, review_id: int) -> HttpResponse:
     """Save a review's assignee and its status or decision, and return the outcome form."""
-    review = locked(fetch(request, Review, review_id))
+    review = lock_row(fetch(request, Review, review_id))
     user = signed_in(request)
     form = OutcomeForm(request.POST, instance=review)
     if form.is_valid():

@@ -7,7 +7,7 @@ LONGEST_TEXT = 5000
 _FARTHEST_S = 1e12
 
 
-def written(text: str, name: str, most: int = LONGEST_TEXT) -> str:
+def clean_text(text: str, name: str, most: int = LONGEST_TEXT) -> str:
     """Return the text stripped and with Unix line ends, or raise `InputError`.
 
     It must not be empty, be longer than `most` or hold a null character. `name` is what the message

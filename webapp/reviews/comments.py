@@ -6,7 +6,7 @@ from django.db import transaction
 
 from analysis.core.errors import InputError
 from webapp.accounts.models import User
-from webapp.reviews.checks import check_span, written
+from webapp.reviews.checks import check_span, clean_text
 from webapp.reviews.models import Comment, Notice, Review, ShownPoint
 from webapp.reviews.notices import notify
 
@@ -28,7 +28,7 @@ def add_comment(
 
     Give `start_s` alone for a moment. A reply to a reply joins the same thread.
     """
-    text = written(text, "comment")
+    text = clean_text(text, "comment")
     if start_s is None and end_s is not None:
         raise InputError("The span has an end but no start.")
     if sum(given is not None for given in (parent, start_s, point)) > 1:

@@ -6,10 +6,10 @@ from django.utils import timezone
 from analysis.core.errors import InputError
 from webapp.accounts.models import User
 from webapp.records.models import ReferencePoint
-from webapp.reviews.checks import check_span, written
+from webapp.reviews.checks import check_span, clean_text
 from webapp.reviews.models import Exclusion, Review
 from webapp.studies import history
-from webapp.studies.conflicts import locked
+from webapp.studies.conflicts import lock_row
 from webapp.studies.models import Patient
 
 LONGEST_REASON = 1000
@@ -57,10 +57,10 @@ def undo_exclusion(user: User, exclusion: Exclusion) -> None:
 def _exclude(
     user: User, patient: Patient, reason: str, review: Review | None, **what: object
 ) -> Exclusion:
-    reason = " ".join(written(reason, "reason", most=LONGEST_REASON).split())
+    reason = " ".join(clean_text(reason, "reason", most=LONGEST_REASON).split())
     if review and review.patient_id != patient.pk:
         raise InputError("That review is of another patient.")
-    locked(patient)
+    lock_row(patient)
     if earlier := patient.exclusions.filter(undone_at=None, **what).first():
         raise InputError(f"{earlier.author or 'Someone'} has already excluded {earlier}.")
     exclusion = patient.exclusions.create(author=user, reason=reason, review=review, **what)

@@ -66,7 +66,7 @@ def worklist(request: RoutedRequest, study_id: int) -> HttpResponse:
     report = report_context(study, replace(parameters, comparison=unfiltered), stays)
     method = report.method
     # Compared alone, the method keeps the pairs at which other methods have no value.
-    cohort = report.cohort.varied(methods=(method,))
+    cohort = report.cohort.with_comparison(methods=(method,))
     assert report.link is not None
     found = Worklist(cohort, method, stays, report.link, _reviews_by_patient(study))
     context = {

@@ -83,13 +83,13 @@ class ReviewPage:
             "calibration": CALIBRATIONS[self.parameters.comparison.calibration],
             "pairing": PAIRINGS[self.parameters.pairing],
         }
-        if not snapshots.is_whole(self.review):
+        if not snapshots.has_all_records(self.review):
             return context | {"no_chart": snapshots.RECORD_GONE}
         case = snapshots.saved_case(self.review)
         table = references_context(case)
         rows = [
             row | {"at_s": at_s}
-            for row, at_s in zip(table["reference_rows"], case.placed.time_s, strict=False)
+            for row, at_s in zip(table["reference_rows"], case.plotted_pairs.time_s, strict=False)
             if self._may_show(at_s)
         ]
         return context | table | {"case": case, "reference_rows": rows}

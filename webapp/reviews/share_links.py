@@ -39,7 +39,7 @@ def revoke(user: User, link: ShareLink) -> None:
         history.note(user, study, "revoked a read-only link to", link.review, before=before)
 
 
-def working_links() -> QuerySet[ShareLink]:
+def valid_links() -> QuerySet[ShareLink]:
     """Return the links that still open their reviews.
 
     A link ends with its maker's right to share, or it would let a removed member back in.
@@ -56,5 +56,5 @@ def working_links() -> QuerySet[ShareLink]:
 
 def shared_review(secret: str) -> Review | None:
     """Return the review that a link's secret opens, or None if no working link has it."""
-    link = working_links().filter(digest=digest_of(secret)).select_related("review").first()
+    link = valid_links().filter(digest=digest_of(secret)).select_related("review").first()
     return link.review if link else None

@@ -94,7 +94,7 @@ def saved_parameters(review: Review) -> AnalysisParameters:
     return AnalysisParameters.from_query(QueryDict(review.query))
 
 
-def is_whole(review: Review) -> bool:
+def has_all_records(review: Review) -> bool:
     """Tell whether every record that the review showed still exists."""
     return review.parts.count() == review.shown["parts"]
 
@@ -105,7 +105,7 @@ def saved_case(review: Review, parameters: AnalysisParameters | None = None) -> 
     Its points have the primary keys of their `ShownPoint` copies. `parameters` may move the time
     range.
     """
-    if not is_whole(review):
+    if not has_all_records(review):
         raise InputError(RECORD_GONE)
     stay = saved_stay(review)
     return Case(
@@ -148,7 +148,7 @@ def changes_since(review: Review) -> list[str]:
     fitted = review.shown["fitted"]
     fitted_now = cached_tracking_parameters(review.patient, saved_parameters(review), fitted)
     differences = {
-        "its records": runs_then.keys() != runs_now.keys() or not is_whole(review),
+        "its records": runs_then.keys() != runs_now.keys() or not has_all_records(review),
         "its run": any(runs_now.get(record, run) != run for record, run in runs_then.items()),
         "its reference points": (
             _point_values(then) != _point_values(now)

@@ -11,7 +11,7 @@ from webapp.bin.entries import discard
 from webapp.reviews.forms import CommentForm, ExclusionForm, LinkForm, OutcomeForm
 from webapp.reviews.models import Review
 from webapp.reviews.page import ReviewPage
-from webapp.reviews.share_links import shared_review, working_links
+from webapp.reviews.share_links import shared_review, valid_links
 from webapp.reviews.workflow import start_review
 from webapp.studies.access import fetch
 from webapp.studies.models import Patient
@@ -100,7 +100,7 @@ def shared_chart(request: RoutedRequest, secret: str) -> HttpResponse:
 
 def links_context(review: Review, form: LinkForm | None = None) -> dict[str, Any]:
     """Return the template context of a review's working links and the form for a new one."""
-    links = working_links().filter(review=review).select_related("author")
+    links = valid_links().filter(review=review).select_related("author")
     return {"review": review, "links": links, "link_form": form or LinkForm()}
 
 

@@ -11,7 +11,7 @@ from webapp.accounts.roles import Role
 from webapp.cases.case import Case
 from webapp.cohorts.parameters import AnalysisParameters
 from webapp.reviews import snapshots
-from webapp.reviews.checks import written
+from webapp.reviews.checks import clean_text
 from webapp.reviews.models import Notice, Review
 from webapp.reviews.notices import notify
 from webapp.studies import history
@@ -24,7 +24,7 @@ def start_review(user: User, patient: Patient, title: str, query: QueryDict) -> 
 
     `query` holds the analysis parameters, as in the address of the patient's page.
     """
-    title = " ".join(written(title, "title", most=200).split())
+    title = " ".join(clean_text(title, "title", most=200).split())
     case = Case(patient, AnalysisParameters.from_query(query))
     if not case.has_results:
         raise InputError(f"Patient {patient} has no results to review yet.")
@@ -92,7 +92,7 @@ def decide(user: User, review: Review, decision: str, rationale: str) -> None:
     if decision not in Review.Decision.values:
         raise InputError(f"The decision must be one of {', '.join(Review.Decision.values)}.")
     before = _outcome(_lock_and_refresh(review))
-    review.rationale = written(rationale, "reason for the decision")
+    review.rationale = clean_text(rationale, "reason for the decision")
     review.status = Review.Status.DECIDED
     review.decision = decision
     if _outcome(review) == before:

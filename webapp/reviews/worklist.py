@@ -73,7 +73,7 @@ class Worklist:
         return self._worst_pairs("changes", "Largest changes", pairs, abs(change), columns, note)
 
     def _poorest_signal(self) -> Table:
-        pairs = self.cohort.everything
+        pairs = self.cohort.all_pairs
         pairs = pairs[np.array([not why.startswith(EXCLUDED) for why in pairs.unused], dtype=bool)]
         columns = {Column("Flagged beats (%)", ".0f"): 100 * pairs.csai}
         note = (

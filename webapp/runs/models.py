@@ -72,7 +72,7 @@ class Run(models.Model):
         """Return the run's methods that fit a model to each window, less any that were skipped."""
         return window_methods(method for method in self.methods if method not in self.skipped)
 
-    def results_true_of(self, subject: Subject) -> list[str]:
+    def valid_methods_for(self, subject: Subject) -> list[str]:
         """Return the methods whose results still hold for a patient with these details.
 
         Those are the methods that ran, less any that used a fact which has since been changed.
@@ -84,17 +84,19 @@ class Run(models.Model):
         def is_stale(method: str) -> bool:
             if method not in known:  # its package has been removed, and it may have used any fact
                 return bool(changed)
-            return not changed.isdisjoint(known[method].personal)
+            return not changed.isdisjoint(known[method].subject_fields)
 
         return [m for m in self.methods if m not in self.skipped and not is_stale(m)]
 
-    def methods_true_of(self, subject: Subject) -> list[str]:
+    def valid_co_methods_for(self, subject: Subject) -> list[str]:
         """Return the methods whose results still hold, and that give a cardiac output."""
-        return list(filter(gives_co, self.results_true_of(subject)))
+        return list(filter(gives_co, self.valid_methods_for(subject)))
 
-    def beat_methods_true_of(self, subject: Subject) -> list[str]:
+    def valid_beat_methods_for(self, subject: Subject) -> list[str]:
         """Return the methods whose results still hold, leaving out those fitted to windows."""
-        return [method for method in self.results_true_of(subject) if not window_methods([method])]
+        return [
+            method for method in self.valid_methods_for(subject) if not window_methods([method])
+        ]
 
 
 class PairedWindow(models.Model):

@@ -76,8 +76,10 @@ def request_run(record: Record) -> Run:
     study = record.patient.study
     subject = record.patient.subject
     methods, settings = options_of(study)
-    personal = [m.id for m in select(methods) if m.personal and not m.obstacle(subject)]
-    used = {name: getattr(subject, name) for id in personal for name in registry()[id].personal}
+    personal = [m.id for m in select(methods) if m.subject_fields and not m.obstacle(subject)]
+    used = {
+        name: getattr(subject, name) for id in personal for name in registry()[id].subject_fields
+    }
     decisive = [methods, asdict(settings), personal, used, VERSION]
     key = digest_of(decisive)
 

@@ -22,7 +22,7 @@ from analysis.protocol.estimator import Method
 from webapp.accounts.routes import RoutedRequest, signed_in
 from webapp.runs import scheduling
 from webapp.studies.access import fetch
-from webapp.studies.conflicts import Versioned, locked
+from webapp.studies.conflicts import Versioned, lock_row
 from webapp.studies.models import Study
 
 _THRESHOLD_LABELS = {
@@ -97,7 +97,7 @@ def run_study(request: RoutedRequest, study_id: int) -> HttpResponse:
     if request.method == "GET":
         return _run_options(request, study)
     with transaction.atomic():
-        return _run_options(request, locked(study))
+        return _run_options(request, lock_row(study))
 
 
 def _run_options(request: RoutedRequest, study: Study) -> HttpResponse:

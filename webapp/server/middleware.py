@@ -16,7 +16,7 @@ class FaultMiddleware(MiddlewareMixin):
     def process_exception(self, request: HttpRequest, error: Exception) -> HttpResponse | None:
         if faults.is_disk_full(error):
             problem, status = faults.DISK_FULL, HTTPStatus.INSUFFICIENT_STORAGE
-        elif faults.is_passing(error):
+        elif faults.is_temporary(error):
             problem, status = faults.AWAY, HTTPStatus.SERVICE_UNAVAILABLE
         else:
             return None

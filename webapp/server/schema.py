@@ -21,19 +21,19 @@ Migration = tuple[str, str]
 _MIGRATION_LOCK = 0x70756C7365  # any number that nothing else in this database locks
 
 
-def applied() -> list[Migration]:
+def applied_migrations() -> list[Migration]:
     """Return the migrations that have been applied to the database.
 
     Raises `InputError` if a later release has changed the database, since this one could damage it.
     """
     loader = MigrationLoader(connection)
     ours = sorted(key for key in loader.applied_migrations if key[0] in loader.migrated_apps)
-    if unknown(ours):
+    if unknown_migrations(ours):
         raise InputError("The database is from a newer Pulsebench. Upgrade to open it.")
     return ours
 
 
-def unknown(migrations: Collection[Migration]) -> set[Migration]:
+def unknown_migrations(migrations: Collection[Migration]) -> set[Migration]:
     """Return those of the migrations that this release does not have."""
     return set(migrations) - set(MigrationLoader(None).graph.nodes)
 
@@ -48,7 +48,7 @@ def models_after(migrations: Collection[Migration]) -> dict[str, type[Model]]:
 def upgrade() -> Path | None:
     """Apply any new migrations, and return where SQLite's database was first copied, if it was."""
     with _one_at_a_time():
-        done = applied()
+        done = applied_migrations()
         if set(MigrationLoader(None).graph.nodes) <= set(done):
             return None
         copy = _copy_database() if done and connection.vendor == "sqlite" else None

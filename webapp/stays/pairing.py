@@ -131,7 +131,7 @@ def _patient_pairs(stay: Stay, windows: _WindowCache) -> Iterator[Pair]:
 def _trusted_methods(stay: Stay) -> dict[int, set[str]]:
     """Return, by run id, the methods whose results still hold for the patient's details."""
     subject = stay.patient.subject
-    return {run.pk: set(run.results_true_of(subject)) for _, run in stay.analysed}
+    return {run.pk: set(run.valid_methods_for(subject)) for _, run in stay.analysed}
 
 
 def _waveform_window(

@@ -84,7 +84,7 @@ class Stay:
     def methods(self) -> list[str]:
         """Return the methods that have results for this patient, from any source."""
         subject = self.patient.subject
-        found = {method for _, run in self.analysed for method in run.methods_true_of(subject)}
+        found = {method for _, run in self.analysed for method in run.valid_co_methods_for(subject)}
         return in_order(found | self.own_methods)
 
 

@@ -71,7 +71,7 @@ class Versioned(forms.BaseForm):
         return data
 
 
-def locked(row: _Row) -> _Row:
+def lock_row(row: _Row) -> _Row:
     """Lock the row and return a fresh copy of it, or raise Http404 if it has gone.
 
     Other editors wait until this transaction ends.

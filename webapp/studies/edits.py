@@ -8,7 +8,7 @@ from django.db import transaction
 
 from webapp.accounts.models import User
 from webapp.studies import history
-from webapp.studies.conflicts import Versioned, locked
+from webapp.studies.conflicts import Versioned, lock_row
 from webapp.studies.models import Study
 
 
@@ -27,7 +27,7 @@ def save_study(user: User, study: Study, data: Mapping[str, Any]) -> StudyForm:
     """
     is_new = not study.pk
     if not is_new:
-        study = locked(study)
+        study = lock_row(study)
     before = {} if is_new else {"Name": study.name}
     form = StudyForm(data, instance=study)
     if form.is_valid():

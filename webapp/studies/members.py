@@ -13,7 +13,7 @@ from webapp.accounts.models import User
 from webapp.accounts.roles import Role
 from webapp.common.digests import digest_of
 from webapp.studies import history
-from webapp.studies.conflicts import locked
+from webapp.studies.conflicts import lock_row
 from webapp.studies.models import Invitation, Membership, Study
 
 INVITATION_DAYS = 7
@@ -63,7 +63,7 @@ def accept(user: User, invitation: Invitation) -> None:
 
     A member who has that role or a higher one keeps it, and the link stays unused.
     """
-    study = locked(invitation.study)
+    study = lock_row(invitation.study)
     invitation = get_object_or_404(open_invitations(), pk=invitation.pk)
     held = study.membership_set.filter(user=user).first()
     if held and held.role >= invitation.role:
@@ -87,8 +87,8 @@ def set_role(user: User, membership: Membership, role: Role | None) -> None:
     Whoever stops being an owner loses their open invitations too. The last active owner cannot stop
     being one.
     """
-    study = locked(membership.study)
-    membership = locked(membership)
+    study = lock_row(membership.study)
+    membership = lock_row(membership)
     member = membership.user
     before = _role_for_history(membership)
     if membership.role == Role.OWNER and role != Role.OWNER:

@@ -23,14 +23,14 @@ def study_paths() -> Mapping[type[Model], str]:
     A model comes after those that it refers to. A lookup is a prefix, such as "patient__study__".
     """
     needs = {
-        model: {key.related_model for key in keys_of(model)} - {model}
+        model: {key.related_model for key in foreign_keys_of(model)} - {model}
         for model in apps.get_models(include_auto_created=True)
     }
     paths: dict[type[Model], str] = {Study: ""}
     for model in TopologicalSorter(needs).static_order():
         lookups = [
             f"{key.name}__{paths[key.related_model]}"
-            for key in keys_of(model)
+            for key in foreign_keys_of(model)
             if key.related_model in paths and not key.null
         ]
         if lookups:
@@ -55,7 +55,7 @@ def columns_of(model: type[Model]) -> Sequence["Field[Any, Any]"]:
     return model._meta.concrete_fields
 
 
-def keys_of(model: type[Model]) -> list[Any]:
+def foreign_keys_of(model: type[Model]) -> list[Any]:
     """Return the model's foreign keys, one-to-one fields included."""
     return [column for column in columns_of(model) if isinstance(column, ForeignKey)]
 
@@ -100,7 +100,7 @@ def insert(model: type[Model], rows: Sequence[Model]) -> None:
         model._base_manager.bulk_update(rows, date_columns, batch_size=BATCH)
 
 
-def existing(model: type[Model], ids: Iterable[int]) -> set[int]:
+def existing_ids(model: type[Model], ids: Iterable[int]) -> set[int]:
     """Return those of the ids that have a row in the model's table."""
     return set(model._base_manager.only("pk").in_bulk(set(ids)))
 

@@ -11,7 +11,7 @@ from webapp.accounts.routes import RoutedRequest, signed_in
 from webapp.bin import restoration
 from webapp.bin.entries import empty_bin
 from webapp.studies.access import binned_studies, fetch
-from webapp.studies.conflicts import locked
+from webapp.studies.conflicts import lock_row
 from webapp.studies.models import BinEntry, Study
 from webapp.studies.removal import remove_study
 
@@ -45,7 +45,7 @@ def restore(request: RoutedRequest, entry_id: int) -> HttpResponse:
 @transaction.atomic
 def empty(request: RoutedRequest, study_id: int) -> HttpResponse:
     """Delete everything in a study's bin, unless its newest entry is not the one last shown."""
-    study = locked(fetch(request, Study, study_id))
+    study = lock_row(fetch(request, Study, study_id))
     newest = study.bin.values_list("pk", flat=True).first()
     if request.POST.get("newest", str(newest)) == str(newest):
         empty_bin(signed_in(request), study)

@@ -15,10 +15,10 @@ from webapp.accounts.forms import NewAccountForm
 from webapp.accounts.roles import Role
 from webapp.accounts.routes import RoutedRequest, signed_in
 from webapp.accounts.views import start_session
-from webapp.common.forms import valid
+from webapp.common.forms import cleaned_or_raise
 from webapp.studies import members
 from webapp.studies.access import fetch
-from webapp.studies.conflicts import Versioned, locked
+from webapp.studies.conflicts import Versioned, lock_row
 from webapp.studies.models import Invitation, Membership, Study
 
 _WHAT_ROLES_MAY_DO = {
@@ -65,12 +65,12 @@ def member_list(request: RoutedRequest, study_id: int) -> HttpResponse:
 
 @transaction.atomic
 def change_role(request: RoutedRequest, member_id: int) -> HttpResponse:
-    study = locked(fetch(request, Membership, member_id).study)
+    study = lock_row(fetch(request, Membership, member_id).study)
     membership = fetch(request, Membership, member_id)
     form = RoleForm(request.POST, initial={"role": membership.role})
     if form.errors and form.conflict:
         return _render_members(request, study, {membership.pk: form})
-    members.set_role(signed_in(request), membership, valid(form)["role"])
+    members.set_role(signed_in(request), membership, cleaned_or_raise(form)["role"])
     return redirect("members", study.pk)
 
 

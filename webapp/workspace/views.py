@@ -36,7 +36,7 @@ def study_list(request: RoutedRequest) -> HttpResponse:
     studies = visible(request, Study).annotate(
         patient_count=Count("patients"),
         simulated_count=Count("patients", filter=Q(patients__simulated=True)),
-        working=Exists(jobs.filter(state__in=Job.ACTIVE)),
+        has_active_jobs=Exists(jobs.filter(state__in=Job.ACTIVE)),
         failing=Exists(jobs.filter(state=Job.State.FAILED)),
     )
     context = {

@@ -12,7 +12,7 @@ from analysis.evaluation.combination.model import (
     Combination,
     input_changes,
     input_columns,
-    marks,
+    patient_digests,
     product_of_powers,
 )
 from analysis.evaluation.pairs import Pairs
@@ -88,18 +88,18 @@ class Combined:
     """For a saved estimator, how many of this cohort's patients it was learned on."""
 
 
-def apply_saved(combination: Combination, pairs: Pairs, everything: Pairs) -> Combined:
+def apply_saved(combination: Combination, pairs: Pairs, all_pairs: Pairs) -> Combined:
     """Apply a saved combined estimator, or raise `NoFitError` if there is no pair for it."""
     if not len(pairs):
         raise NoFitError("no usable pair has all that it needs")
     known = set(combination.learned_on)
-    mark_of = marks(everything)
-    recognised = sum(mark_of[patient] in known for patient in set(pairs.patient))
+    digest_of = patient_digests(all_pairs)
+    recognised = sum(digest_of[patient] in known for patient in set(pairs.patient))
     return Combined(combination, combination.values(pairs), recognised=recognised)
 
 
 def learn_combination(
-    pairs: Pairs, methods: Sequence[str], fold: IntArray, everything: Pairs
+    pairs: Pairs, methods: Sequence[str], fold: IntArray, all_pairs: Pairs
 ) -> Combined:
     """Fit the combined estimator, or raise `NoFitError` with the reason.
 
@@ -108,7 +108,7 @@ def learn_combination(
     complete = [id for id, column in input_columns(pairs).items() if not np.isnan(column).any()]
     inputs = [id for id in (*methods, *pairs.context) if id in complete and id != CONTROL]
     changing = pairs[np.bincount(pairs.group)[pairs.group] > 1]
-    if COMBINED in everything.estimates:
+    if COMBINED in all_pairs.estimates:
         raise NoFitError(NAME_TAKEN)
     if changing.patients < FEWEST_PATIENTS:
         raise NoFitError(f"that takes at least {FEWEST_PATIENTS} patients with two usable pairs")
@@ -118,13 +118,13 @@ def learn_combination(
         )
 
     learner = Learner(pairs, inputs, fold)
-    mark_of = marks(everything)
+    digest_of = patient_digests(all_pairs)
     weights, penalty = learner.learned()
     combination = Combination(
         weights=dict(zip(inputs, weights.tolist(), strict=True)),
         penalty=penalty,
         pairs=len(changing),
-        learned_on=sorted(mark_of[patient] for patient in set(changing.patient)),
+        learned_on=sorted(digest_of[patient] for patient in set(changing.patient)),
         simulated=bool(pairs.simulated),
     )
     return Combined(combination, learner.values(), learner)

@@ -31,7 +31,7 @@ class Combination:
     penalty: float
     pairs: int
     learned_on: Sequence[str]
-    """The digest from `marks` of each patient, by which they are recognised under any label."""
+    """Each patient's digest, by which they are recognised under any label."""
     simulated: bool
 
     def inputs(self, pairs: Pairs) -> list[FloatArray]:
@@ -62,7 +62,7 @@ def input_columns(pairs: Pairs) -> dict[str, FloatArray]:
     return {id: column for id, column in positive.items() if has_values(column)}
 
 
-def marks(pairs: Pairs) -> dict[str, str]:
+def patient_digests(pairs: Pairs) -> dict[str, str]:
     """Return a digest of each patient's first references and the times between them."""
 
     def mark(rows: slice) -> str:

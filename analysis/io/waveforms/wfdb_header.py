@@ -98,8 +98,8 @@ def read_header(file: File) -> Header:
     """Parse a .hea file, or raise `InputError` with the line that is at fault."""
     with open_text(file) as content:
         text = content.read(_LARGEST_HEADER)
-    everything = [_Line(file, i, line.strip()) for i, line in enumerate(text.split("\n"), 1)]
-    lines = [line for line in everything if line.text.strip("\0\x1a") and line.text[0] != "#"]
+    all_lines = [_Line(file, i, line.strip()) for i, line in enumerate(text.split("\n"), 1)]
+    lines = [line for line in all_lines if line.text.strip("\0\x1a") and line.text[0] != "#"]
     if not lines:
         raise InputError(f"{file.name} is empty: line 1 should describe the record. Get it again.")
 
@@ -141,7 +141,7 @@ def read_header(file: File) -> Header:
         started_at=started_at,
         signals=[_signal(line, i) for i, line in enumerate(rest, 1)] if segments is None else (),
         segments=() if segments is None else [_segment(line, (name, file.stem)) for line in rest],
-        comments="\n".join(line.text for line in everything if line.text.startswith("#")),
+        comments="\n".join(line.text for line in all_lines if line.text.startswith("#")),
         warnings=warnings,
     )
 

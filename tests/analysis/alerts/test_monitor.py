@@ -4,10 +4,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import pulsebench
-from analysis.alerts.confirmation import Verdict, checked, tally
+from analysis.alerts.confirmation import Verdict, check_alerts, tally
 from analysis.alerts.measurements import Bolus
 from analysis.alerts.monitor import Alert, Monitor, Readings, alerts_in, whole_stay
-from analysis.alerts.readings import Status, Strokes
+from analysis.alerts.readings import MonitorBeats, Status
 from analysis.alerts.rules import CAUSAL_CALIBRATIONS, AlertKind, Rules
 from analysis.beats.abnormality import Flag
 from analysis.core.errors import InputError
@@ -26,7 +26,7 @@ def strokes(*steps, flagged=(), missing=()):
         flags[slice(*span)] = Flag.NOISE
     for span in missing:
         kept[slice(*span)] = False
-    return Strokes(*(c[kept] for c in (onset_s, onset_s + 1, flags, np.cumsum(~kept), value)))
+    return MonitorBeats(*(c[kept] for c in (onset_s, onset_s + 1, flags, np.cumsum(~kept), value)))
 
 
 def shown(given, boluses=FIVE_AT_100, rules=LEVELS_ONLY, **more):
@@ -125,7 +125,9 @@ def test_the_next_measurement_checks_an_alert(later, low, falling):
     boluses = FIVE_AT_100 + later
     readings = shown(strokes((600, 100), (1200, 50)), boluses, Rules())
 
-    verdicts = {alert.kind: verdict for alert, verdict, _ in checked(readings, boluses, Rules())}
+    verdicts = {
+        alert.kind: verdict for alert, verdict, _ in check_alerts(readings, boluses, Rules())
+    }
 
     assert verdicts == {AlertKind.LOW: low, AlertKind.FALLING: falling}
     counts, watched_s, calibrated_s = tally(readings, boluses, Rules())
@@ -192,7 +194,7 @@ def test_a_monitor_that_has_only_the_samples_so_far_raises_the_batchs_alerts(
         times_s = [t for t in references if t <= now_s - 10]
         values = pulsebench.pair(found, times_s)[method]
         boluses = [Bolus(t, references[t], x) for t, x in zip(times_s, values, strict=True)]
-        return Strokes.of(found.beats, found.estimates[method]), boluses
+        return MonitorBeats.of(found.beats, found.estimates[method]), boluses
 
     monitor, pieces, fed_s = Monitor(rules), [], -1
     for now_s in [*np.arange(20, 1800, 70.0), 1800]:

@@ -128,7 +128,7 @@ def test_a_window_method_with_few_values_is_scored_apart_unless_it_is_chosen():
     rows = [(p, t, r, x | ({"ltia": r} if p == "p000" else {})) for p, t, r, x in cohort_rows(3)]
 
     usual = Cohort(pairs_of(rows), Comparison())
-    chosen = usual.varied(methods=("good", "ltia"))
+    chosen = usual.with_comparison(methods=("good", "ltia"))
 
     assert (len(usual.scored.pairs), len(chosen.scored.pairs)) == (21, 7)
     assert usual.sparse == {"ltia": (8, 24)}

@@ -10,7 +10,14 @@ from statsmodels.stats.proportion import proportion_confint
 
 from analysis.beats.abnormality import AbnormalityIndex, Flag, Thresholds
 from analysis.beats.table import Beats
-from analysis.grading.grades import Grade, accuracy, cohen_kappa, consensus, fleiss_kappa, share
+from analysis.grading.grades import (
+    Grade,
+    accuracy,
+    cohen_kappa,
+    consensus,
+    fleiss_kappa,
+    proportion,
+)
 from analysis.grading.segments import draw, read_segment
 from analysis.grading.thresholds import CRITERIA, Sweep
 from analysis.report.grading import Graded, grading_blocks
@@ -50,7 +57,7 @@ def test_the_counts_of_the_papers_table_4_give_its_table_5(strict, n, published)
 def test_intervals_are_those_of_statsmodels(hits):
     expected = proportion_confint(sum(hits), len(hits), method="wilson")
 
-    assert share(np.array(hits))[1:] == pytest.approx(expected, abs=1e-12)
+    assert proportion(np.array(hits))[1:] == pytest.approx(expected, abs=1e-12)
 
 
 @pytest.mark.parametrize("levels", [2, 4])

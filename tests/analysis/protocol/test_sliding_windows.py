@@ -11,8 +11,15 @@ from analysis.core.signal import Signal
 from analysis.core.subject import Subject
 from analysis.pipeline import Settings, analyze
 from analysis.protocol.estimator import Source
-from analysis.protocol.sliding_windows import OUTSIDE, UNSTABLE, fit_windows, fits_before, lacking
-from analysis.protocol.window_estimator import Fit, NoValueError, Quantity, Refusal, WindowEstimator
+from analysis.protocol.sliding_windows import OUTSIDE, fit_windows, fits_before, missing_input
+from analysis.protocol.window_estimator import (
+    UNSTABLE,
+    Fit,
+    NoValueError,
+    Quantity,
+    Refusal,
+    WindowEstimator,
+)
 from tests.synthetic import pulses
 
 NO_BEATS = Beats.join([])
@@ -98,11 +105,17 @@ def test_what_a_record_lacks_is_named():
     either = replace(MEAN, channels=("abp",), one_of=("abp2", "ecg"))
     unitless = replace(recording(role="ecg"), without_unit=frozenset({"pap"}))
 
-    assert lacking(MEAN, recording()) is None
-    assert lacking(either, recording(role="ecg")) is None
-    assert "second arterial site (abp2) or electrocardiogram (ecg)" in lacking(either, recording())
-    assert lacking(MEAN, unitless) == "needs the pulmonary artery pressure (pap) in a known unit"
-    assert lacking(replace(MEAN, window_s=360), recording()).startswith("needs 6 min of signal")
+    assert missing_input(MEAN, recording()) is None
+    assert missing_input(either, recording(role="ecg")) is None
+    assert "second arterial site (abp2) or electrocardiogram (ecg)" in missing_input(
+        either, recording()
+    )
+    assert (
+        missing_input(MEAN, unitless) == "needs the pulmonary artery pressure (pap) in a known unit"
+    )
+    assert missing_input(replace(MEAN, window_s=360), recording()).startswith(
+        "needs 6 min of signal"
+    )
 
 
 def test_a_missing_channel_skips_only_its_own_method():

@@ -27,7 +27,7 @@ from webapp.jobs.models import Job
 from webapp.reviews.models import Comment, ShareLink
 from webapp.studies.models import Change, Invitation, Study
 from webapp.studies.rows import rows_in, study_paths
-from workers.inline import work_through
+from workers.inline import run_study_jobs
 
 
 def exported(researcher):
@@ -53,7 +53,7 @@ def send(researcher, content):
     )
     page = researcher.client.post(plan["finish"]).json()["page"]
     assert "Importing study.zip" in researcher.client.get(page).text
-    work_through(Job.objects.get(task="import_archive").study)
+    run_study_jobs(Job.objects.get(task="import_archive").study)
     return researcher.client.get(page, follow=True)
 
 

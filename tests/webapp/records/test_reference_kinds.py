@@ -70,7 +70,7 @@ def test_a_kind_that_follows_from_output_is_compared_by_its_own_formula(ada, fil
     )
     case_page = ada.text("case", ada.study.patients.get().pk)
     assert '<option value="resistance">Resistance (Wood units)' in case_page
-    assert "Wedge pressure, stroke volume and resistance" in case_page
+    assert re.search("Wedge pressure, .* and resistance", case_page)
 
 
 def test_a_kind_that_a_method_gives_is_compared_uncalibrated(ada, files, monkeypatch):

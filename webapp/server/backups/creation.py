@@ -32,7 +32,7 @@ def back_up(path: Path, progress: Progress = lambda _share: None) -> layout.Mani
     """Write a backup of the database and the stored files to `path`, and return its manifest."""
     if path.exists():
         raise InputError(f"{path} exists already, and is left as it is. Choose a new name.")
-    migrations = schema.applied()
+    migrations = schema.applied_migrations()
     if not migrations:
         raise InputError("There is no database to back up. Check --data and DATABASE_URL.")
     models = schema.models_after(migrations)

@@ -58,13 +58,13 @@ def restore(path: Path, progress: Progress = lambda _share: None) -> layout.Mani
 
 def _migrations_of(manifest: layout.Manifest, path: Path) -> list[schema.Migration]:
     migrations = [(app, name) for app, name in manifest.migrations]
-    if schema.unknown(migrations):
+    if schema.unknown_migrations(migrations):
         raise InputError(f"{path} is from Pulsebench {manifest.version}. Upgrade to restore it.")
     return migrations
 
 
 def _refuse_if_in_use() -> None:
-    models = schema.models_after(schema.applied())
+    models = schema.models_after(schema.applied_migrations())
     if any(models[label]._base_manager.exists() for label in _MUST_BE_EMPTY if label in models):
         raise InputError(
             "This installation has accounts or studies, and is left as it is. Restore into a new "
@@ -91,7 +91,7 @@ def _drop_tables() -> None:
 
     A server that has been started once has them, empty, and perhaps in a later shape.
     """
-    models = list(schema.models_after(schema.applied()).values())
+    models = list(schema.models_after(schema.applied_migrations()).values())
     models.append(MigrationRecorder.Migration)
     present = {model._meta.db_table for model in models} & {*connection.introspection.table_names()}
     cascade = " CASCADE" if connection.vendor == "postgresql" else ""
@@ -120,7 +120,7 @@ def _migrate(targets: list[schema.Migration] | None) -> None:
 
 
 def _load_tables(backup: zipfile.ZipFile, manifest: layout.Manifest, path: Path) -> None:
-    known = schema.models_after(schema.applied())
+    known = schema.models_after(schema.applied_migrations())
     models = {label: known[label] for label in manifest.under(layout.TABLES)}
     with connection.cursor() as cursor:
         for label, model in models.items():
