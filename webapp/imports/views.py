@@ -175,6 +175,7 @@ def _after_import(request: RoutedRequest, upload: Upload) -> HttpResponse:
     outcome = cast(ImportOutcome, upload.preview)
     if left_out := outcome["left_out"]:
         messages.warning(request, f"{counted(len(left_out), 'file')} left out: {listed(left_out)}.")
-    patient_id = outcome["only_patient"]  # None matches no row
-    patient = upload.study.patients.filter(pk=patient_id).first()  # type: ignore[misc]
+    if outcome["only_patient"] is None:
+        return redirect(upload.study)
+    patient = upload.study.patients.filter(pk=outcome["only_patient"]).first()
     return redirect(patient or upload.study)

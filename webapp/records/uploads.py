@@ -166,7 +166,9 @@ def change_state(upload: Upload, state: Upload.State, task: str = "", title: str
 
 def _job_of(upload: Upload) -> QuerySet[Job]:
     """Return a queryset of the upload's job, which is empty if it has none."""
-    return Job.objects.filter(pk=upload.job_id)  # type: ignore[misc]  # None matches no row
+    if upload.job_id is None:
+        return Job.objects.none()
+    return Job.objects.filter(pk=upload.job_id)
 
 
 def join_pieces(upload: Upload, work: Path, progress: Progress) -> set[int]:
