@@ -30,7 +30,7 @@ def kernel(function: _Function) -> _Function:
 def vector_kernel(function: _Function) -> _Function:
     """Compile a kernel that may process several numbers at a time, in any order.
 
-    None of the numbers may be NaN.
+    None of the numbers may be NaN. A sum's last digit can differ from one compilation to another.
     """
     options = {"cache": True, "nogil": True, "error_model": "numpy", "fastmath": True}
     return cast(_Function, numba.njit(**options, forceinline=True)(function))
