@@ -56,7 +56,8 @@ def test_analyze_writes_the_promised_files(cli, record, out):
     for name, heading in PROMISED.items():
         assert (out / name).read_text().startswith(heading)
     assert column(out / "pairs.csv", "liljestrand") == pytest.approx([15, 15, np.nan], nan_ok=True)
-    assert len(rows(out / "agreement.csv")) == len(select(None)) * 7
+    all_but_modelflow = len(select(None)) - 1
+    assert len(rows(out / "agreement.csv")) == all_but_modelflow * 7
     assert "9000 s is not used: no beats" in printed
     described = json.loads((out / "run.json").read_text())
     assert set(described["checksums"]) == {"bed4.hea", "bed4.dat", "co.csv"}
