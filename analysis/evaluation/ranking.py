@@ -15,7 +15,7 @@ from analysis.evaluation.resampling import Interval
 from analysis.evaluation.significance import ALPHA, holm
 
 SMALLEST_GAIN = 0.02
-NO_VALUES = Agreement(n=0, patients=0, note="not enough data: no value for any usable pair")
+_NO_VALUES = Agreement(n=0, patients=0, note="not enough data: no value for any usable pair")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -74,7 +74,7 @@ def ranking(cohort: Cohort, calibration: str) -> list[Standing]:
     ]
     standings.sort(key=lambda standing: round(standing.agreement.sd or 0, 9))
     return standings + [
-        Standing(method=method, agreement=NO_VALUES, available=0)
+        Standing(method=method, agreement=_NO_VALUES, available=0)
         for method in cohort.requested
         if method not in agreements and method not in cohort.sparse
     ]

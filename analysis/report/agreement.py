@@ -68,7 +68,7 @@ def bland_altman_chart(context: ReportContext, marked: str | None = None) -> Cha
 
 def _limits_table(context: ReportContext) -> Table:
     among = CohortResult(context.cohort, context.calibration)
-    results = {method: MethodResult(method, among) for method in context.methods}
+    results = {m: MethodResult(m, found, among) for m, found in context.agreements.items()}
     statistics: Statistics[MethodResult] = [
         *(statistic for statistic in AGREEMENT_STATISTICS if statistic.heading),
         Statistic(heading="n", format=",d", value=lambda r: r.agreement.n),
@@ -130,6 +130,7 @@ def _variability_table(context: ReportContext) -> Table:
     cohort = context.cohort
     pairs = cohort.pairs[np.isin(cohort.pairs.patient, np.unique(cohort.scored.pairs.patient))]
     methods = [m for m in context.methods if m != CONTROL and m in cohort.all_pairs.estimates]
+    by_beat = {method: co_variability(pairs, method) for method in methods}
     statistics: Statistics[str] = [
         Statistic(
             heading="k, best fit", format=".2f", value=lambda m: k_variability(pairs, m, "best_fit")
@@ -140,10 +141,8 @@ def _variability_table(context: ReportContext) -> Table:
             value=lambda m: k_variability(pairs, m, "first"),
         ),
         Statistic(heading="Patients", format=",d", value=lambda _: pairs.patients),
-        Statistic(
-            heading="Beat to beat", format=".3f", value=lambda m: co_variability(pairs, m)[0]
-        ),
-        Statistic(heading="Windows", format=",d", value=lambda m: co_variability(pairs, m)[1]),
+        Statistic(heading="Beat to beat", format=".3f", value=lambda m: by_beat[m][0]),
+        Statistic(heading="Windows", format=",d", value=lambda m: by_beat[m][1]),
     ]
     return method_table(
         "variability",

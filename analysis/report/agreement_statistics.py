@@ -7,10 +7,10 @@ the table "Limits of agreement", on the page, in the report and in the workbook.
 from dataclasses import dataclass
 from functools import cached_property
 
-from analysis.evaluation.agreement import ACCEPTABLE_PERCENTAGE_ERROR, Agreement, agreement
+from analysis.evaluation.agreement import ACCEPTABLE_PERCENTAGE_ERROR, Agreement
 from analysis.evaluation.calibration import TRACKING
-from analysis.evaluation.cohort import Cohort, Scored
-from analysis.evaluation.ranking import NO_VALUES, Standing, ranking
+from analysis.evaluation.cohort import Cohort
+from analysis.evaluation.ranking import Standing, ranking
 from analysis.report.blocks import Cell
 from analysis.report.statistics import IntervalStatistic, Statistic, Statistics, ends
 
@@ -25,10 +25,6 @@ class CohortResult:
     calibration: str
 
     @cached_property
-    def scored(self) -> Scored:
-        return self.cohort.under(self.calibration)
-
-    @cached_property
     def standings(self) -> dict[str, Standing]:
         return {standing.method: standing for standing in ranking(self.cohort, self.calibration)}
 
@@ -38,16 +34,10 @@ class MethodResult:
     """What a statistic of one method can be computed from."""
 
     method: str
+    agreement: Agreement
     among: CohortResult
     apart: bool = False
     """Whether it has too few pairs to be compared with the others, and was scored alone."""
-
-    @cached_property
-    def agreement(self) -> Agreement:
-        scored = self.among.scored
-        if self.method not in scored.estimates:
-            return NO_VALUES
-        return agreement(scored.estimates[self.method], scored.pairs.reference, scored.pairs.group)
 
     @property
     def standing(self) -> Standing:
@@ -72,7 +62,7 @@ def _note(result: MethodResult) -> str:
 def _band_coverage_percent(result: MethodResult) -> Cell:
     if result.among.calibration != TRACKING or not result.agreement.n:
         return None
-    return 100 * result.among.scored.coverage(result.method)
+    return 100 * result.among.cohort.under(TRACKING).coverage(result.method)
 
 
 # Scripts may count columns, so a new entry goes at the end.

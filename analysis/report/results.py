@@ -36,10 +36,9 @@ def _method_results(cohort: Cohort) -> Iterator[MethodResult]:
     for calibration in CALIBRATIONS:
         together = CohortResult(cohort, calibration)
         for method in cohort.requested:
-            if method in alone:
-                yield MethodResult(method, CohortResult(alone[method], calibration), apart=True)
-            else:
-                yield MethodResult(method, together)
+            apart = method in alone
+            among = CohortResult(alone[method], calibration) if apart else together
+            yield MethodResult(method, among.standings[method].agreement, among, apart)
 
 
 def prediction_rows(cohort: Cohort) -> Rows:
