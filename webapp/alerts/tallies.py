@@ -22,6 +22,17 @@ from webapp.studies.models import Study
 TASK = "count_alerts"
 
 
+def split_by_method(study: Study, rules: Rules) -> tuple[list[Stay], list[Stay]]:
+    """Return the stays that were analysed with the rules' method, and then the others."""
+    analysed, others = [], []
+    for stay in stays_of(study.patients.all()):
+        if parts_with(stay, rules.method):
+            analysed.append(stay)
+        else:
+            others.append(stay)
+    return analysed, others
+
+
 def stored_tallies(study: Study, stays: Sequence[Stay], rules: Rules) -> dict[int, Tally]:
     """Return the stored tallies that still hold for these stays and rules, by patient id."""
     rows = StoredTally.objects.filter(patient__study=study).values_list("patient", "key", "tally")
@@ -58,7 +69,7 @@ def count_alerts(attempt: Attempt) -> None:
     """Count and store the tally of each patient who has none that holds."""
     study = attempt.job.study
     rules = rules_of(study)
-    stays = [stay for stay in stays_of(study.patients.all()) if parts_with(stay, rules.method)]
+    stays, _ = split_by_method(study, rules)
     known = stored_tallies(study, stays, rules)
     waiting = [stay for stay in stays if stay.patient.pk not in known]
     counted = []

@@ -5,7 +5,7 @@ from dataclasses import asdict
 
 from django.contrib import messages
 from django.db import transaction
-from django.http import Http404, HttpResponse
+from django.http import HttpResponse
 from django.http.response import HttpResponseBase
 from django.shortcuts import redirect, render
 from django.urls import reverse
@@ -15,15 +15,21 @@ from analysis.alerts.rules import CAUSAL_CALIBRATIONS, Rules
 from analysis.core.wording import counted, listed
 from analysis.estimators.registry import name_of
 from analysis.report.blocks import Block, Section, Text
-from analysis.report.render import blocks_html, table_csv
+from analysis.report.render import blocks_html
 from webapp.accounts.routes import RoutedRequest, signed_in
 from webapp.alerts.monitor_input import monitor_input, parts_with
 from webapp.alerts.replay import replay_data
 from webapp.alerts.rules import RulesForm, rules_of, set_rules
 from webapp.alerts.summary import summary
-from webapp.alerts.tallies import drop_count, request_count, stored_tallies, tally_of
-from webapp.common.downloads import download
-from webapp.stays.stay import Stay, stay_of, stays_of
+from webapp.alerts.tallies import (
+    drop_count,
+    request_count,
+    split_by_method,
+    stored_tallies,
+    tally_of,
+)
+from webapp.common.downloads import download_table
+from webapp.stays.stay import Stay, stay_of
 from webapp.studies.access import fetch
 from webapp.studies.conflicts import lock_row
 from webapp.studies.models import Patient, Study
@@ -41,7 +47,7 @@ def alerts_page(request: RoutedRequest, study_id: int) -> HttpResponse:
                 messages.info(request, "The alert rules are saved.")
                 return redirect("alerts", study.pk)
     rules = rules_of(study)
-    stays, without_method = _split_by_method(study, rules)
+    stays, without_method = split_by_method(study, rules)
     tallies = stored_tallies(study, stays, rules)
     job = request_count(study) if len(tallies) < len(stays) else None
     blocks = [] if job else _blocks(stays, without_method, tallies, rules)
@@ -60,18 +66,14 @@ def alerts_csv(request: RoutedRequest, study_id: int) -> HttpResponseBase:
     """Send one table. Scripts do not wait for jobs, so a missing tally is counted here."""
     study = fetch(request, Study, study_id)
     rules = rules_of(study)
-    stays, without_method = _split_by_method(study, rules)
+    stays, without_method = split_by_method(study, rules)
     tallies = stored_tallies(study, stays, rules)
     for stay in stays:
         if stay.patient.pk not in tallies:
             tallies[stay.patient.pk] = tally_of(stay, rules)
-    blocks = _blocks(stays, without_method, tallies, rules)
-    for found in Section("", "", blocks).tables:
-        if found.id == request.GET.get("table", "alerts"):
-            return download(
-                table_csv(found), study.name, f"{found.id}.csv", simulated=study.simulated
-            )
-    raise Http404
+    section = Section("alerts", "Alerts", _blocks(stays, without_method, tallies, rules))
+    table_id = request.GET.get("table", "alerts")
+    return download_table(section, table_id, study.name, simulated=study.simulated)
 
 
 def replay_page(request: RoutedRequest, patient_id: int) -> HttpResponse:
@@ -93,17 +95,6 @@ def replay_page(request: RoutedRequest, patient_id: int) -> HttpResponse:
         "replay": replay,
     }
     return render(request, "alerts/replay.html", context)
-
-
-def _split_by_method(study: Study, rules: Rules) -> tuple[list[Stay], list[Stay]]:
-    """Return the stays that were analysed with the rules' method, and then the others."""
-    analysed, others = [], []
-    for stay in stays_of(study.patients.all()):
-        if parts_with(stay, rules.method):
-            analysed.append(stay)
-        else:
-            others.append(stay)
-    return analysed, others
 
 
 def _blocks(

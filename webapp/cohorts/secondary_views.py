@@ -6,11 +6,11 @@ from django.urls import reverse
 
 from analysis.core.reference_kinds import SECONDARY_KINDS, FromOutput
 from analysis.report.blocks import Section
-from analysis.report.render import blocks_html, table_csv
+from analysis.report.render import blocks_html
 from analysis.report.secondary_references import secondary_section
 from webapp.accounts.routes import RoutedRequest
 from webapp.cohorts.parameters import AnalysisParameters
-from webapp.common.downloads import download
+from webapp.common.downloads import download_table
 from webapp.stays.pairing import cached_secondary_pairs
 from webapp.stays.stay import stays_of
 from webapp.studies.access import fetch
@@ -43,11 +43,8 @@ def agreement_table(
 ) -> HttpResponseBase:
     """Send one table of that kind's agreement page as CSV."""
     study = fetch(request, Study, study_id)
-    for table in _section(study, kind_id, AnalysisParameters.from_query(request.GET)).tables:
-        if table.id == table_id:
-            name = f"{table_id}.csv"
-            return download(table_csv(table), study.name, name, simulated=study.simulated)
-    raise Http404
+    section = _section(study, kind_id, AnalysisParameters.from_query(request.GET))
+    return download_table(section, table_id, study.name, simulated=study.simulated)
 
 
 def _section(study: Study, kind_id: str, parameters: AnalysisParameters) -> Section:

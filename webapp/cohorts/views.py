@@ -22,7 +22,7 @@ from analysis.evaluation.conditions import (
 )
 from analysis.evaluation.pairs import Pairs, has_values
 from analysis.report.blocks import Section
-from analysis.report.render import blocks_html, table_csv
+from analysis.report.render import blocks_html
 from analysis.report.sections import SECTIONS, section
 from webapp.accounts.routes import RoutedRequest, signed_in
 from webapp.bin.entries import discard
@@ -31,7 +31,7 @@ from webapp.cohorts.frozen_analyses import freeze, frozen_file, frozen_sections,
 from webapp.cohorts.models import FrozenAnalysis, SavedFilter
 from webapp.cohorts.parameters import AnalysisParameters
 from webapp.cohorts.report_context import report_context
-from webapp.common.downloads import download
+from webapp.common.downloads import download, download_table
 from webapp.common.forms import cleaned_or_raise
 from webapp.jobs.models import Job
 from webapp.records.models import Record
@@ -92,9 +92,7 @@ def cohort_table(
     study = fetch(request, Study, study_id)
     _require(section_id in SECTIONS)
     shown = section(report_context(study, AnalysisParameters.from_query(request.GET)), section_id)
-    return download(
-        _table_csv(shown, table_id), study.name, f"{table_id}.csv", simulated=study.simulated
-    )
+    return download_table(shown, table_id, study.name, simulated=study.simulated)
 
 
 def cohort_export(request: RoutedRequest, study_id: int, name: str) -> HttpResponseBase:
@@ -170,8 +168,8 @@ def frozen_table(
 ) -> HttpResponseBase:
     """Send one table of a frozen analysis as CSV."""
     frozen = fetch(request, FrozenAnalysis, frozen_id)
-    content = _table_csv(_section_named(frozen_sections(frozen), section_id), table_id)
-    return download(content, frozen.name, f"{table_id}.csv", simulated=frozen.simulated)
+    shown = _section_named(frozen_sections(frozen), section_id)
+    return download_table(shown, table_id, frozen.name, simulated=frozen.simulated)
 
 
 def frozen_export(request: RoutedRequest, frozen_id: int, name: str) -> HttpResponseBase:
@@ -213,13 +211,6 @@ def _section_named(sections: Iterable[Section], section_id: str) -> Section:
     for shown in sections:
         if shown.id == section_id:
             return shown
-    raise Http404
-
-
-def _table_csv(shown: Section, table_id: str) -> bytes:
-    for table in shown.tables:
-        if table.id == table_id:
-            return table_csv(table)
     raise Http404
 
 

@@ -2,8 +2,11 @@
 
 from collections.abc import Iterable
 
-from django.http import StreamingHttpResponse
+from django.http import Http404, StreamingHttpResponse
 from django.utils.text import slugify
+
+from analysis.report.blocks import Section
+from analysis.report.render import table_csv
 
 _TYPES = {
     "csv": "text/csv; charset=utf-8",
@@ -29,3 +32,13 @@ def download(
         content_type=_TYPES[name.rpartition(".")[2]],
         headers={"Content-Disposition": f'attachment; filename="{filename}"'},
     )
+
+
+def download_table(
+    section: Section, table_id: str, subject: str, *, simulated: bool
+) -> StreamingHttpResponse:
+    """Return one of a section's tables as a CSV file, or raise `Http404` if none has this id."""
+    for table in section.tables:
+        if table.id == table_id:
+            return download(table_csv(table), subject, f"{table.id}.csv", simulated=simulated)
+    raise Http404

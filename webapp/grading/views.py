@@ -4,7 +4,7 @@ import secrets
 
 from django import forms
 from django.db.models import Count, Q
-from django.http import Http404, HttpResponse, HttpResponseBase
+from django.http import HttpResponse, HttpResponseBase
 from django.shortcuts import get_object_or_404, redirect, render
 from django.urls import reverse
 
@@ -13,10 +13,10 @@ from analysis.core.errors import InputError
 from analysis.grading.grades import Grade
 from analysis.report.blocks import Section
 from analysis.report.grading import grading_blocks, segment_table
-from analysis.report.render import blocks_html, table_csv
+from analysis.report.render import blocks_html
 from webapp.accounts.routes import RoutedRequest, signed_in
 from webapp.bin.entries import discard
-from webapp.common.downloads import download
+from webapp.common.downloads import download_table
 from webapp.common.forms import cleaned_or_raise
 from webapp.grading import rounds
 from webapp.grading.models import Round, Segment
@@ -78,11 +78,8 @@ def round_table(request: RoutedRequest, round_id: int, table_id: str) -> HttpRes
     results = rounds.results_of(round)
     limits = Thresholds(**round.thresholds)
     blocks = [segment_table(results, limits), *grading_blocks(results, limits)]
-    for table in Section("grading", round.name, blocks).tables:
-        if table.id == table_id:
-            name = f"{table.id}.csv"
-            return download(table_csv(table), round.name, name, simulated=round.study.simulated)
-    raise Http404
+    section = Section("grading", round.name, blocks)
+    return download_table(section, table_id, round.name, simulated=round.study.simulated)
 
 
 def segment_page(request: RoutedRequest, round_id: int, number: int) -> HttpResponse:
