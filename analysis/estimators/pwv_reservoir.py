@@ -14,6 +14,7 @@ from analysis.identification.series import at_rate, low_passed, samples_at
 from analysis.protocol.estimator import Source, docstring_of
 from analysis.protocol.window_estimator import (
     UNCALIBRATED_CO,
+    UNSTABLE,
     Curve,
     Fit,
     NoValueError,
@@ -97,7 +98,7 @@ def _fit(window: WindowSignals) -> Fit:
     systole = contour.systole
     fixed = contour.separate(1 / travel.travel_s, systole)
     if not np.median(fixed.beta) > 0:
-        raise NoValueError("the fit is unstable: the pressure does not decay")
+        raise NoValueError(f"{UNSTABLE}: the pressure does not decay")
     values = {"systole_s": systole / _FS, **travel.values}
 
     if travel.travel_s < _SHORTEST_FOR_VOLUME_S:

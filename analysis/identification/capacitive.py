@@ -10,7 +10,7 @@ from analysis.core.arrays import BoolArray, FloatArray
 from analysis.identification.arx import Arx
 from analysis.identification.screening import ARTEFACT
 from analysis.identification.series import impulse_train, samples_at
-from analysis.protocol.window_estimator import NoValueError, Samples
+from analysis.protocol.window_estimator import UNSTABLE, NoValueError, Samples
 
 FS, SLOW_FS = 90.0, 1.5
 
@@ -97,7 +97,7 @@ class PulseFreePressure:
         a, b, _ = regress(abp.values, [*terms, Term(breathing, range(11))], clean).weights
         model = Arx(a, b)
         if not model.stable:
-            raise NoValueError("the fit is unstable: the pulse does not die away")
+            raise NoValueError(f"{UNSTABLE}: the pulse does not die away")
         self._abp, self._feet_s = abp, feet_s
         self._pulses = model.response(train - train.mean())
         self._rest = abp.values - self._pulses

@@ -116,9 +116,6 @@ review.addEventListener("click", ({ target }) => {
 review.addEventListener("change", ({ target }) => {
   if (target.name.endsWith("-about") && ["moment", "span"].includes(target.value)) useView(target.form, { always: false });
 });
-review.addEventListener("focusin", ({ target }) => {
-  if (target.id === "new-link") target.select();
-});
 holder?.addEventListener("chart-ready", () => {
   plot.on("plotly_click", ({ points: [point] }) => choose(point));
   plot.on("plotly_clickannotation", ({ annotation }) => document.getElementById(annotation.name)?.focus());
