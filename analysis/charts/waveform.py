@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -13,6 +13,18 @@ from analysis.core.arrays import FloatArray
 
 BEAT_VIEW_S = 120.0
 """Views up to this long show single beats."""
+
+
+@dataclass(frozen=True)
+class ChannelHeading:
+    """What a channel of a stay is called, and what it holds."""
+
+    name: str
+    """The recorder's own name for it, which no other channel of the stay has."""
+    unit: str
+    """The unit of its values, or a blank if they have none."""
+    kind: Literal["ecg", "arterial", "pressure", "other"]
+    """Only the pressure in which the beats were found is "arterial"."""
 
 
 @dataclass(frozen=True, eq=False)

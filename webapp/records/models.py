@@ -207,6 +207,36 @@ class OtherReference(models.Model):
         return f"the {kind.name.lower()} of {self.value:g} {kind.unit} at {elapsed(self.time_s)}"
 
 
+class Event(models.Model):
+    """Something that happened to a patient, such as "500 mL fluid", at a moment or over a span."""
+
+    class Origin(models.TextChoices):
+        TYPED = "typed", "Typed here"
+        TABLE = "table", "From a table"
+        RECORDING = "recording", "From the recording's own notes"
+
+    study_path = "patient__study__"
+
+    patient = models.ForeignKey(Patient, models.CASCADE, related_name="events")
+    start_s = models.FloatField()
+    """The time on the patient's time line."""
+    end_s = models.FloatField(null=True, blank=True)
+    """The end of a span. A moment has none."""
+    label = models.CharField(max_length=200)
+    origin = models.CharField(max_length=10, choices=Origin, default=Origin.TYPED)
+    record = models.ForeignKey(Record, models.CASCADE, null=True, related_name="events")
+    """The record in whose notes it was found, if it was. It goes when that record goes."""
+
+    class Meta:
+        ordering = ["start_s", "pk"]
+
+    def __str__(self) -> str:
+        return f"Event {self.pk}"
+
+    def describe(self) -> str:
+        return f"the event “{self.label}” at {elapsed(self.start_s)}"
+
+
 class Series(models.Model):
     """A user's own method, or a monitor's output, over time."""
 

@@ -11,6 +11,7 @@ from django.db import models
 from django.urls import reverse
 from django.utils import timezone
 
+from analysis.core.stay_clock import StayClock
 from analysis.core.subject import LONGEST_PATH_M, OLDEST_YEARS, Subject
 from webapp.accounts.roles import Role
 
@@ -116,6 +117,11 @@ class Patient(models.Model):
 
     def get_absolute_url(self) -> str:
         return reverse("case", args=[self.pk])
+
+    @property
+    def clock(self) -> StayClock:
+        """Return what writes and reads the times of this patient's stay."""
+        return StayClock.started_at(self.started_at)
 
     @property
     def subject(self) -> Subject:
