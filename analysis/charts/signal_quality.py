@@ -1,27 +1,26 @@
 """The case chart's panels for the adaptive index's findings, and for variation with breathing."""
 
 from collections.abc import Iterator, Mapping
-from typing import Any
 
 import numpy as np
 
 from analysis.beats.abnormality import FINDINGS, Flag
 from analysis.beats.episodes import Episodes
 from analysis.beats.variability import Variability
-from analysis.charts.style import FAINT, FLAGGED, INK, SIGNAL, ToAxis, Trace, axis, numbers
+from analysis.charts.panels import Panel, read_out
+from analysis.charts.style import FAINT, FLAGGED, INK, SIGNAL, ToAxis, Trace, numbers
 from analysis.core.arrays import FloatArray, rows_of
 from analysis.core.clock import Span
 
 _SLICES = 400
-_ROW_PX = 28
-_WITHHELD = "variation withheld"
+_SHARE_FOR_A_NAME = 0.06
 _VARIATIONS = {
     "ppv": ("Pulse pressure variation", INK),
     "svv": ("Stroke volume variation", "#56B4E9"),
 }
 
 
-def variation_traces(breaths: Variability, view_s: Span, x: ToAxis) -> Iterator[Trace]:
+def _variation_traces(breaths: Variability, view_s: Span, x: ToAxis) -> Iterator[Trace]:
     """Yield the pulse pressure and stroke volume variations, with a dot for each breath.
 
     Where there are too many, each slice of the view has one dot, for its median.
@@ -37,7 +36,7 @@ def variation_traces(breaths: Variability, view_s: Span, x: ToAxis) -> Iterator[
             time_s = time_s[(starts + stops) // 2]
             values = np.array([_median(values[a:b]) for a, b in zip(starts, stops, strict=True)])
         if len(values):
-            yield {
+            dots = {
                 "type": "scatter",
                 "mode": "markers",
                 "name": label,
@@ -47,42 +46,59 @@ def variation_traces(breaths: Variability, view_s: Span, x: ToAxis) -> Iterator[
                 "legendrank": 3000,
                 "hovertemplate": f"%{{y:.1f}}%<extra>{label}</extra>",
             }
+            yield read_out(dots, "dots", label)
 
 
-def findings_panel(
-    seen: Episodes, breaths: Variability, view_s: Span, x: ToAxis
-) -> tuple[dict[str, Any], int, list[Trace]] | None:
-    """Return the axis, height in pixels and traces of the findings' panel, or None if empty.
+def variation_panel(breaths: Variability, view_s: Span, x: ToAxis) -> Panel:
+    """Return the panel of variation with breathing, with a bar wherever it is withheld."""
+    traces = list(_variation_traces(breaths, view_s, x))
+    remark = "" if traces else "No value in view"
+    for reason, own in _by_reason(breaths).items():
+        spans_s = visible_spans(own.start_s, own.end_s, view_s)
+        traces += _bars(spans_s, f"variation withheld: {reason}", FAINT, 0, x)
+    scale = {"rangemode": "tozero"}
+    return Panel(
+        title="Variation by breath",
+        unit="%",
+        height_px=80,
+        traces=traces,
+        scale=scale,
+        remark=remark,
+    )
 
-    It has a row of bars for each finding in view, and one for breaths whose variation is withheld.
-    """
-    rows: dict[str, list[Trace]] = {}
+
+def finding_bars(seen: Episodes, view_s: Span, x: ToAxis, *, height: float) -> Iterator[Trace]:
+    """Yield a row of bars for the findings in view. A bar that is long enough carries its name."""
+    least_named_s = (view_s[1] - view_s[0]) * _SHARE_FOR_A_NAME
+    named_s: list[float] = []
     for flag, name in FINDINGS.items():
         own = seen.finding == flag
+        spans_s = visible_spans(seen.start_s[own], seen.end_s[own], view_s)
         colour = SIGNAL if flag == Flag.IRREGULAR_RHYTHM else FLAGGED
-        rows[name] = list(_bars(seen.start_s[own], seen.end_s[own], name, colour, view_s, x))
-    rows[_WITHHELD] = [
-        bar
-        for reason, own in _by_reason(breaths).items()
-        for bar in _bars(own.start_s, own.end_s, f"{_WITHHELD}: {reason}", FAINT, view_s, x)
-    ]
-    if not (rows := {name: bars for name, bars in rows.items() if bars}):
-        return None
-    y_axis = axis(
-        "Seen",
-        range=[len(rows) - 0.4, -0.9],
-        tickvals=list(range(len(rows))),
-        ticktext=list(rows),
-        ticklabelposition="inside top",
-        ticklabeloverflow="allow",
-        tickfont={"size": 10},
-    )
-    traces = [
-        bar | {"y": [None if at is None else row for at in bar["x"]]}
-        for row, bars in enumerate(rows.values())
-        for bar in bars
-    ]
-    return y_axis, _ROW_PX * len(rows) + 12, traces
+        for bars in _bars(spans_s, name, colour, height, x):
+            start_s, end_s = max(spans_s, key=np.ptp)
+            has_room = all(abs(start_s - other_s) > 3 * least_named_s for other_s in named_s)
+            if end_s - start_s >= least_named_s and has_room:
+                named_s.append(start_s)
+                bars["text"] = [""] * len(bars["x"])
+                bars["text"][3 * int(np.searchsorted(spans_s[:, 0], start_s))] = name
+                bars |= {"mode": "lines+text", "textposition": "top right", "cliponaxis": False}
+                bars["textfont"] = {"size": 11, "color": colour}
+            yield bars
+
+
+def visible_spans(start_s: FloatArray, end_s: FloatArray, view_s: Span) -> FloatArray:
+    """Return a row with the start and the end of each of these ordered spans that is in view.
+
+    Spans closer than a screen can show become one, and each is made wide enough to see.
+    """
+    first_s, last_s = view_s
+    within = (end_s > first_s) & (start_s < last_s)
+    least_s = (last_s - first_s) / (2 * _SLICES)
+    start_s, end_s = np.maximum(start_s[within], first_s), end_s[within]
+    end_s = np.minimum(np.maximum(end_s, start_s + least_s), last_s)
+    opens = start_s > np.append(-np.inf, end_s[:-1] + least_s)[: len(start_s)]
+    return np.column_stack((start_s[opens], end_s[np.roll(opens, -1)]))
 
 
 def _by_reason(breaths: Variability) -> Mapping[str, Variability]:
@@ -92,33 +108,22 @@ def _by_reason(breaths: Variability) -> Mapping[str, Variability]:
     return {rows_of(own, slice(1)).reasons[0]: own for own in groups}
 
 
-def _bars(
-    start_s: FloatArray, end_s: FloatArray, name: str, colour: str, view_s: Span, x: ToAxis
-) -> Iterator[Trace]:
-    """Yield one trace of bars over the spans in view, if there are any.
-
-    Spans closer than the screen can show are drawn as one, and each is wide enough to see.
-    """
-    first_s, last_s = view_s
-    within = (end_s > first_s) & (start_s < last_s)
-    if not within.any():
+def _bars(spans_s: FloatArray, name: str, colour: str, height: float, x: ToAxis) -> Iterator[Trace]:
+    """Yield one trace of bars over the spans, if there are any."""
+    if not len(spans_s):
         return
-    least_s = (last_s - first_s) / (2 * _SLICES)
-    start_s, end_s = np.maximum(start_s[within], first_s), end_s[within]
-    end_s = np.minimum(np.maximum(end_s, start_s + least_s), last_s)
-    opens = start_s > np.append(-np.inf, end_s[:-1] + least_s)
-    ends = np.column_stack(
-        (start_s[opens], end_s[np.roll(opens, -1)], np.full(opens.sum(), np.nan))
-    )
-    yield {
+    ends = x(np.column_stack((spans_s, np.full(len(spans_s), np.nan))).ravel())
+    bars = {
         "type": "scatter",
         "mode": "lines",
         "name": name,
-        "x": x(ends.ravel()),
+        "x": ends,
+        "y": [None if at is None else height for at in ends],
         "line": {"color": colour, "width": 5},
         "showlegend": False,
         "hovertemplate": f"{name}<extra></extra>",
     }
+    yield read_out(bars, "bars", name.capitalize())
 
 
 def _slice_of(time_s: FloatArray, view_s: Span) -> np.ndarray:

@@ -1,6 +1,7 @@
-"""The case chart's panel of arterial pressure: its envelope from afar, and its beats close up."""
+"""The case chart's panel of a recorded channel: its envelope from afar, and its beats close up."""
 
-from collections.abc import Iterator, Mapping
+import math
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -8,11 +9,18 @@ import numpy as np
 
 from analysis.beats.abnormality import Thresholds, reasons
 from analysis.beats.table import Beats
-from analysis.charts.style import FAINT, FLAGGED, INK, SIGNAL, ToAxis, Trace, numbers
+from analysis.charts.lines import with_breaks
+from analysis.charts.panels import Panel, read_out
+from analysis.charts.style import FLAGGED, INK, SIGNAL, ToAxis, Trace, literal, numbers
 from analysis.core.arrays import FloatArray
 
 BEAT_VIEW_S = 120.0
 """Views up to this long show single beats."""
+
+_CLOSE_UP_PX = {"ecg": 110, "arterial": 170, "pressure": 90, "other": 70}
+_BAND_PX, _ARTERIAL_BAND_PX = 64, 130
+_BAND_COLOUR = "#b9c4cf"
+_BEAT_TEXT = "{:.0f}/{:.0f} ({:.0f}) mmHg, {:.0f} /min"
 
 
 @dataclass(frozen=True)
@@ -46,31 +54,82 @@ class BeatView:
     thresholds: Thresholds
 
 
-def waveform_traces(wave: Waveform, shown: BeatView | None, x: ToAxis) -> Iterator[Trace]:
-    """Yield the pressure's envelope, or else its samples with marks on the beats shown."""
-    plain = {"type": "scatter", "mode": "lines", "name": "Arterial pressure", "showlegend": False}
-    if wave.high is not None:
-        # One upright stroke a slice: nothing joins two slices, so nothing can cross a gap.
-        gaps = np.full(len(wave.time_s), np.nan)
-        yield plain | {
-            "x": x(np.column_stack((wave.time_s, wave.time_s, gaps)).ravel()),
-            "y": numbers(np.column_stack((wave.low, wave.high, gaps)).ravel(), 0),
-            "line": {"color": FAINT, "width": 2},
-            "hoverinfo": "skip",
+def channel_panel(
+    channel: ChannelHeading,
+    wave: Waveform,
+    x: ToAxis,
+    *,
+    beats: BeatView | None = None,
+    over: Iterable[Trace] = (),
+) -> Panel:
+    """Return a channel's panel, with marks on the `beats` given and further traces `over` it."""
+    known = ~np.isnan(wave.low)
+    scale: dict[str, Any] = {"showticklabels": bool(wave.calibrated and known.any())}
+    plain = {"type": "scatter", "mode": "lines", "name": literal(channel.name), "showlegend": False}
+    if wave.high is None:
+        height_px = _CLOSE_UP_PX[channel.kind]
+        line = {
+            "x": x(wave.time_s),
+            "y": numbers(wave.low, _decimals(channel, wave.low[known])),
+            "line": {"color": SIGNAL, "width": 1.2},
         }
-        return
-    yield plain | {
-        "x": x(wave.time_s),
-        "y": numbers(wave.low, 1),
-        "line": {"color": SIGNAL, "width": 1.2},
-        "hoverinfo": "skip" if shown else "y",
-    }
-    if shown and (known := ~np.isnan(wave.low)).any():
-        yield from _beat_marks(shown, wave.time_s[known], wave.low[known], x)
+        traces = [read_out(plain | line, "line", channel.name)]
+        if beats and known.any():
+            samples = wave.time_s[known], wave.low[known]
+            traces += _beat_marks(beats, *samples, x, calibrated=wave.calibrated)
+    else:
+        height_px = _ARTERIAL_BAND_PX if channel.kind == "arterial" else _BAND_PX
+        low, high = wave.low[known], wave.high[known]
+        time_s, values = _zigzag(wave.time_s[known], low, high)
+        band = {
+            "x": x(time_s),
+            "y": numbers(values, _decimals(channel, np.append(low, high))),
+            "line": {"color": _BAND_COLOUR, "width": 2, "simplify": False},
+        }
+        traces = [read_out(plain | band, "band", channel.name)]
+        if known.any():
+            scale["range"] = _range_of_most(low, high)
+    if not wave.calibrated:  # its numbers would pass for a pressure
+        traces[0] = plain | {key: traces[0][key] for key in ("x", "y", "line")}
+    return Panel(
+        title=channel.name,
+        unit=channel.unit or "no unit",
+        height_px=height_px,
+        traces=[*traces, *over],
+        scale=scale,
+        remark="" if known.any() else "Nothing was recorded here",
+    )
+
+
+def _decimals(channel: ChannelHeading, values: FloatArray) -> int:
+    """Return the decimals that keep a hundred steps or more between the lowest and the highest."""
+    if channel.unit == "mmHg" and channel.kind == "arterial":
+        return 1
+    spread = float(np.ptp(values)) if len(values) else 0
+    return max(2 - math.floor(math.log10(spread)), 0) if spread else 3
+
+
+def _zigzag(time_s: FloatArray, low: FloatArray, high: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """Return one line that goes up a slice and down the next, and breaks where one is missing.
+
+    It looks like a filled band, and is far quicker to draw than a stroke for each slice.
+    """
+    rising = np.arange(len(time_s)) % 2 == 0
+    values = np.column_stack((np.where(rising, low, high), np.where(rising, high, low))).ravel()
+    doubled_s = np.repeat(time_s, 2)
+    slice_s = np.percentile(np.diff(time_s), 10) if len(time_s) > 2 else 0
+    return with_breaks(doubled_s, values, np.diff(doubled_s) > 1.5 * slice_s)
+
+
+def _range_of_most(low: FloatArray, high: FloatArray) -> list[float]:
+    """Return an axis range that a few flushes run off, so that they do not flatten the rest."""
+    bottom, top = np.percentile(low, 3), np.percentile(high, 97)
+    margin = 0.15 * (top - bottom) or 1
+    return [float(bottom - margin), float(top + margin)]
 
 
 def _beat_marks(
-    shown: BeatView, time_s: FloatArray, mmhg: FloatArray, x: ToAxis
+    shown: BeatView, time_s: FloatArray, mmhg: FloatArray, x: ToAxis, *, calibrated: bool
 ) -> Iterator[Trace]:
     beats = shown.beats
     flagged = beats[beats.abnormal]
@@ -83,10 +142,17 @@ def _beat_marks(
             "x": x(at_s),
             "y": numbers(np.interp(at_s, time_s, mmhg, left=np.nan, right=np.nan), 1),
             "marker": marker,
-            "hovertemplate": f"%{{x}} s<extra>{name}</extra>",
         }
 
-    yield marks("Onset", beats.onset_s[~beats.abnormal], color=INK, size=7, symbol="triangle-up")
+    clean = beats[~beats.abnormal]
+    onsets = marks("Onset", clean.onset_s, color=INK, size=7, symbol="triangle-up")
+    if calibrated:
+        numbers_of_beats = zip(
+            clean.systolic, clean.diastolic, clean.mean, clean.heart_rate, strict=True
+        )
+        onsets["text"] = [_BEAT_TEXT.format(*beat) for beat in numbers_of_beats]
+        onsets = read_out(onsets, "notes", "This beat")
+    yield onsets
     yield marks(
         "End of systole", beats.onset_s + beats.systole_s, color=INK, size=6, symbol="circle-open"
     )
@@ -104,7 +170,6 @@ def _beat_marks(
             "hoverinfo": "skip",
             "showlegend": False,
         }
-        yield marks("Flagged beat", flagged.onset_s, color=FLAGGED, size=9, symbol="x") | {
-            "text": ["<br>".join(reasons(int(flags), shown.thresholds)) for flags in flagged.flags],
-            "hovertemplate": "%{text}<extra>Flagged beat</extra>",
-        }
+        crosses = marks("Flagged beat", flagged.onset_s, color=FLAGGED, size=9, symbol="x")
+        crosses["text"] = ["; ".join(reasons(int(f), shown.thresholds)) for f in flagged.flags]
+        yield read_out(crosses, "notes", "Flagged")

@@ -125,16 +125,13 @@ class StayClock:
         raise InputError(f"{text} {fault}. Type its day too, as in “day {day}, {text}”{other}.")
 
 
-def from_start(time_s: float) -> str:
+def from_start(time_s: float, decimals: int = 0) -> str:
     """Return seconds as days, hours, minutes and seconds, leaving out any that are zero."""
-    left = _nearest(abs(time_s))
-    sign = "-" if time_s < 0 and left else ""
-    parts = []
-    for unit, unit_s in _UNITS_S.items():
-        count, left = divmod(left, unit_s)
-        if count:
-            parts.append(f"{count} {unit}")
-    return sign + (" ".join(parts) or "0 s")
+    minutes, fractions = divmod(_nearest(abs(time_s) * 10**decimals), 60 * 10**decimals)
+    hours, minute = divmod(minutes, 60)
+    counts = (*divmod(hours, 24), minute, fractions / 10**decimals)
+    parts = [f"{count:.12g} {unit}" for count, unit in zip(counts, _UNITS_S, strict=True) if count]
+    return ("-" if time_s < 0 else "") + " ".join(parts) if parts else "0 s"
 
 
 def _nearest(seconds: float) -> int:

@@ -58,6 +58,10 @@ class Track:
         """Return the values at the times of the references, as points that no line joins."""
         return cls(pairs.time_s, values, np.arange(len(pairs)), continuous=False)
 
+    def has_values_between(self, start_s: float, end_s: float) -> bool:
+        first, stop = np.searchsorted(self.time_s, [start_s, end_s])
+        return has_values(self.values[first:stop])
+
 
 @dataclass(frozen=True, eq=False)
 class MethodSeries:

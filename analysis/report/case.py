@@ -10,7 +10,8 @@ from analysis.beats.abnormality import FINDINGS, Thresholds, criteria
 from analysis.beats.episodes import Episodes
 from analysis.beats.summary import commonest_reason
 from analysis.beats.variability import Variability
-from analysis.charts.case import CaseView, case_figure
+from analysis.charts.case import case_figure
+from analysis.charts.case_view import CaseView
 from analysis.charts.details import method_details, window_track
 from analysis.core.clock import elapsed
 from analysis.core.reference_kinds import SecondaryReference
@@ -26,7 +27,7 @@ from analysis.report.blocks import Block, Cell, Chart, Column, Section, Table, T
 from analysis.report.reference_rows import MOST_ROWS, epoch_note, listed_together
 
 
-def context_tracks(trend: Trend, max_csai: float) -> dict[str, Track]:
+def trend_tracks(trend: Trend, max_csai: float) -> dict[str, Track]:
     """Return the tracks of mean pressure, pulse pressure, heart rate and cSAI, by name."""
     tracks = {name: Track.of_trend(trend, name, max_csai) for name in CONTEXT}
     return tracks | {"csai": Track(trend.time_s, trend.csai, trend.stretch)}
@@ -81,7 +82,7 @@ def case_section(
         start_s=0,
         end_s=max(duration_s, 1),
         calibrated_series=series,
-        context=context_tracks(trend, comparison.max_csai),
+        context=trend_tracks(trend, comparison.max_csai),
         details=list(method_details(analysis.windows, secondary)),
         findings=(analysis.episodes, breaths),
         pairs=pairs,
@@ -142,7 +143,7 @@ def _findings_table(episodes: Episodes) -> Table:
     }
     return Table(
         "findings",
-        "What the adaptive index saw",
+        "Signal problems",
         [Column("Finding"), Column("Episodes", ",d"), Column("In all (s)", ".0f")],
         [[name, len(each), float(each.sum())] for name, each in lengths_s.items() if len(each)],
         "An irregular rhythm is named, but is not artefact.",

@@ -4,16 +4,10 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property, partial
-from typing import Any
 
 import numpy as np
 
-from analysis.beats.abnormality import reasons
-from analysis.charts.case import CaseView, case_figure
-from analysis.charts.details import method_details, window_track
-from analysis.charts.style import Figure
-from analysis.charts.waveform import BeatView
-from analysis.core.clock import elapsed
+from analysis.charts.details import window_track
 from analysis.core.subject import Subject
 from analysis.core.wording import counted
 from analysis.estimators.registry import (
@@ -37,20 +31,16 @@ from analysis.evaluation.pairs import Pairs
 from analysis.evaluation.reference_window import CONTEXT
 from analysis.io import stored
 from analysis.protocol.sliding_windows import WindowResults, is_warning_of
-from analysis.report.case import context_tracks, unused_reasons
+from analysis.report.case import trend_tracks, unused_reasons
 from webapp import storage
 from webapp.cases import timeline
-from webapp.cases.marks import mark_excluded_spans
 from webapp.cohorts.parameters import AnalysisParameters
 from webapp.cohorts.tracking import cached_tracking_parameters
 from webapp.runs.models import Run
-from webapp.stays.pairing import cached_pairs, secondary_references_of
+from webapp.stays.pairing import cached_pairs
 from webapp.stays.stay import Stay, stay_of
 from webapp.studies.models import Patient
 
-_SHORTEST_VIEW_S = 1.0
-_AROUND_A_MOMENT_S = 1800
-_FLAGGED_VIEW_S = 16
 _WAITING = "waits for a run with the patient's new details"
 
 
@@ -183,32 +173,6 @@ class Case:
                 why[method] = self._why_unavailable(method, run)
         return dict(sorted(why.items()))
 
-    def chart(self, jump: str = "") -> dict[str, Any]:
-        """Return the chart's figure, time range, notes and flagged beats, ready to send as JSON.
-
-        A `jump` of "next" or "previous" moves the time range to a flagged beat.
-        """
-        start_s, end_s = self._range_s()
-        notes = self._notes()
-        if jump:
-            onset_s = self._flagged_onset_s(start_s, end_s, forward=jump == "next")
-            if onset_s is None:
-                direction = "later" if jump == "next" else "earlier"
-                notes.append(f"There is no {direction} flagged beat.")
-            else:
-                start_s, end_s = onset_s - _FLAGGED_VIEW_S / 2, onset_s + _FLAGGED_VIEW_S / 2
-
-        beats = timeline.beat_view(self.stay, start_s, end_s)
-        return {
-            "figure": self._figure(start_s, end_s, beats),
-            "start": start_s,
-            "end": end_s,
-            "whole": self.whole_s,
-            "range": f"{elapsed(start_s)} to {elapsed(end_s)}" if self.timed else "",
-            "notes": notes,
-            "flagged": _describe_flagged(beats) if beats else [],
-        }
-
     def _why_unavailable(self, method: str, run: Run) -> str:
         skipped_because = run.skipped.get(method, "")
         if method in registry():
@@ -220,7 +184,7 @@ class Case:
                 return _WAITING
         return skipped_because or _WAITING
 
-    def _notes(self) -> list[str]:
+    def notes(self) -> list[str]:
         """Return the remarks that go with the chart."""
         notes = [*self.calibrated_series.notes, *self._window_notes()]
         for method in set(self.methods) - set(self.shown):
@@ -228,58 +192,6 @@ class Case:
         for method in self._missing:
             notes.append(f"{name_of(method)}: no results for this patient.")
         return notes
-
-    def _flagged_onset_s(self, start_s: float, end_s: float, *, forward: bool) -> float | None:
-        """Return the onset of the next or the previous flagged beat, or None if there is none.
-
-        Zoomed in, the search starts at the edge of the time range. Zoomed out, it goes forward
-        from the start of the range, or back from its middle.
-        """
-        onsets_s = timeline.flagged_onsets(self.stay)
-        zoomed_in = end_s - start_s <= 2 * _FLAGGED_VIEW_S
-        if forward:
-            after_s = end_s - 1 if zoomed_in else start_s
-            later_s = onsets_s[onsets_s > after_s]
-            return float(later_s[0]) if len(later_s) else None
-        before_s = start_s if zoomed_in else (start_s + end_s) / 2
-        earlier_s = onsets_s[onsets_s < before_s]
-        return float(earlier_s[-1]) if len(earlier_s) else None
-
-    def _figure(self, start_s: float, end_s: float, beats: BeatView | None) -> Figure:
-        shown = CaseView(
-            start_s=start_s,
-            end_s=end_s,
-            calibrated_series=self.calibrated_series,
-            context=self._context_tracks(),
-            details=list(method_details(self.windows, secondary_references_of(self.stay))),
-            findings=timeline.joined_findings(self.stay, start_s, end_s),
-            pairs=self.plotted_pairs,
-            reasons=self.reasons,
-            max_csai=self.comparison.max_csai,
-            waveform=timeline.waveform(self.stay, start_s, end_s),
-            beat_view=beats,
-            timed=self.timed,
-            marked_s=self.parameters.at_s,
-            simulated=self.patient.simulated,
-        )
-        figure = case_figure(shown)
-        mark_excluded_spans(figure, self.stay.excluded_spans)
-        return figure
-
-    def _range_s(self) -> tuple[float, float]:
-        """Return the time range that was asked for, or one around the marked moment, or all."""
-        parameters = self.parameters
-        first_s, last_s = self.whole_s
-        if parameters.start_s is not None and parameters.end_s is not None:
-            start_s, end_s = sorted((parameters.start_s, parameters.end_s))
-            return start_s, max(end_s, start_s + _SHORTEST_VIEW_S)
-        if parameters.at_s is not None and self.stay.parts:
-            start_s = parameters.at_s - _AROUND_A_MOMENT_S
-            end_s = parameters.at_s + _AROUND_A_MOMENT_S
-            if first_s < parameters.at_s <= last_s:
-                return max(start_s, first_s), min(end_s, last_s)
-            return start_s, end_s
-        return first_s, last_s
 
     def _window_notes(self) -> Iterator[str]:
         """Yield the warnings and refusals of the shown window methods.
@@ -296,10 +208,10 @@ class Case:
                 commonest = refused.most_common(1)[0][0]
                 yield f"{method.name}: {share} gave no value. Most often, {commonest}."
 
-    def _context_tracks(self) -> dict[str, Track]:
+    def context_tracks(self) -> dict[str, Track]:
         """Return the vital signs and the cSAI, from the trend or else at the pairs."""
         if len(self.trend.time_s):
-            return context_tracks(self.trend, self.comparison.max_csai)
+            return trend_tracks(self.trend, self.comparison.max_csai)
         tracks = {name: self._track_at_pairs(self.plotted_pairs.context[name]) for name in CONTEXT}
         return tracks | {"csai": Track.of_pairs(self.plotted_pairs, self.plotted_pairs.csai)}
 
@@ -307,12 +219,3 @@ class Case:
         """Return a track of one value for each pair, with NaN where the signal is poor."""
         poor = self.plotted_pairs.csai >= self.comparison.max_csai
         return Track.of_pairs(self.plotted_pairs, np.where(poor, np.nan, values))
-
-
-def _describe_flagged(view: BeatView) -> list[str]:
-    """Return a line for each flagged beat, with its onset and the reasons for its flags."""
-    flagged = view.beats[view.beats.abnormal]
-    return [
-        f"{onset_s:,.2f} s: {'; '.join(reasons(int(flags), view.thresholds))}"
-        for onset_s, flags in zip(flagged.onset_s, flagged.flags, strict=True)
-    ]

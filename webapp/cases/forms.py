@@ -1,16 +1,15 @@
 """The forms for a patient and for their reference points."""
 
-import re
 from typing import Any
 
 from django import forms
 
-from analysis.core.clock import elapsed
 from analysis.core.errors import InputError
 from analysis.core.measurands import CARDIAC_OUTPUT, MEASURANDS
 from analysis.core.reference_kinds import SECONDARY_KINDS
 from analysis.core.subject import LONGEST_PATH_M
 from analysis.evaluation.pairs import only_measurand
+from webapp.cases.time_field import TimeField, read_times_of
 from webapp.records.measurands import measurands_in, value_heading
 from webapp.records.models import OtherReference, ReferencePoint, secondary_kind_choices
 from webapp.studies.conflicts import Versioned
@@ -55,42 +54,18 @@ class PatientForm(Versioned, forms.ModelForm):  # type: ignore[type-arg]
         return super().save(commit)
 
 
-class ElapsedField(forms.CharField):
-    """A time from the start, typed in seconds or as h:mm:ss.
-
-    A time with two parts is refused, because it could be h:mm or mm:ss.
-    """
-
-    def prepare_value(self, value: Any) -> Any:
-        if isinstance(value, float):
-            return elapsed(value) if value.is_integer() else repr(value)
-        return value
-
-    def clean(self, value: Any) -> float | None:
-        text = super().clean(self.prepare_value(value))
-        if not text:
-            return None
-        if clock := re.fullmatch(r"(-?)([0-9]{1,8}):([0-5][0-9]):([0-5][0-9])", text):
-            minus, hours, minutes, seconds = clock.groups()
-            total_s = float(int(hours) * 3600 + int(minutes) * 60 + int(seconds))
-            return -total_s if minus else total_s
-        if re.fullmatch(r"-?[0-9]{1,11}(\.[0-9]+)?", text):
-            return float(text)
-        raise forms.ValidationError(
-            "Give the time from the start as h:mm:ss, such as 0:10:19, or in seconds."
-        )
-
-
 class _PointForm(Versioned, forms.ModelForm):  # type: ignore[type-arg]
-    time_s = ElapsedField(
-        label="Time from the start", widget=forms.TextInput({"placeholder": "h:mm:ss or seconds"})
-    )
+    time_s = TimeField(label="Time")
     excluded = forms.CharField(
         label="Exclude, because",
         required=False,
         max_length=1000,
         help_text="Leave blank to use the point.",
     )
+
+    def __init__(self, *args: Any, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        read_times_of(self, self.instance.patient)
 
 
 class ReferenceForm(_PointForm):

@@ -1,13 +1,73 @@
 """Spans of time and their labels, drawn over a case's figure."""
 
+import textwrap
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, NamedTuple
 
-from analysis.charts.style import MUTED, Figure, rule
+from analysis.charts.style import MUTED, Figure, literal, rule
+from analysis.core.clock import Span
 from webapp.stays.stay import ExcludedSpan
 
 EXCLUDED_COLOUR = "#a32b1f"
+_EVENT_COLOUR, _PAIRED_COLOUR = "#5b3f99", "#5aa7dc"
 _FULL_HEIGHT = {"yref": "paper", "y0": 0, "y1": 1}
+_MOST_EVENTS = 60
+_LABEL_LETTERS, _LETTERS_ACROSS, _LABEL_ROWS, _LABEL_PX = 32, 120, 3, 22
+
+
+class ShownEvent(NamedTuple):
+    """An event's columns, which a review keeps a copy of."""
+
+    start_s: float
+    end_s: float | None
+    label: str
+
+    @property
+    def span_s(self) -> Span:
+        return self.start_s, self.start_s if self.end_s is None else self.end_s
+
+
+def mark_events(figure: Figure, events: Iterable[ShownEvent]) -> None:
+    """Draw and label the events in the figure's time range.
+
+    Labels that would cover each other go one under another. Where there is no room for them, the
+    chart says how many have none.
+    """
+    layout = figure["layout"]
+    first, last = layout["xaxis"]["range"]
+    unit_s = layout["meta"]["unit_s"]
+    in_view = [e for e in events if e.start_s <= last * unit_s and e.span_s[1] >= first * unit_s]
+    row_ends = [-1.0] * _LABEL_ROWS  # how far across the chart each row of labels reaches
+    unlabelled = len(in_view)
+    for event in in_view[:: 1 + len(in_view) // _MOST_EVENTS]:
+        draw_span(figure, *event.span_s, _EVENT_COLOUR)
+        x = max(event.start_s / unit_s, first)
+        text = textwrap.shorten(event.label, _LABEL_LETTERS, placeholder="…")
+        text = event.label[:_LABEL_LETTERS] + "…" if text == "…" else text
+        width = (len(text) + 2) / _LETTERS_ACROSS
+        left = (x - first) / (last - first)
+        anchor = "left" if left + width <= 1 else "right"
+        left -= width if anchor == "right" else 0
+        row = next((row for row, end in enumerate(row_ends) if end < left), None)
+        if row is not None:
+            row_ends[row] = left + width
+            place = {
+                "x": x,
+                "xanchor": anchor,
+                "y": 1,
+                "yanchor": "top",
+                "yshift": -_LABEL_PX * row,
+            }
+            draw_label(figure, literal(text), _EVENT_COLOUR, **place)
+            unlabelled -= 1
+    if unlabelled:
+        place = {"xref": "paper", "x": 1, "xanchor": "right", "y": 1, "yanchor": "bottom"}
+        draw_label(figure, f"Zoom in for {unlabelled:,} more", _EVENT_COLOUR, **place)
+
+
+def mark_paired_window(figure: Figure, window_s: Span) -> None:
+    """Shade the window of waveform that the selected reference is paired with."""
+    draw_span(figure, *window_s, _PAIRED_COLOUR)
 
 
 def mark_excluded_spans(figure: Figure, spans: Iterable[ExcludedSpan]) -> None:

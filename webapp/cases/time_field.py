@@ -1,5 +1,6 @@
 """Typing a time of a patient's stay into a form."""
 
+import re
 from typing import Any
 
 from django import forms
@@ -18,6 +19,8 @@ class TimeField(forms.CharField):
 
     clock = StayClock()
     stay_s: Span = (0.0, 0.0)
+    bare_counts_from_start = False
+    """Whether h:mm:ss is never taken for the bedside clock."""
 
     def use_clock_of(self, patient: Patient) -> None:
         """Read and write times by this patient's bedside clock, if they have one."""
@@ -35,10 +38,24 @@ class TimeField(forms.CharField):
 
     def clean(self, value: Any) -> float | None:
         text = super().clean(self.prepare_value(value))
+        if self.bare_counts_from_start and re.fullmatch(r"[0-9]+:[0-9]+:[0-9]+", text):
+            text = f"+{text}"
         try:
             return self.clock.parse(text, self.stay_s) if text else None
         except InputError as error:
             raise forms.ValidationError(str(error)) from None
+
+
+def read_times_of(form: forms.BaseForm, patient: Patient) -> None:
+    """Make a form's time fields follow the patient's clock.
+
+    Programs written for 0.2.0 send h:mm:ss from the start. Our pages say by the field `by_clock`
+    that a person typed the time, who may as well have meant the bedside clock.
+    """
+    for field in form.fields.values():
+        if isinstance(field, TimeField):
+            field.use_clock_of(patient)
+            field.bare_counts_from_start = "by_clock" not in form.data
 
 
 def known_span_s(patient: Patient) -> Span:

@@ -4,7 +4,6 @@ from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
 from django.db.models import Q
 from django.http import HttpResponse, JsonResponse
 from django.shortcuts import render
@@ -12,28 +11,31 @@ from django.shortcuts import render
 from analysis.beats.summary import is_finding
 from analysis.core.measurands import CARDIAC_OUTPUT
 from analysis.estimators.registry import window_methods
-from analysis.evaluation.cohort import POOR_SIGNAL
-from analysis.evaluation.reference_window import WINDOW_S
 from analysis.protocol.sliding_windows import is_warning_of
 from analysis.report.agreement import bland_altman_chart
 from analysis.report.blocks import Block, Text
-from analysis.report.reference_rows import MOST_ROWS, epoch_note, listed_together
+from analysis.report.reference_rows import MOST_ROWS
 from analysis.report.render import blocks_html
 from webapp.accounts.routes import RoutedRequest
-from webapp.cases import timeline
 from webapp.cases.case import Case
 from webapp.cases.forms import OtherReferenceForm, PatientForm, ReferenceForm
+from webapp.cases.reference_rows import ReferenceRows
+from webapp.cases.viewer import Viewer, ViewerOptions
 from webapp.cohorts.parameters import AnalysisParameters
 from webapp.cohorts.report_context import report_context
 from webapp.jobs.models import Job
-from webapp.records.measurands import value_heading
-from webapp.records.models import Record
+from webapp.records.models import OtherReference, Record, ReferencePoint
 from webapp.runs.models import Run
 from webapp.studies.access import fetch
 from webapp.studies.models import Patient
 
-_MOST_EXPLAINED = 30  # references in poor signal, each of which costs a read of stored beats
-_OWN_PAIRS = "These are all of its pairs. A ranking uses only those that its methods share."
+_OWN_PAIRS = (
+    "This is the whole study, and this patient's pairs stand out. It has all of this method's "
+    "pairs, where a ranking uses only those that its methods share."
+)
+_NOT_SCORED = (
+    "This patient has no pair that can be scored, so they are not in the study's Bland-Altman plot."
+)
 
 
 def case_page(request: RoutedRequest, patient_id: int) -> HttpResponse:
@@ -62,16 +64,20 @@ def render_case(
         "window_methods": window_methods(case.available),
         "patient_form": form or PatientForm(instance=patient),
     }
-    return render(
-        request, "cases/case.html", context | case.parameters.controls() | references_context(case)
-    )
+    context |= _neighbours(patient) | case.parameters.controls() | references_context(case)
+    viewer = Viewer.of(case, ViewerOptions.from_query(request.GET))
+    return render(request, "cases/case.html", context | viewer.controls())
 
 
 def chart(request: RoutedRequest, patient_id: int) -> HttpResponse:
     """Send the patient's chart as JSON, for the time range in the address."""
     case = Case(fetch(request, Patient, patient_id), AnalysisParameters.from_query(request.GET))
-    compact = {"separators": (",", ":"), "allow_nan": False}
-    return JsonResponse(case.chart(request.GET.get("jump", "")), json_dumps_params=compact)
+    return chart_response(Viewer.of(case, ViewerOptions.from_query(request.GET)).chart())
+
+
+def chart_response(chart: dict[str, Any]) -> JsonResponse:
+    """Return a viewer's chart as compact JSON."""
+    return JsonResponse(chart, json_dumps_params={"separators": (",", ":"), "allow_nan": False})
 
 
 def reference_list(request: RoutedRequest, patient_id: int) -> HttpResponse:
@@ -91,7 +97,9 @@ def in_cohort(request: RoutedRequest, patient_id: int) -> HttpResponse:
         patient.study, replace(parameters, comparison=comparison, method=method)
     )
     if shortage := report.shortage:
-        block: Block = Text(f"The study has no Bland-Altman plot yet. {shortage.text}", "warning")
+        block: Block = Text(f"The study has no Bland-Altman plot yet. {shortage.text}")
+    elif patient.label not in report.assessments[report.method].pairs.patient:
+        block = Text(_NOT_SCORED)
     else:
         block = bland_altman_chart(report, patient.label)
         block = replace(block, note=f"{block.note} {_OWN_PAIRS}")
@@ -103,56 +111,37 @@ def references_context(case: Case, form: ReferenceForm | None = None) -> dict[st
 
     `form` is the one being filled in: a point's own, or the one for a new point.
     """
-    pairs = case.pairs
-    points = {point.pk: point for point in case.stay.points}
-    calibrated = case.calibrated_series
-    method = "" if calibrated.relative else next(iter(calibrated.methods), "")
-    estimates = np.full(len(pairs), np.nan)
-    if method in pairs.estimates:
-        estimates = calibrated.methods[method].scale(
-            case.plotted_pairs.time_s, pairs.estimates[method]
-        )
-    epochs = case.comparison.epochs
-    note = epoch_note(pairs, epochs)
-    used = pairs.measurement[case.reasons == ""]
-
-    def row(group: list[int]) -> dict[str, Any]:
-        last = group[-1]
-        reason, measurement = case.reasons[last], pairs.measurement[last]
-        value, estimate = pairs.reference[group].mean(), estimates[group].mean()
-        return {
-            "point": points[int(pairs.key[last])],
-            "count": len(group),
-            "from_s": case.plotted_pairs.time_s[group[0]],
-            "at_s": case.plotted_pairs.time_s[last],
-            "value": None if np.isnan(value) else value,
-            "flagged": None if np.isnan(pairs.csai[last]) else 100 * pairs.csai[last],
-            "estimate": None if np.isnan(estimate) or reason else estimate,
-            "reason": reason,
-            "bolus": not note and measurement > 0 and (used == measurement).sum() > 1,
-        }
-
-    groups = listed_together(pairs, case.reasons, epochs)
-    rows = [row(group) for group in groups[:MOST_ROWS]]
-    poor = [each for each in rows if each["reason"].startswith(POOR_SIGNAL)]
-    for each in poor[:_MOST_EXPLAINED]:
-        length_s = epochs.length_s if note else WINDOW_S
-        each["why_flagged"] = timeline.why_flagged(case.stay, each["at_s"] - length_s, each["at_s"])
+    references = ReferenceRows(case)
+    rows = [references.row(number) for number in range(min(len(references.groups), MOST_ROWS))]
+    measurand = case.pairs.measurand
     editing = form if form and form.instance.pk else None
+    new_point = ReferenceForm(instance=ReferencePoint(patient=case.patient), prefix="new")
     return {
         "patient": case.patient,
+        "clock": case.patient.clock,
+        "timed": case.timed,
         "reference_rows": rows,
-        "reference_count": len(groups),
-        "epoch_note": note,
-        "unit": pairs.measurand.unit,
-        "value_heading": value_heading(pairs.measurand.id),
-        "is_output": pairs.measurand == CARDIAC_OUTPUT,
-        "estimated_by": method,
-        "has_boluses": any(row["bolus"] for row in rows),
+        "reference_count": len(references.groups),
+        "epoch_note": references.epoch_note,
+        "unit": measurand.unit,
+        "is_output": measurand == CARDIAC_OUTPUT,
+        "estimated_by": references.method,
+        "has_boluses": any(row.bolus for row in rows),
         "averaging": case.comparison.average_boluses,
         "editing": editing,
-        "new_other": OtherReferenceForm(prefix="other"),
-        "new_reference": form if form and not editing else ReferenceForm(prefix="new"),
+        "new_other": OtherReferenceForm(
+            instance=OtherReference(patient=case.patient), prefix="other"
+        ),
+        "new_reference": form if form and not editing else new_point,
+    }
+
+
+def _neighbours(patient: Patient) -> dict[str, Patient | None]:
+    """Return the patients before and after this one, in the order of their labels."""
+    others = patient.study.patients
+    return {
+        "previous_patient": others.filter(label__lt=patient.label).last(),
+        "next_patient": others.filter(label__gt=patient.label).first(),
     }
 
 

@@ -11,6 +11,7 @@ register = template.Library()
 
 register.filter("elapsed", clock.elapsed)
 register.filter("duration", clock.duration)
+register.filter("on_clock", lambda time_s, stay_clock: stay_clock.text(time_s))
 register.filter("counted", wording.counted)
 register.filter("listed", wording.listed)
 register.filter("is_no_fault", is_no_fault)

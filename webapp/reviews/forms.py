@@ -4,8 +4,8 @@ from typing import Any
 
 from django import forms
 
-from analysis.core.clock import elapsed
-from webapp.cases.forms import ElapsedField
+from analysis.core.stay_clock import StayClock
+from webapp.cases.time_field import TimeField, read_times_of
 from webapp.reviews.checks import LONGEST_TEXT
 from webapp.reviews.exclusions import LONGEST_REASON
 from webapp.reviews.marks import position_s
@@ -27,19 +27,15 @@ class _PointSelect(forms.Select):
         if value:
             point = value.instance
             option["attrs"]["data-time"] = position_s(point, timed=self.timed)
-            option["attrs"]["data-co"] = point.co or 0
         return option
 
 
 class _PointField(forms.ModelChoiceField):  # type: ignore[type-arg]
+    clock = StayClock()
+
     def label_from_instance(self, point: ShownPoint) -> str:
-        when = f"Point {point.number}" if point.time_s is None else elapsed(point.time_s)
+        when = f"Point {point.number}" if point.time_s is None else self.clock.text(point.time_s)
         return when if point.co is None else f"{when}, {point.co:g} {point.unit}"
-
-
-def _time_field(label: str) -> ElapsedField:
-    widget = forms.TextInput({"placeholder": "h:mm:ss or seconds"})
-    return ElapsedField(label=label, required=False, widget=widget)
 
 
 class _AnchoredForm(forms.Form):
@@ -51,8 +47,8 @@ class _AnchoredForm(forms.Form):
     kinds: dict[str, str]
 
     about = forms.ChoiceField(required=False)
-    start_s = _time_field("Time")
-    end_s = _time_field("Until")
+    start_s = TimeField(label="Time", required=False)
+    end_s = TimeField(label="Until", required=False)
     point = _PointField(None, label="Reference point", required=False, widget=_PointSelect)
 
     def __init__(self, review: Review, *args: Any, **kwargs: Any) -> None:
@@ -66,6 +62,8 @@ class _AnchoredForm(forms.Form):
         fields["point"].queryset = review.points.defer("imported")
         fields["point"].empty_label = "Choose one"
         fields["point"].widget.timed = timed
+        fields["point"].clock = review.patient.clock
+        read_times_of(self, review.patient)
 
     def clean(self) -> None:
         needed = _FIELDS_NEEDED[self.cleaned_data.get("about", "")]

@@ -33,8 +33,8 @@ def mark_threads(figure: Figure, threads: Iterable[Comment], *, timed: bool) -> 
         if x is not None:
             labels_above = sum(abs(x - other) < (last - first) / 25 for other in taken)
             taken.append(x)
-            link = {"name": f"comment-{comment.pk}", "captureevents": True}
-            draw_label(figure, str(number), _COMMENT_COLOUR, x=x, y=1, yanchor="top", **link)
+            name = f"comment-{comment.pk}"  # by which a click on it finds the thread
+            draw_label(figure, str(number), _COMMENT_COLOUR, x=x, y=1, yanchor="top", name=name)
             figure["layout"]["annotations"][-1]["yshift"] = -22 * labels_above
 
 

@@ -1,15 +1,17 @@
 """What a review's page and chart hold, for a member and for the holder of a link alike."""
 
-from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
 from django.db.models import Prefetch
 from django.http import QueryDict
 
+from analysis.core.stay_clock import StayClock
 from analysis.evaluation.calibration import CALIBRATIONS
 from analysis.evaluation.reference_window import PAIRINGS
-from webapp.cases.marks import mark_excluded_spans
+from webapp.cases.channels import channels_of
+from webapp.cases.marks import ShownEvent, mark_excluded_spans
+from webapp.cases.viewer import Viewer, ViewerOptions
 from webapp.cases.views import references_context
 from webapp.cohorts.parameters import AnalysisParameters
 from webapp.common.digests import digest_of
@@ -18,7 +20,8 @@ from webapp.reviews.figure_range import trim
 from webapp.reviews.models import Comment, Exclusion, Review
 from webapp.stays.stay import ExcludedSpan
 
-_SHORTEST_VIEW_S = 1.0
+_PLACE = ("start", "end", "at")
+_OPTIONS = ("channels", "trends", "jump", "to", "go", "overview", "width")
 
 
 class ReviewPage:
@@ -38,6 +41,13 @@ class ReviewPage:
     def timed(self) -> bool:
         """Tell whether every point of the review has a time."""
         return not self.review.points.filter(time_s=None).exists()
+
+    @property
+    def clock(self) -> StayClock:
+        """Return the patient's clock, which a link to a review from before 0.3.0 never showed."""
+        if self.by_link and "channels" not in self.review.shown:
+            return StayClock()
+        return self.review.patient.clock
 
     @cached_property
     def threads(self) -> list[Comment]:
@@ -67,6 +77,7 @@ class ReviewPage:
         return {
             "review": self.review,
             "by_link": self.by_link,
+            "clock": self.clock,
             "stamp": self.stamp(),  # first, so that what arrives meanwhile counts as new
             "threads": [(first, self._reachable_s(first)) for first in self.threads],
             "exclusions": self.exclusions,
@@ -74,7 +85,7 @@ class ReviewPage:
             "changes": snapshots.changes_since(self.review),
         }
 
-    def context(self) -> dict[str, Any]:
+    def context(self, query: QueryDict) -> dict[str, Any]:
         """Return the template context of the page, apart from its forms."""
         context = self.news() | {
             "patient": self.review.patient,
@@ -85,29 +96,24 @@ class ReviewPage:
         }
         if not snapshots.has_all_records(self.review):
             return context | {"no_chart": snapshots.RECORD_GONE}
-        case = snapshots.saved_case(self.review)
-        table = references_context(case)
+        viewer = self._viewer(query)
+        table = references_context(viewer.case)
         rows = [
             row
             for row in table["reference_rows"]
-            if self._may_show(row["from_s"]) and self._may_show(row["at_s"])
+            if self._may_show(row.from_s) and self._may_show(row.at_s)
         ]
-        return context | table | {"case": case, "reference_rows": rows}
+        shown = {"case": viewer.case, "reference_rows": rows, "events": viewer.events}
+        return context | table | viewer.controls() | shown
 
     def chart(self, query: QueryDict) -> dict[str, Any]:
         """Return the snapshot's chart, with the review's exclusions and comments marked on it.
 
-        `query` can move the time range, and can change nothing else.
+        `query` can move the view and choose its channels, and can change no result.
         """
-        jump = "" if self.by_link else query.get("jump", "")
-        start_s, end_s = self._range_s(query)
-        case = snapshots.saved_case(
-            self.review, replace(self.parameters, start_s=start_s, end_s=end_s)
-        )
-        chart = case.chart(jump)
+        chart = self._viewer(query).chart()
         figure = chart["figure"]
         if self.by_link:
-            chart["whole"] = self.saved_s
             trim(figure, *self.saved_s)
 
         in_force = [exclusion for exclusion in self.exclusions if not exclusion.undone_at]
@@ -122,19 +128,31 @@ class ReviewPage:
         marks.mark_threads(figure, self.threads, timed=self.timed)
         return chart
 
-    def _range_s(self, query: QueryDict) -> tuple[float, float]:
-        """Return the time range asked for, kept within the saved one for a link's holder."""
-        edges = QueryDict(mutable=True)
-        edges.update({name: query.get(name, "") for name in ("start", "end")})
-        asked = AnalysisParameters.from_query(edges)
-        (first_s, last_s) = self.saved_s
-        if asked.start_s is None or asked.end_s is None:
-            return first_s, last_s
-        start_s, end_s = sorted((asked.start_s, asked.end_s))
+    def _viewer(self, query: QueryDict) -> Viewer:
+        """Return the viewer of the snapshot. What `query` leaves out is as it was saved."""
+        asked = QueryDict(self.review.query, mutable=True)
+        if any(query.get(name) for name in _PLACE):
+            for name in _PLACE:
+                asked[name] = query.get(name, "")
+        for name in set(query) & set(_OPTIONS):
+            asked.setlist(name, query.getlist(name))
+        case = snapshots.saved_case(self.review, AnalysisParameters.from_query(asked))
+        options = ViewerOptions.from_query(asked)
+        channels, events = channels_of(case.stay), snapshots.saved_events(self.review)
         if not self.by_link:
-            return start_s, end_s
-        start_s = max(min(start_s, last_s - _SHORTEST_VIEW_S), first_s)
-        return start_s, min(max(end_s, start_s + _SHORTEST_VIEW_S), last_s)
+            return Viewer(case, options, self.clock, channels, events)
+
+        first_s, last_s = self.saved_s
+        events = [
+            ShownEvent(max(e.start_s, first_s), e.end_s and min(e.end_s, last_s), e.label)
+            for e in events
+            if e.start_s <= last_s and e.span_s[1] >= first_s
+        ]
+        if "channels" in self.review.shown:
+            channels = [c for c in channels if c.name in self.review.shown["channels"]]
+        else:
+            channels = [c for c in channels if c.kind == "arterial"]
+        return Viewer(case, options, self.clock, channels, events, limits_s=self.saved_s)
 
     def _may_show(self, time_s: float) -> bool:
         return not self.by_link or self.saved_s[0] <= time_s <= self.saved_s[1]

@@ -1,6 +1,6 @@
 """The type of the JSON that a review stores."""
 
-from typing import TypedDict
+from typing import NotRequired, TypedDict
 
 from analysis.evaluation.calibrated_series import FittedParameters
 from webapp.records.shapes import SecondaryFields
@@ -24,3 +24,10 @@ class Snapshot(TypedDict):
     others: list[SecondaryFields]
     """The patient's secondary references."""
     fitted: FittedParameters
+    events: NotRequired[list[tuple[float, float | None, str]]]
+    """The start, the end and the label of each event."""
+    channels: NotRequired[list[str]]
+    """The names of the channels that were shown, which are all that a link may show.
+
+    A review without it was made when the chart had only the arterial pressure, and no clock.
+    """

@@ -10,6 +10,8 @@ from analysis.core.version import VERSION
 from analysis.io import stored
 from webapp import storage
 from webapp.cases.case import Case
+from webapp.cases.marks import ShownEvent
+from webapp.cases.viewer import Viewer, events_of
 from webapp.cohorts.parameters import AnalysisParameters
 from webapp.cohorts.tracking import cached_tracking_parameters
 from webapp.records.models import OtherReference, Series
@@ -27,21 +29,25 @@ RECORD_GONE = (
 )
 
 
-def saved_query(case: Case, query: QueryDict) -> str:
+def saved_query(viewer: Viewer, query: QueryDict) -> str:
     """Return the query string to store with a review, with every default written out."""
-    chart = case.chart()
+    case = viewer.case
     saved = query.copy()
-    for name in ("where", "method", "jump"):
+    for name in ("where", "method", "jump", "to", "go", "panel"):
         saved.pop(name, None)
     saved.setlist("methods", case.shown)
+    saved.setlist("channels", [channel.name for channel in viewer.shown_channels] or [""])
+    saved.setlist("trends", viewer.shown_trends or [""])
     for name, text in case.parameters.settings.items():
         saved[name] = text
-    saved["start"], saved["end"] = (repr(float(chart[edge])) for edge in ("start", "end"))
+    place, _ = viewer.place()
+    saved["start"], saved["end"] = repr(float(place.start_s)), repr(float(place.end_s))
     return saved.urlencode()
 
 
-def snapshot_of(case: Case) -> Snapshot:
+def snapshot_of(viewer: Viewer) -> Snapshot:
     """Return the part of a case's snapshot that is stored as JSON in `Review.shown`."""
+    case = viewer.case
     stay = case.stay
     return {
         "format": FORMAT,
@@ -53,6 +59,8 @@ def snapshot_of(case: Case) -> Snapshot:
         "excluded_spans": list(stay.excluded_spans),
         "others": _secondary_references(stay),
         "fitted": case.fitted,
+        "events": list(viewer.events),
+        "channels": [channel.name for channel in viewer.shown_channels],
     }
 
 
@@ -138,6 +146,11 @@ def saved_stay(review: Review) -> Stay:
     )
 
 
+def saved_events(review: Review) -> list[ShownEvent]:
+    """Return the patient's events as they were when the review began."""
+    return [ShownEvent(*event) for event in review.shown.get("events", [])]
+
+
 def changes_since(review: Review) -> list[str]:
     """Return a noun phrase for each way in which the case now differs from the snapshot."""
     then, now = saved_stay(review), stay_of(review.patient)
@@ -165,6 +178,8 @@ def changes_since(review: Review) -> list[str]:
                 for own in then.series
             )
         ),
+        "its events": "events" in review.shown
+        and saved_events(review) != events_of(review.patient),
         "the patient's details": then.patient.subject != now.patient.subject,
         "what the calibration learns from the study": fitted != fitted_now,
         "the version of Pulsebench": review.shown["version"] != VERSION,

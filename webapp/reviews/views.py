@@ -8,6 +8,7 @@ from django.utils import timezone
 
 from webapp.accounts.routes import RoutedRequest, signed_in
 from webapp.bin.entries import discard
+from webapp.cases.views import chart_response
 from webapp.reviews.forms import CommentForm, ExclusionForm, LinkForm, OutcomeForm
 from webapp.reviews.models import Review
 from webapp.reviews.page import ReviewPage
@@ -55,13 +56,13 @@ def review_page(request: RoutedRequest, review_id: int) -> HttpResponse:
     return render(
         request,
         "reviews/review.html",
-        ReviewPage(review).context() | context | links_context(review),
+        ReviewPage(review).context(request.GET) | context | links_context(review),
     )
 
 
 def review_chart(request: RoutedRequest, review_id: int) -> HttpResponse:
     """Send a review's chart as JSON."""
-    return _json(ReviewPage(fetch(request, Review, review_id)).chart(request.GET))
+    return chart_response(ReviewPage(fetch(request, Review, review_id)).chart(request.GET))
 
 
 def review_news(request: RoutedRequest, review_id: int) -> HttpResponse:
@@ -86,7 +87,7 @@ def delete_review(request: RoutedRequest, review_id: int) -> HttpResponse:
 def shared_page(request: RoutedRequest, secret: str) -> HttpResponse:
     """Show a review to the holder of a read-only link."""
     if review := shared_review(secret):
-        context = ReviewPage(review, by_link=True).context() | {"secret": secret}
+        context = ReviewPage(review, by_link=True).context(request.GET) | {"secret": secret}
         return _with_link_headers(render(request, "reviews/review.html", context))
     return _with_link_headers(render(request, "reviews/link_ended.html", status=404))
 
@@ -94,7 +95,9 @@ def shared_page(request: RoutedRequest, secret: str) -> HttpResponse:
 def shared_chart(request: RoutedRequest, secret: str) -> HttpResponse:
     """Send a review's chart as JSON to the holder of a read-only link."""
     if review := shared_review(secret):
-        return _with_link_headers(_json(ReviewPage(review, by_link=True).chart(request.GET)))
+        return _with_link_headers(
+            chart_response(ReviewPage(review, by_link=True).chart(request.GET))
+        )
     return _with_link_headers(JsonResponse({"error": "This link no longer works."}, status=404))
 
 
@@ -108,10 +111,6 @@ def _mark_read(request: RoutedRequest, review: Review) -> None:
     unread = review.notices.filter(user=signed_in(request), read_at=None)
     if unread.exists():  # most visits then take no write lock
         unread.update(read_at=timezone.now())
-
-
-def _json(chart: dict[str, Any]) -> HttpResponse:
-    return JsonResponse(chart, json_dumps_params={"separators": (",", ":"), "allow_nan": False})
 
 
 def _with_link_headers(response: HttpResponse) -> HttpResponse:

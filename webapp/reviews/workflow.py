@@ -9,6 +9,7 @@ from analysis.core.errors import InputError
 from webapp.accounts.models import User
 from webapp.accounts.roles import Role
 from webapp.cases.case import Case
+from webapp.cases.viewer import Viewer, ViewerOptions
 from webapp.cohorts.parameters import AnalysisParameters
 from webapp.reviews import snapshots
 from webapp.reviews.checks import clean_text
@@ -28,11 +29,12 @@ def start_review(user: User, patient: Patient, title: str, query: QueryDict) -> 
     case = Case(patient, AnalysisParameters.from_query(query))
     if not case.has_results:
         raise InputError(f"Patient {patient} has no results to review yet.")
+    viewer = Viewer.of(case, ViewerOptions.from_query(query))
     review = patient.reviews.create(
         title=title,
         author=user,
-        query=snapshots.saved_query(case, query),
-        shown=snapshots.snapshot_of(case),
+        query=snapshots.saved_query(viewer, query),
+        shown=snapshots.snapshot_of(viewer),
     )
     snapshots.copy_case(review, case)
     history.note(user, patient.study, "started", review)

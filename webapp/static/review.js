@@ -1,7 +1,8 @@
 // A review's page: choosing what a comment is about, and showing what others add meanwhile.
 
-import { draw, holder, plot, setRange, shownRange } from "./case.js";
-import { elapsed } from "./clock.js";
+import "./case.js";
+import { openPanel } from "./case-tabs.js";
+import { draw, holder, markMoment, showRange, shown, timeText } from "./case-view.js";
 import { showPageError } from "./page-error.js";
 
 const NEWS_EVERY_MS = 4000;
@@ -9,52 +10,57 @@ const NEWS_EVERY_MS = 4000;
 const review = document.getElementById("review");
 const field = (form, name) => form.querySelector(`[name$="-${name}"]`);
 
-function clockText(seconds, span) {
-  if (span < 300 || seconds < 0) return seconds.toFixed(2); // close up, a second is too coarse
-  return elapsed(seconds);
-}
-
 // Fill a form's times from the chart. Unless `always`, a span that was typed stays.
 function useView(form, { always }) {
-  const shown = shownRange();
   if (!shown || (!always && field(form, "end_s").value)) return;
-  const span = shown.end - shown.start;
   if (field(form, "about").value === "span") {
-    field(form, "start_s").value = clockText(shown.start, span);
-    field(form, "end_s").value = clockText(shown.end, span);
+    field(form, "start_s").value = timeText(shown.start);
+    field(form, "end_s").value = timeText(shown.end);
   } else if (!field(form, "start_s").value) {
-    field(form, "start_s").value = clockText(shown.start + span / 2, span);
+    field(form, "start_s").value = timeText((shown.start + shown.end) / 2);
   }
 }
 
 // Make the comment be about the reference point or the moment that was clicked.
-function choose({ x, y, data }) {
+function choose(event) {
+  const { seconds, reference, label } = event.detail;
   const form = document.getElementById("comment-form");
-  if (!form) return;
-  const seconds = x * plot.layout.meta.unit_s;
-  const distance = ({ dataset }) => Math.abs(dataset.time - seconds) + Math.abs(dataset.co - y);
+  if (label) {
+    event.preventDefault();
+    openPanel("discussion");
+    document.getElementById(label)?.focus();
+  }
+  if (label || !form) return;
+  event.preventDefault();
+  const distance = ({ dataset }) => Math.abs(dataset.time - (reference ?? seconds));
   const point = [...form.querySelectorAll("[data-time]")].sort((a, b) => distance(a) - distance(b))[0];
-  const timed = form.querySelector("[value=moment]");
-  if (point && ((data.yaxis === "y" && data.name.startsWith("Reference")) || !timed)) {
+  if (point && (reference !== null || !shown.timed)) {
     field(form, "about").value = "point";
     for (const list of review.querySelectorAll("[name$=-point]")) {
       if (list.form === form || !list.value) list.value = point.value;
     }
-  } else if (timed) {
-    const shown = shownRange();
+    markMoment(Number(point.dataset.time));
+  } else if (shown.timed) {
     field(form, "about").value = "moment";
-    field(form, "start_s").value = clockText(seconds, shown.end - shown.start);
+    field(form, "start_s").value = timeText(seconds);
+    markMoment(Number(seconds.toFixed(2)));
   }
 }
 
+function excludeSelected() {
+  const form = document.getElementById("exclusion-form");
+  openPanel("decision");
+  field(form, "about").value = "point";
+  field(form, "point").value = shown.selected.point;
+  field(form, "reason").focus();
+}
+
 function showOnChart(text) {
-  const shown = shownRange();
   if (!shown) return;
   const [start, end] = text.split(" ").map(Number);
   const margin = start < end ? (end - start) / 2 : (shown.end - shown.start) / 2;
-  setRange(start - margin, end + margin);
   holder.scrollIntoView({ block: "nearest" });
-  draw();
+  showRange(start - margin, end + margin);
 }
 
 function mention(name) {
@@ -110,16 +116,14 @@ function keepFollowing() {
 
 review.addEventListener("click", ({ target }) => {
   if (target.dataset.show) showOnChart(target.dataset.show);
+  if ("excludeSelected" in target.dataset) excludeSelected();
   if (target.dataset.mention) mention(target.dataset.mention);
   if ("useView" in target.dataset) useView(target.form, { always: true });
 });
 review.addEventListener("change", ({ target }) => {
   if (target.name.endsWith("-about") && ["moment", "span"].includes(target.value)) useView(target.form, { always: false });
 });
-holder?.addEventListener("chart-ready", () => {
-  plot.on("plotly_click", ({ points: [point] }) => choose(point));
-  plot.on("plotly_clickannotation", ({ annotation }) => document.getElementById(annotation.name)?.focus());
-});
+holder?.addEventListener("chart-clicked", choose);
 document.addEventListener("review-changed", follow);
 document.addEventListener("visibilitychange", follow);
 keepFollowing();
