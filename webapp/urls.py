@@ -10,6 +10,7 @@ urlpatterns = [
     path("", include("webapp.imports.urls")),
     path("", include("webapp.runs.urls")),
     path("", include("webapp.cases.urls")),
+    path("", include("webapp.cases.event_urls")),
     path("", include("webapp.cohorts.urls")),
     path("", include("webapp.reviews.urls")),
     path("", include("webapp.grading.urls")),

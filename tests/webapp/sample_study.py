@@ -86,6 +86,7 @@ def _data(ada, folder):
         "file_id": record.upload.files.first().pk,
         "point_id": patient.references.first().pk,
         "other_id": patient.other_references.create(kind="sv", time_s=100, value=60).pk,
+        "event_id": patient.events.create(start_s=90, end_s=120, label="500 mL fluid").pk,
         "filter_id": study.filters.create(name="Some", conditions=["reference>1"]).pk,
         "frozen_id": study.frozen.get().pk,
         "combination_id": save(ada.user, study, "Mine", combination).pk,

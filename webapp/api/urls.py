@@ -1,5 +1,6 @@
 from webapp.accounts.routes import PUBLIC, SIGNED_IN, route
 from webapp.api import (  # noqa: F401  importing a module declares its operations
+    events,
     operations,
     references,
     results,
