@@ -25,6 +25,7 @@ from analysis.io.plan import (
 )
 from analysis.io.reference_files import read_references, references_from_flow
 from analysis.io.tables.attributes import read_attributes
+from analysis.io.tables.events import EventTable
 from analysis.io.tables.pair_table import PairTable
 from analysis.io.tables.references import References, ReferenceTable
 from analysis.io.tables.series import SeriesTable, TimeSeries
@@ -88,6 +89,7 @@ def plan_import(
         "series": planner.add_series,
         "reference": planner.add_references,
         "attributes": planner.add_attributes,
+        "events": planner.add_events,
     }
     for kind, read in readers.items():
         for entry in entries:
@@ -288,6 +290,20 @@ class _Planner:
         attributes = read_attributes(self._table(entry))
         for label, patient in self._match(entry, list(attributes)):
             patient.attributes |= attributes[label]
+
+    def add_events(self, entry: Entry) -> None:
+        table = EventTable(self._table(entry), self.patients)
+        found = []
+        for label, patient in self._match(entry, table.patients):
+            timeline = patient.timeline  # an export counts from time zero, whatever its name
+            if not table.is_export:
+                timeline = _timeline_for(entry.file, patient, named=bool(label))
+            first_s = min([0.0, *(placement.offset_s for placement in patient.spans)])
+            found.append((patient, table.read(label, timeline, first_s)))
+        entry.read_as = table.read_as
+        entry.warnings += table.warnings
+        for patient, events in found:
+            patient.events += events
 
     def _patients_of(self, entry: Entry, table: PairTable) -> dict[str, PlannedPatient]:
         """Return the patient, known or new, that each label of a table of pairs stands for."""

@@ -11,6 +11,7 @@ from analysis.io.files import Bundle, File, without_copy_mark
 from analysis.io.tables import numbers
 from analysis.io.tables.cells import TABLE_SUFFIXES, Row, opening_lines
 from analysis.io.tables.column_names import column_name
+from analysis.io.tables.event_columns import lists_events
 from analysis.io.tables.long_form import long_form, names_methods
 from analysis.io.tables.method_columns import why_no_method
 from analysis.io.tables.pair_patients import item_column
@@ -32,7 +33,9 @@ from analysis.io.waveforms.waveform_text import looks_like_waveform
 from analysis.io.waveforms.wfdb_header import Header, read_header
 from analysis.io.waveforms.wfdb_record import signal_file
 
-FileKind = Literal["record", "numerics", "reference", "pairs", "attributes", "series", "ignore"]
+FileKind = Literal[
+    "record", "numerics", "reference", "pairs", "attributes", "series", "events", "ignore"
+]
 FILE_KINDS: dict[FileKind, str] = {
     "record": "Pressure waveform",
     "numerics": "Monitor numerics",
@@ -40,6 +43,7 @@ FILE_KINDS: dict[FileKind, str] = {
     "pairs": "Table of pairs",
     "attributes": "Patient attributes",
     "series": "Your own method, over time",
+    "events": "Events",
     "ignore": "Leave out",
 }
 WFDB_SUFFIXES = (".hea", ".dat", ".info", ".mat")
@@ -129,6 +133,8 @@ def table_kind(table: InputTable, bundle: Bundle) -> FileKind:
         return "record"
     if has_reference_shape(table):
         return "reference"
+    if lists_events(table):
+        return "events"
     # Beside a waveform, a timed table of outputs is more likely to be its references.
     is_alone = all(file.suffix in TABLE_SUFFIXES for file in bundle.files)
     may_be_samples = "patient" not in meanings and len(table.sample) > _MOST_UNNAMED_PATIENTS

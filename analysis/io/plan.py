@@ -13,6 +13,7 @@ from analysis.evaluation.pairs import Pair
 from analysis.io.choices import Choices
 from analysis.io.files import File
 from analysis.io.format_detection import FileKind
+from analysis.io.tables.events import TableEvent
 from analysis.io.tables.references import References
 from analysis.io.tables.series import TimeSeries
 from analysis.io.tables.times import Timeline
@@ -79,6 +80,7 @@ class PlannedPatient:
     series: dict[str, TimeSeries] = field(default_factory=dict)
     track_series: set[str] = field(default_factory=set)
     """The series that come from records' own tracks. They add to a stored series of their name."""
+    events: list[TableEvent] = field(default_factory=list)
     attributes: dict[str, str] = field(default_factory=dict)
     header_attributes: dict[str, str] = field(default_factory=dict)
     """Age and sex as a record's header gives them. They only fill in what is not known."""
@@ -92,7 +94,7 @@ class PlannedPatient:
     def has_additions(self) -> bool:
         """Tell whether the import would add anything to this patient."""
         points = (self.references, self.other_references, self.pairs)
-        return any((self.records, *points, self.series, self.attributes))
+        return any((self.records, *points, self.series, self.events, self.attributes))
 
 
 @dataclass(frozen=True)

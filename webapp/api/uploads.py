@@ -58,6 +58,7 @@ class PatientRead(Schema):
     is_new: bool
     records: list[str]
     reference_count: int = Field(description="How many reference points would be added.")
+    event_count: int = Field(0, description="How many events would be added.")
 
 
 class Preview(Schema):

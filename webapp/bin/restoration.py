@@ -10,7 +10,7 @@ from webapp.accounts.models import User
 from webapp.jobs.models import Job
 from webapp.jobs.queue import retry
 from webapp.records.measurands import measurands_in
-from webapp.records.models import OtherReference, Record, ReferencePoint
+from webapp.records.models import Event, OtherReference, Record, ReferencePoint
 from webapp.runs.scheduling import rerun_patient
 from webapp.studies import history
 from webapp.studies.conflicts import lock_row
@@ -30,6 +30,7 @@ from webapp.studies.rows import (
 _KNOWN_BY: dict[type[Model], list[tuple[str, ...]]] = {
     Record: [("digest",)],
     ReferencePoint: [("patient_id", "time_s", "co"), ("patient_id", "imported_time_s")],
+    Event: [("patient_id", "start_s", "end_s", "label")],
     OtherReference: [
         ("patient_id", "kind", "time_s", "value"),
         ("patient_id", "kind", "imported_time_s"),
@@ -89,7 +90,7 @@ def _refuse_if_blocked(entry: BinEntry, rows: dict[type[Model], list[Fields]]) -
 
 
 def _refuse_if_doubled(entry: BinEntry, rows: dict[type[Model], list[Fields]]) -> None:
-    """Raise `InputError` if one of the entry's records or references has been added again."""
+    """Raise `InputError` if a record, reference or event of the entry has been added again."""
     for model, column_sets in _KNOWN_BY.items():
         if rows[model]:
             last_id = entry.last_ids[model._meta.label_lower]

@@ -46,7 +46,7 @@ def study_events(request: RoutedRequest, study_id: int) -> HttpResponse:
     """List the events of all of a study's patients."""
     study = fetch(request, Study, study_id)
     page = Paginator(_events_in(study), _EVENTS_A_PAGE).get_page(request.GET.get("page"))
-    rows = [{"event": e, "time": events.time_text(e, e.patient.clock)} for e in page]
+    rows = [{"event": event, "time": events.when(event)} for event in page]
     context = {"study": study, "tab": "events", "page": page, "rows": rows}
     return render(request, "cases/events_of_study.html", context)
 
@@ -98,11 +98,10 @@ def _render_panel(
     if editing or not form:
         form = EventForm(instance=Event(patient=patient), prefix=_NEW)
     page = Paginator(patient.events.all(), _EVENTS_A_PAGE).get_page(page_number)
-    clock = patient.clock
     rows = [
         {
             "event": event,
-            "time": events.time_text(event, clock),
+            "time": events.when(event),
             "may_change": events.may_change(request.can, event),
         }
         for event in page

@@ -7,10 +7,11 @@ from django import forms
 from django.core.exceptions import PermissionDenied
 from django.db import transaction
 
-from analysis.core.clock import DAY_S, Span
+from analysis.core.clock import Span
 from analysis.core.stay_clock import StayClock
 from analysis.io.export import csv_bytes
-from analysis.io.tables.events import EXPORT_COLUMNS, LONGEST_LABEL, is_near_stay
+from analysis.io.tables.event_columns import EXPORT_COLUMNS
+from analysis.io.tables.events import LONGEST_LABEL, LONGEST_STAY_S, is_near_stay, time_text
 from webapp.accounts.models import User
 from webapp.accounts.routes import Permissions, RoutedRequest
 from webapp.cases.time_field import TimeField, known_span_s
@@ -24,8 +25,6 @@ NO_TIMES = (
     "This patient's measurements have no times, so there is nowhere to put an event. "
     "Add a recording, or a table with a column of times."
 )
-
-_LONGEST_STAY_S = 365.0 * DAY_S
 
 
 class EventForm(Versioned, forms.ModelForm):  # type: ignore[type-arg]
@@ -129,11 +128,9 @@ def has_no_times(patient: Patient) -> bool:
     return not has_times and points.exists() and not points.exclude(time_s=None).exists()
 
 
-def time_text(event: Event, clock: StayClock) -> str:
-    """Return an event's moment or span as people say it."""
-    if event.end_s is None:
-        return clock.text(event.start_s)
-    return clock.span_text(event.start_s, event.end_s)
+def when(event: Event) -> str:
+    """Return an event's moment or span by its patient's clock."""
+    return time_text(event.patient.clock, event.start_s, event.end_s)
 
 
 def events_csv(events: Iterable[Event]) -> bytes:
@@ -144,7 +141,7 @@ def events_csv(events: Iterable[Event]) -> bytes:
             event.start_s,
             event.end_s,
             event.label,
-            time_text(event, event.patient.clock),
+            when(event),
             event.get_origin_display(),
         )
         for event in events
@@ -156,7 +153,7 @@ def _stay_s(patient: Patient) -> Span:
     """Return the span of the patient's data, or a year if its end is not known."""
     first_s, last_s = known_span_s(patient)
     is_open = not patient.records.exists() and (first_s == last_s or patient.series.exists())
-    return first_s, _LONGEST_STAY_S if is_open else last_s
+    return first_s, LONGEST_STAY_S if is_open else last_s
 
 
 def _event_values(event: Event) -> dict[str, object]:

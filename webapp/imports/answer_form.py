@@ -37,7 +37,7 @@ class AnswerForm(forms.Form):
             if k in (kind, "ignore") or (is_table and k != "numerics")
         }
         self._add_choice("kind", "This file is", kinds)
-        if kind in ("record", "reference", "series", "numerics"):
+        if kind in ("record", "reference", "series", "numerics", "events"):
             self.fields["patient"] = forms.CharField(required=False, max_length=200)
         if kind == "record":
             survey = entry["survey"]
@@ -96,7 +96,8 @@ class AnswerForm(forms.Form):
     def _add_table_fields(self, kind: str, columns: Mapping[str, str]) -> None:
         optional = {**columns, NO_COLUMN: "None"} if kind == "pairs" else columns
         if columns:
-            self._add_choice("patient_column", "Patient column", optional)
+            whose = {**columns, NO_COLUMN: "None"} if kind == "events" else optional
+            self._add_choice("patient_column", "Patient column", whose)
         if kind != "attributes":
             if columns:
                 self._add_choice("time_column", "Time column", optional)

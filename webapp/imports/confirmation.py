@@ -14,7 +14,7 @@ from webapp.imports.plan import PLAN_FORMAT, PatientPlan, StoredPlan
 from webapp.imports.proposal import basis_of
 from webapp.jobs.execution import Attempt
 from webapp.jobs.queue import enqueue
-from webapp.records.models import OtherReference, Record, ReferencePoint, Series, Upload
+from webapp.records.models import Event, OtherReference, Record, ReferencePoint, Series, Upload
 from webapp.records.shapes import ImportOutcome
 from webapp.records.uploads import change_state
 from webapp.runs.scheduling import rerun_patient
@@ -98,6 +98,11 @@ def _store_patient(upload: Upload, planned: PatientPlan, series: SeriesFolders) 
     if not is_new and patient.subject != old_subject:
         rerun_patient(patient)
     _store_points(patient, planned)
+    events = [
+        Event(patient=patient, origin=Event.Origin.TABLE, **fields)
+        for fields in planned.get("new_events", [])
+    ]
+    Event.objects.bulk_create(events, batch_size=_BATCH)
     for method in planned["series"]:
         replaced = patient.series.filter(method=method)
         storage.delete_on_commit(*replaced.values_list("folder", flat=True))
@@ -147,6 +152,7 @@ def _gains(planned: PatientPlan) -> dict[str, object]:
         "Records added": [record["name"] for record in planned["records"]],
         "Reference points added": len(planned["new_points"]) + len(planned.get("new_others", [])),
         "Points given new estimates": len(planned["updated_points"]),
+        "Events added": len(planned.get("new_events", [])),
         "Series": list(planned["series"]),
     }
     return {name: gain for name, gain in gains.items() if gain}

@@ -3,6 +3,7 @@
 from typing import NotRequired, TypedDict
 
 from webapp.records.shapes import (
+    EventFields,
     ImportedValues,
     PointFields,
     SecondaryFields,
@@ -44,6 +45,8 @@ class PatientPlan(TypedDict):
     new_points: list[PointFields]
     new_others: NotRequired[list[SecondaryFields]]
     """The secondary references to add. The plans of release 0.1.0 lack this key."""
+    new_events: NotRequired[list[EventFields]]
+    """The events to add. The plans of release 0.2.0 lack this key."""
     updated_points: list[PointUpdate]
     series: dict[str, list[list[float]]]
     """Each series as a list of times and a list of values, by method."""

@@ -17,6 +17,7 @@ from webapp.records.shapes import FilePreview, PatientPreview
 
 _FILES_A_PAGE = 8
 _MOST_PATIENTS = 2000
+_MOST_EVENTS = 200
 
 
 def preview_context(upload: Upload, page_number: str | None) -> dict[str, Any]:
@@ -41,6 +42,7 @@ def preview_context(upload: Upload, page_number: str | None) -> dict[str, Any]:
     return {
         "patients": preview["patients"][:_MOST_PATIENTS],
         "patient_count": len(patients),
+        "has_events": any(patient.get("event_count") for patient in patients.values()),
         "troubled": troubled,
         "repeated": preview["repeated"],
         "notes": preview["notes"],
@@ -50,6 +52,19 @@ def preview_context(upload: Upload, page_number: str | None) -> dict[str, Any]:
         "page": page,
         "files": [_file_context(upload, entry, patients) for entry in page],
     }
+
+
+def _events_shown(
+    entry: FilePreview, patients: dict[str, PatientPreview]
+) -> list[tuple[str, str, str]]:
+    """Return the first new events of a table's patients, each as patient, time and label."""
+    labels = dict.fromkeys(entry["patients"]) if entry["kind"] == "events" else {}
+    return [
+        (label, *event)
+        for label in labels
+        if label in patients
+        for event in patients[label].get("events", [])
+    ][:_MOST_EVENTS]
 
 
 def _file_context(
@@ -67,7 +82,8 @@ def _file_context(
                 f"glimpse-{entry['number']}", "A few seconds of the pressure", figure, width="half"
             )
         )
-    if patient and patient["spans"] and (survey or not patient["records"]):
+    has_timeline = patient and entry["kind"] != "events" and (survey or not patient["records"])
+    if patient and patient["spans"] and has_timeline:
         spans = [
             (span["offset_s"], span["offset_s"] + span["duration_s"]) for span in patient["spans"]
         ]
@@ -91,6 +107,7 @@ def _file_context(
         "channels": [{**channel, "role": ROLES.get(channel["role"], "")} for channel in channels],
         "tracks": tracks,
         "points": patient["references"] if patient and has_points else [],
+        "events": _events_shown(entry, patients),
         "charts": blocks_html(charts) if charts else "",
         "asked": form[form.asked] if form.asked in form.fields else None,
         "fields": [field for field in form if field.name != form.asked],

@@ -12,11 +12,13 @@ from django.core.files.storage import default_storage
 from analysis.core.clock import Moment
 from analysis.core.errors import AmbiguityError, InputError
 from analysis.core.signal import Progress
+from analysis.core.stay_clock import StayClock
 from analysis.core.wording import at_most, quoted
 from analysis.io.cohort_plan import plan_import
 from analysis.io.files import Bundle
 from analysis.io.plan import Entry, PlannedPatient, RecordPlacement
 from analysis.io.stored import read_series
+from analysis.io.tables.events import time_text
 from analysis.io.track_values import joined
 from analysis.io.waveforms.raw_record import RawRecord
 from analysis.io.waveforms.survey import Survey
@@ -205,6 +207,7 @@ def _patient_plan(
         "attributes": changes.attributes,
         "new_points": changes.new,
         "new_others": changes.new_others,
+        "new_events": changes.new_events,
         "updated_points": changes.updated,
         "series": {
             name: [column.tolist() for column in series] for name, series in patient.series.items()
@@ -245,6 +248,7 @@ def _patient_preview(
         *patient.series,
         *(method for pair in patient.pairs for method in pair.window.estimates),
     }
+    clock = StayClock(patient.started_at)
     return {
         "label": patient.label,
         "is_new": is_new,
@@ -255,6 +259,11 @@ def _patient_preview(
         "reference_count": len(changes.new) + len(changes.new_others),
         "known_count": changes.known,
         "references": _points_shown(changes),
+        "event_count": len(changes.new_events),
+        "events": [
+            (time_text(clock, event["start_s"], event["end_s"]), event["label"])
+            for event in changes.new_events[:_MOST_POINTS_SHOWN]
+        ],
         "methods": sorted(methods),
         "attributes": changes.attributes,
     }

@@ -16,6 +16,7 @@ from analysis.io.plan import PlannedPatient
 from webapp.imports.plan import PointUpdate
 from webapp.records.models import OtherReference, ReferencePoint
 from webapp.records.shapes import (
+    EventFields,
     ImportedValues,
     PointFields,
     SecondaryFields,
@@ -30,6 +31,7 @@ class PatientChanges:
     """Stored points that gain or change estimates."""
     new_others: list[SecondaryFields] = field(default_factory=list)
     """The secondary references to add."""
+    new_events: list[EventFields] = field(default_factory=list)
     known: int = 0
     """How many of the files' rows the patient already has."""
     attributes: dict[str, str] = field(default_factory=dict)
@@ -37,7 +39,7 @@ class PatientChanges:
     """Where the files and the study disagree, and what will be done."""
 
     def __bool__(self) -> bool:
-        return bool(self.new or self.new_others or self.updated or self.attributes)
+        return any((self.new, self.new_others, self.new_events, self.updated, self.attributes))
 
 
 def changes_for(planned: PlannedPatient, patient: Patient | None) -> PatientChanges:
@@ -50,6 +52,8 @@ def changes_for(planned: PlannedPatient, patient: Patient | None) -> PatientChan
     changes = _merged_points(stored, tables, planned.measurand.unit)
     changes.notes += _mixture_notes(stored, changes.new)
     _merge_secondary(patient.other_references.all() if patient else [], planned, changes)
+    if planned.events:
+        _merge_events(planned, patient, stored, changes)
     had = patient.all_attributes if patient else {}
     for name, value in (planned.header_attributes | had | planned.attributes).items():
         if value != had.get(name):
@@ -249,6 +253,32 @@ def _merge_secondary(
                 f"At {elapsed(point.time_s)} the {kind.name.lower()} is already {values[0]} "
                 f"{kind.unit}. That stays, and {point.value} is not added."
             )
+
+
+def _merge_events(
+    planned: PlannedPatient,
+    patient: Patient | None,
+    points: Sequence[ReferencePoint],
+    changes: PatientChanges,
+) -> None:
+    """Add to `changes` the events that the patient lacks, if their data has times at all."""
+    times_s = [point.time_s for point in points] + [row["time_s"] for row in changes.new]
+    has_series = planned.series or (patient and patient.series.exists())
+    if set(times_s) == {None} and not (planned.spans or has_series):
+        changes.notes.append("The events are left out, because the measurements have no times.")
+        return
+    stored = patient.events.values_list("start_s", "end_s", "label") if patient else []
+    had = {_event_key(*event) for event in stored}
+    for start_s, end_s, label in planned.events:
+        if (key := _event_key(start_s, end_s, label)) not in had:
+            had.add(key)
+            changes.new_events.append(EventFields(start_s=start_s, end_s=end_s, label=label))
+
+
+def _event_key(start_s: float, end_s: float | None, label: str) -> object:
+    """Return what an event is matched by: its times to 1 ms, and its label as a table gives it."""
+    length_s = 0 if end_s is None else end_s - start_s
+    return round(start_s, 3), round(length_s, 3), " ".join(label.split()).strip("' ")
 
 
 def _match_key(time_s: float | None, co: float | None) -> object:

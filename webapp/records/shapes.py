@@ -78,6 +78,14 @@ class SecondaryFields(TypedDict):
     excluded: str
 
 
+class EventFields(TypedDict):
+    """The columns of an event from a table."""
+
+    start_s: float
+    end_s: float | None
+    label: str
+
+
 class Question(TypedDict):
     """What a reader must be told before it can read a file."""
 
@@ -120,6 +128,10 @@ class PatientPreview(TypedDict):
     known_count: int
     """How many of the files' points the patient already has."""
     references: list[PointFields]
+    event_count: NotRequired[int]
+    """How many events would be added."""
+    events: NotRequired[list[tuple[str, str]]]
+    """The first of those, each as its time in words and its label."""
     methods: list[str]
     attributes: dict[str, str]
 

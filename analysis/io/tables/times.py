@@ -86,10 +86,13 @@ class Timeline:
 class TimeColumn:
     """A reader of a table's time column, and of its date column if it has one."""
 
-    def __init__(self, table: InputTable) -> None:
+    def __init__(
+        self, table: InputTable, column: int | None = None, dates: Sequence[int] = ()
+    ) -> None:
+        """`column` and `dates` are for columns that their headings alone would not show."""
         self._table = table
-        dates = table.meaning("date")
-        found = table.column("time", "time_column", "the time")
+        dates = dates or table.meaning("date")
+        found = table.column("time", "time_column", "the time") if column is None else column
         if found is None and not dates:
             found = unnamed_time_column(table)
             if found is None:
@@ -113,6 +116,25 @@ class TimeColumn:
         self.zero = None
         times = self._seconds(rows, timeline) if rows else []
         return [time + (self._table.choices.offset or 0) for time in times]
+
+    def clock_difference_s(self, first: Row, second: Row) -> float | None:
+        """Return how much later the second row's clock reads than the first's, dates aside.
+
+        Return None if the second is a number of units, or has a date or a zone in its own cell.
+        """
+        cell = second.cells[self.index]
+        if numbers.is_number(cell):
+            if not self._is_bare_clock([first, second]):
+                return None
+        elif (written := stamp(cell)).date_parts or written.utc_offset_s is not None:
+            return None
+        start, end = (self._stamp(row, date_is_enough=False) for row in (first, second))
+        difference_s = (end.second or 0.0) - (start.second or 0.0)
+        return difference_s / 60 if self._is_minutes_and_seconds(first) else difference_s
+
+    def _is_minutes_and_seconds(self, row: Row) -> bool:
+        two_parts = row.cells[self.index].count(":") == 1
+        return two_parts and self._heading.unit in ("mmss", "mins", "minsec")
 
     def _seconds(self, rows: Sequence[Row], timeline: Timeline | None) -> list[float]:
         for row in rows:
@@ -374,8 +396,7 @@ class TimeColumn:
     def _undated(self, seconds: list[float], first: Row, timeline: Timeline | None) -> list[float]:
         """Return hh:mm times as seconds, read as elapsed or as times of day, whichever fits."""
         choice = self._table.choices.time_unit
-        two_parts = first.cells[self.index].count(":") == 1
-        if two_parts and self._heading.unit in ("mmss", "mins", "minsec"):
+        if self._is_minutes_and_seconds(first):
             return [second / 60 for second in seconds]
         named = self._heading.quantity
         says_elapsed = "elapsed" in named or "fromstart" in named or max(seconds) > DAY_S
