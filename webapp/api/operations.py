@@ -24,7 +24,7 @@ from webapp.api.errors import ApiError, ErrorResponse
 from webapp.api.schemas import Failure
 from webapp.api.tokens import find_token, record_use
 from webapp.jobs.models import Job
-from webapp.records.models import OtherReference, ReferencePoint, Upload
+from webapp.records.models import Event, OtherReference, ReferencePoint, Upload
 from webapp.reviews.models import Exclusion, Review
 from webapp.studies.access import fetch
 from webapp.studies.models import Patient, Study
@@ -37,6 +37,7 @@ _MODEL_OF_ID: dict[str, type[Model]] = {
     "patient_id": Patient,
     "point_id": ReferencePoint,
     "other_id": OtherReference,
+    "event_id": Event,
     "upload_id": Upload,
     "job_id": Job,
     "review_id": Review,
