@@ -17,6 +17,7 @@ from webapp.archive.upload import discard_unclaimed
 from webapp.jobs import queue
 from webapp.jobs.execution import worker_name
 from webapp.operations.models import Worker
+from webapp.records.channel_sets import request_missing_channels
 from webapp.records.uploads import discard_abandoned
 from webapp.server.status import report_worker
 from workers.slots import Slots
@@ -31,7 +32,7 @@ logger = logging.getLogger(__name__)
 def run_chores(slots: Slots) -> None:
     """Report this worker, sweep the queue and now and then tidy up, until the worker closes."""
     for sweeps in itertools.count():
-        chores = [lambda: report_worker(slots.count), queue.sweep]
+        chores = [lambda: report_worker(slots.count), queue.sweep, request_missing_channels]
         if sweeps % _SWEEPS_PER_TIDYING == 0:
             chores += _TIDYING_CHORES
         for chore in chores:

@@ -8,6 +8,7 @@ from webapp.imports.demo import simulate_demo
 from webapp.imports.physionet import fetch_physionet, scan_physionet
 from webapp.imports.proposal import read_upload
 from webapp.jobs.execution import Work
+from webapp.records.channel_sets import store_channels
 from webapp.runs.execution import run_record
 
 TASKS: dict[str, Work] = {
@@ -15,6 +16,7 @@ TASKS: dict[str, Work] = {
     "import_upload": import_upload,
     "ingest_record": ingest_record,
     "run_record": run_record,
+    "store_channels": store_channels,
     "simulate_demo": simulate_demo,
     "fetch_physionet": fetch_physionet,
     "scan_physionet": scan_physionet,

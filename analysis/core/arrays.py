@@ -104,3 +104,17 @@ class GrowingTable:
     def columns(self) -> dict[str, np.ndarray]:
         """Return the filled part of each column, without copying it."""
         return {name: buffer[: self._length] for name, buffer in self._buffers.items()}
+
+
+def extreme_positions(values: FloatArray, slices: IntArray) -> IntArray:
+    """Return the positions of each slice's lowest and highest value, in order.
+
+    `slices` gives the slice of each value, and is sorted.
+    """
+    starts = np.flatnonzero(np.diff(slices, prepend=slices[0] - 1))
+    sizes = np.diff(starts, append=len(values))
+    matches = (
+        np.flatnonzero(values == np.repeat(pick.reduceat(values, starts), sizes))
+        for pick in (np.minimum, np.maximum)
+    )
+    return np.unique([rows[np.searchsorted(rows, starts)] for rows in matches])

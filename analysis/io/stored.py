@@ -1,7 +1,8 @@
 """Derived files: Parquet, compressed in row groups, and read by range.
 
 A signal is kept as its valid samples, then as the lowest and highest of every 32, 1,024 and 32,768
-of them, so that any view reads about the same amount. A gap is rows that are not there.
+of them, so that any view reads about the same amount. A gap is rows that are not there. The
+column of samples is named "mmhg" even in a channel that has another unit.
 """
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -21,6 +22,7 @@ from analysis.core.arrays import FloatArray, IntArray, equal_spans
 from analysis.core.errors import InputError
 from analysis.core.signal import Chunk, Progress, Signal
 from analysis.evaluation.moving_average import Trend
+from analysis.io.parquet_index import ParquetIndex, index_of
 from analysis.io.tables.series import TimeSeries
 from analysis.protocol.sliding_windows import WindowResults
 
@@ -38,17 +40,44 @@ _VALUE = "value:"  # before the name of each column that a method or a trend add
 
 def write_signal(signal: Signal, folder: Path, progress: Progress | None = None) -> None:
     """Store the arterial pressure's samples, and its envelope at each coarser level."""
+    _write_levels(signal, folder, None, np.float64, progress)
+
+
+def write_drawn_channel(signal: Signal, folder: Path, number: int, progress: Progress) -> None:
+    """Store a channel that is only drawn, in single precision and with its envelopes.
+
+    If it is damaged or has no samples, this raises `InputError` and leaves no file.
+    """
+    try:
+        if not _write_levels(signal, folder, number, np.float32, progress):
+            raise InputError("It has no valid samples.")
+    except InputError:
+        for size in _LEVELS:
+            (folder / _level_file(size, number)).unlink()
+        raise
+
+
+def _write_levels(
+    signal: Signal, folder: Path, number: int | None, dtype: type, progress: Progress | None
+) -> int:
+    """Write the samples and each envelope, and return how many samples were valid."""
+    count, largest = 0, np.finfo(dtype).max
     with ExitStack() as stack:
-        writers = {n: stack.enter_context(_writing(folder / _level_file(n), n)) for n in _LEVELS}
-        for start, mmhg in signal.chunks(progress):
-            stop = start + len(mmhg)
-            low = high = mmhg
-            writers[1]({"sample": np.arange(start, stop), "mmhg": mmhg})
+        writers = {
+            size: stack.enter_context(_writing(folder / _level_file(size, number), size, dtype))
+            for size in _LEVELS
+        }
+        for start, values in signal.chunks(progress):
+            count += len(values)
+            stop = start + len(values)
+            low = high = values.clip(-largest, largest).astype(dtype, copy=False)
+            writers[1]({"sample": np.arange(start, stop), "mmhg": low})
             for finer, size in pairwise(_LEVELS):
                 index = np.arange(start // size * size, stop, size)
                 firsts = (index // finer - start // finer).clip(min=0)
                 low, high = np.minimum.reduceat(low, firsts), np.maximum.reduceat(high, firsts)
                 writers[size]({"sample": index, "low": low, "high": high})
+    return count
 
 
 def write_channel(signal: Signal, folder: Path, role: str, progress: Progress) -> None:
@@ -73,8 +102,8 @@ def read_signal(
     first, last = (time_s * fs for time_s in span_s or (-np.inf, np.inf))
 
     def read() -> Iterator[Chunk]:
-        with _reading(opener, _channel_file(role)) as file:
-            for group in _groups_within(file, first, last):
+        with _reading(opener, _channel_file(role)) as (file, groups):
+            for group in groups.groups_within(first, last):
                 rows = file.metadata.row_group(group)
                 span = rows.column(0).statistics
                 wanted = ["mmhg"] if span.max - span.min + 1 == rows.num_rows else None
@@ -89,21 +118,27 @@ def read_signal(
     return Signal(fs, length, read)
 
 
-def read_samples(opener: Opener, first: float, last: float) -> tuple[IntArray, FloatArray]:
-    """Return the numbers and values of the valid samples from `first` to `last`, inclusive."""
-    columns = _read_range(opener, _level_file(1), first, last)
+def read_samples(
+    opener: Opener, first: float, last: float, number: int | None = None
+) -> tuple[IntArray, FloatArray]:
+    """Return the numbers and values of the valid samples from `first` to `last`, inclusive.
+
+    `number` is that of a drawn channel. Without it, the arterial pressure is read.
+    """
+    columns = _read_range(opener, _level_file(1, number), first, last)
     return columns["sample"], columns["mmhg"]
 
 
 def read_envelope(
-    opener: Opener, first: float, last: float, slice_samples: float
+    opener: Opener, first: float, last: float, slice_samples: float, number: int | None = None
 ) -> tuple[FloatArray, FloatArray, FloatArray]:
     """Return the middle, the lowest and the highest value of each slice that has any sample.
 
-    The range, the slices' length and their middles are in samples.
+    The range, the slices' length and their middles are in samples. No sample outside the range
+    counts, and to ensure that, less than half a slice may be left out at each end.
     """
-    size = max(size for size in _LEVELS if size <= max(slice_samples, 1))
-    columns = _read_range(opener, _level_file(size), first, last)
+    size = max(size for size in _LEVELS if size <= max(slice_samples / 2, 1))
+    columns = _read_range(opener, _level_file(size, number), first, last - (size - 1))
     low, high = (columns["mmhg" if size == 1 else name] for name in ("low", "high"))
     slices, low, high = _extremes_by_key(
         ((columns["sample"] - first) // slice_samples).astype(np.int64), low, high
@@ -170,9 +205,9 @@ def read_findings(
     """Return the episodes and breaths that touch a range, and some that are near it."""
 
     def read(name: str) -> Columns:
-        with _reading(opener, name) as file:
-            begun = _groups_within(file, -np.inf, end_s)
-            wanted = sorted({*begun} & {*_groups_within(file, start_s, np.inf, column=1)})
+        with _reading(opener, name) as (file, index):
+            begun = index.groups_within(-np.inf, end_s)
+            wanted = sorted({*begun} & {*index.groups_within(start_s, np.inf, column=1)})
             return _as_arrays(file.read_row_groups(wanted, use_threads=False))
 
     return Episodes(**read("episodes.parquet")), Variability(**read("variability.parquet"))
@@ -201,8 +236,9 @@ def _channel_file(role: str) -> str:
     return _level_file(1) if role == "abp" else f"channel-{role}.parquet"
 
 
-def _level_file(size: int) -> str:
-    return "samples.parquet" if size == 1 else f"envelope-{size}.parquet"
+def _level_file(size: int, number: int | None = None) -> str:
+    prefix = "" if number is None else f"{number}-"
+    return prefix + ("samples.parquet" if size == 1 else f"envelope-{size}.parquet")
 
 
 def _extremes_by_key(
@@ -230,10 +266,12 @@ def _write(path: Path, own: Mapping[str, np.ndarray], values: Mapping[str, Float
 
 
 @contextmanager
-def _writing(path: Path, size: int) -> Iterator[Callable[[Columns], None]]:
+def _writing(
+    path: Path, size: int, dtype: type = np.float64
+) -> Iterator[Callable[[Columns], None]]:
     """Give a function that takes chunks of any length, and writes them as row groups."""
     pressures = ["mmhg"] if size == 1 else ["low", "high"]
-    types = {"sample": pa.int64(), **dict.fromkeys(pressures, pa.float64())}
+    types = {"sample": pa.int64(), **dict.fromkeys(pressures, pa.from_numpy_dtype(dtype))}
     schema = pa.schema(pa.field(name, kind, nullable=False) for name, kind in types.items())
     held: list[pa.Table] = []
     count = 0
@@ -253,25 +291,27 @@ def _writing(path: Path, size: int) -> Iterator[Callable[[Columns], None]]:
             held.append(pa.table(columns, schema))
             count += len(held[-1])
             if count >= _SAMPLE_GROUP:
-                writer.write_table(pa.concat_tables(held), _SAMPLE_GROUP)
-                held.clear()
-                count = 0
+                table = pa.concat_tables(held)
+                count %= _SAMPLE_GROUP
+                writer.write_table(table[: len(table) - count], _SAMPLE_GROUP)
+                held[:] = [table[len(table) - count :]]
 
         yield add
-        if held:
+        if count:
             writer.write_table(pa.concat_tables(held))
 
 
 @contextmanager
-def _reading(opener: Opener, name: str) -> Iterator[pq.ParquetFile]:
+def _reading(opener: Opener, name: str) -> Iterator[tuple[pq.ParquetFile, ParquetIndex]]:
     try:
         with opener(name) as content:
-            file = pq.ParquetFile(content, page_checksum_verification=True)
+            index = index_of(content)
+            file = pq.ParquetFile(content, metadata=index.metadata, page_checksum_verification=True)
             if int((file.metadata.metadata or {}).get(b"pulsebench_format", 0)) != FORMAT:
                 raise InputError(
                     f"The stored file {name} is from a newer Pulsebench. Upgrade to read it."
                 )
-            yield file
+            yield file, index
     except (pa.ArrowException, OSError):
         raise InputError(
             f"The stored file {name} is missing or damaged. Restore it from a backup, or remove "
@@ -287,20 +327,12 @@ def _read_range(
     columns: Sequence[str] | None = None,
 ) -> Columns:
     """Return the rows whose first column, which is sorted, lies in a range."""
-    with _reading(opener, name) as file:
-        wanted = _groups_within(file, low, high)
+    with _reading(opener, name) as (file, index):
+        wanted = index.groups_within(low, high)
         found = _as_arrays(file.read_row_groups(wanted, columns, use_threads=False))
     key, *_ = found.values()
     rows = slice(np.searchsorted(key, low), np.searchsorted(key, high, side="right"))
     return {name: column[rows] for name, column in found.items()}
-
-
-def _groups_within(file: pq.ParquetFile, low: float, high: float, column: int = 0) -> list[int]:
-    row_group = file.metadata.row_group
-    groups = (row_group(i).column(column).statistics for i in range(file.num_row_groups))
-    return [
-        i for i, s in enumerate(groups) if s and s.has_min_max and s.min <= high and s.max >= low
-    ]
 
 
 def _as_arrays(table: pa.Table) -> Columns:

@@ -3,13 +3,17 @@
 from analysis.io import stored
 from webapp import storage
 from webapp.jobs.execution import Attempt
+from webapp.records.channel_sets import request_channels
 from webapp.records.models import Record
 from webapp.records.originals import open_original
 from webapp.runs.scheduling import request_run
 
 
 def ingest_record(attempt: Attempt) -> None:
-    """Do the job that converts and stores a record's pressure, and then request a run of it."""
+    """Do the job that converts and stores a record's pressure, and then request a run of it.
+
+    Its other channels are left to a job of their own, so that they do not delay the run.
+    """
     record = attempt.job.record
     folder = attempt.new_folder("signals")
     with storage.scratch() as work, storage.scratch() as converted:
@@ -21,3 +25,4 @@ def ingest_record(attempt: Attempt) -> None:
         record.fs = signal.fs
         record.save(update_fields=["folder", "fs"])
         request_run(Record.objects.select_related("patient__study").get(pk=record.pk))
+        request_channels(record)

@@ -18,6 +18,8 @@ class Job(models.Model):
 
     ACTIVE = (State.QUEUED, State.RUNNING)
     STOPPED = (State.FAILED, State.CANCELLED)
+    BACKGROUND = ("store_channels",)
+    """The tasks that no result waits for. They take their turn last, and show no progress."""
     study_path = "study__"
 
     study = models.ForeignKey(Study, models.CASCADE, related_name="jobs")

@@ -13,6 +13,7 @@ from webapp.records.shapes import (
     ImportOutcome,
     Preview,
     StoredAnswers,
+    StoredChannel,
     StoredSurvey,
 )
 from webapp.studies.models import Patient, Study
@@ -126,6 +127,26 @@ class Record(models.Model):
     def roles(self) -> set[str]:
         """Return the roles that the record's channels have, such as "abp"."""
         return {channel["role"] for channel in self.survey["channels"]} - {""}
+
+
+class ChannelSet(models.Model):
+    """A record's channels besides the arterial pressure, stored only to be drawn."""
+
+    record = models.OneToOneField(Record, models.CASCADE, related_name="channel_set")
+    job = models.OneToOneField(Job, models.RESTRICT, related_name="channel_set")
+    folder = models.CharField(max_length=200, blank=True)
+    """The folder in storage. It is blank until the job is done, and if there is no channel."""
+    channels: "models.JSONField[list[StoredChannel], list[StoredChannel]]" = models.JSONField(
+        default=list
+    )
+    warnings = models.JSONField(default=list)
+    """A sentence for each channel, or kind of note, that the job left out."""
+
+    def __str__(self) -> str:
+        return f"Channels of record {self.record_id}"
+
+    def describe(self) -> str:
+        return f"the other channels of record {self.record}"
 
 
 class PointNature(models.Model):

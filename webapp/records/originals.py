@@ -5,6 +5,7 @@ from pathlib import Path
 from analysis.core.errors import InputError
 from analysis.core.recording import Recording
 from analysis.io.waveforms.channel_map import map_channels
+from analysis.io.waveforms.raw_record import RawRecord
 from analysis.io.waveforms.readers import open_record
 from webapp.records.answers import as_answers
 from webapp.records.models import Record
@@ -16,8 +17,12 @@ def open_original(record: Record, work: Path) -> Recording:
 
     Its signals can be read for as long as `work` exists.
     """
-    choices = as_answers(record.answers).choices
+    return map_channels(open_raw(record, work), as_answers(record.answers).choices).recording
+
+
+def open_raw(record: Record, work: Path) -> RawRecord:
+    """Open the record as its uploaded files describe it, for as long as `work` exists."""
     bundle = open_bundle(record.upload, work, only=list(record.checksums))
     if (file := bundle.named(record.file)) is None:
         raise InputError(f"{record.file} can no longer be read from its upload. Upload it again.")
-    return map_channels(open_record(file, bundle, choices), choices).recording
+    return open_record(file, bundle, as_answers(record.answers).choices)

@@ -6,6 +6,7 @@ Rows written by earlier releases are read with these too, so a new key must be `
 from typing import Any, NotRequired, TypedDict, final
 
 from analysis.io.format_detection import FileKind
+from analysis.io.waveforms.channel_kinds import ChannelKind
 
 StoredAnswers = dict[str, Any]
 """What a user has said about one file: its kind, its patient, channels by role, and `Choices`."""
@@ -150,3 +151,15 @@ class ArchiveOutcome(TypedDict):
     """What is kept once an uploaded archive has become a study."""
 
     study: int
+
+
+class StoredChannel(TypedDict):
+    """A channel that is stored to be drawn. Its place in its record's list numbers its files."""
+
+    name: str
+    unit: str
+    kind: ChannelKind
+    fs: float
+    length: int
+    calibrated: bool
+    """False when its values are raw counts."""

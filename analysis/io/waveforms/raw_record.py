@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 from analysis.core.arrays import FloatArray
 from analysis.core.clock import Moment
@@ -52,6 +52,14 @@ class NumericTrack:
     """These matter only if the track is used."""
 
 
+class Note(NamedTuple):
+    """Something that was typed into the recorder, timed from the record's start."""
+
+    start_s: float
+    end_s: float | None
+    text: str
+
+
 @dataclass(frozen=True, kw_only=True)
 class RawRecord:
     name: str
@@ -69,6 +77,10 @@ class RawRecord:
     units_stated: bool = True
     """False for plain text, which has no place for units."""
     warnings: Sequence[str] = ()
+    notes: Callable[[], Iterable[Note]] = tuple
+    """Reads the file's own notes, as they are written."""
+    prepare_all_channels: Callable[[], None] = lambda: None
+    """Call this before reading many channels. A reader may then decode its file only once."""
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "name", printable(self.name))

@@ -1,0 +1,129 @@
+"""Storing a record's other channels for the viewer, and its notes as events, in the background."""
+
+from datetime import timedelta
+from pathlib import Path
+
+from django.db import transaction
+from django.db.models import Q
+from django.utils import timezone
+
+from analysis.core.errors import InputError
+from analysis.core.signal import Progress, in_stages
+from analysis.core.wording import counted
+from analysis.io import stored
+from analysis.io.waveforms.channel_kinds import kind_of
+from analysis.io.waveforms.file_notes import FileNotes, read_notes
+from analysis.io.waveforms.raw_record import RawRecord
+from webapp import storage
+from webapp.jobs.execution import Attempt
+from webapp.jobs.models import Job
+from webapp.jobs.queue import enqueue, retry
+from webapp.records.models import ChannelSet, Event, Record
+from webapp.records.originals import open_raw
+from webapp.records.shapes import StoredChannel
+from webapp.studies import history
+from webapp.studies.models import Study
+
+_RETRY_AFTER = timedelta(days=1)
+_MOST_AT_ONCE = 200
+
+
+def request_channels(record: Record) -> None:
+    """Queue the job that stores a record's other channels. Call this in a transaction."""
+    title = f"Preparing the other channels of {record.name}"
+    job = enqueue(record.patient.study, "store_channels", title, batch=record.upload_id)
+    ChannelSet.objects.create(record=record, job=job)
+
+
+def request_missing_channels(study: Study | None = None) -> None:
+    """Queue the job for converted records that lack their channels, in one study or in all.
+
+    Those are the records of an earlier release, and any whose job was stopped. A job that failed
+    is tried again once a day.
+    """
+    records = Record.objects.filter(patient__study__binned_at=None).exclude(folder="")
+    if study:
+        records = records.filter(patient__study=study)
+    lacking = records.filter(channel_set=None)
+    for pk in list(lacking.values_list("pk", flat=True)[:_MOST_AT_ONCE]):
+        with transaction.atomic():
+            # Another worker may be doing the same, so look again once the row is locked.
+            record = Record.objects.select_for_update().filter(pk=pk).first()
+            if record and not ChannelSet.objects.filter(record=record).exists():
+                request_channels(record)
+    is_due = Q(ended_at=None) | Q(ended_at__lt=timezone.now() - _RETRY_AFTER)
+    stopped = Q(state=Job.State.CANCELLED) | Q(is_due, state=Job.State.FAILED)
+    for job in Job.objects.filter(stopped, channel_set__record__in=records):
+        retry(job)
+
+
+def store_channels(attempt: Attempt) -> None:
+    """Do the job that stores a record's other channels, and makes events of its file's notes."""
+    channel_set = attempt.job.channel_set
+    record = channel_set.record
+    with storage.scratch() as work, storage.scratch() as converted:
+        try:
+            raw = open_raw(record, work)
+        except FileNotFoundError:
+            raise InputError(
+                f"The uploaded files of {record.name} are missing. Restore them from a backup."
+            ) from None
+        channel_set.channels, warnings = _write_channels(record, raw, converted, attempt.progress)
+        found = read_notes(raw)
+        if channel_set.channels:
+            channel_set.folder = attempt.new_folder("channels")
+            storage.save_all(channel_set.folder, converted)
+    with attempt.publishing():
+        channel_set.warnings = [*warnings, *found.warnings]
+        channel_set.save(update_fields=["channels", "folder", "warnings"])
+        _store_events(Record.objects.select_for_update().get(pk=record.pk), found)
+
+
+def _write_channels(
+    record: Record, raw: RawRecord, folder: Path, progress: Progress
+) -> tuple[list[StoredChannel], list[str]]:
+    """Write all but the arterial channel, and return them with a sentence for each left out."""
+    roles = {channel["name"]: channel["role"] for channel in record.survey["channels"]}
+    others = [channel for channel in raw.channels if roles.get(channel.name) != "abp"]
+    written: list[StoredChannel] = []
+    warnings = []
+    if len(others) > 1:
+        raw.prepare_all_channels()
+    for channel, stage in zip(others, in_stages(progress, len(others)), strict=True):
+        try:
+            stored.write_drawn_channel(channel.signal, folder, len(written), stage)
+        except InputError as error:
+            warnings.append(f"{channel.name} of {record.name} cannot be shown. {error}")
+        else:
+            written.append(
+                StoredChannel(
+                    name=channel.name,
+                    unit=channel.unit,
+                    kind=kind_of(channel.name, channel.unit, roles.get(channel.name, "")),
+                    fs=channel.signal.fs,
+                    length=channel.signal.length,
+                    calibrated=channel.has_gain,
+                )
+            )
+    return written, warnings
+
+
+def _store_events(record: Record, found: FileNotes) -> None:
+    """Put a record's notes on its patient's time line, with one line in the study's history."""
+    if not found.notes:
+        return
+    events = (
+        Event(
+            patient_id=record.patient_id,
+            record=record,
+            origin=Event.Origin.RECORDING,
+            start_s=note.start_s + record.offset_s,
+            end_s=None if note.end_s is None else note.end_s + record.offset_s,
+            label=note.text,
+        )
+        for note in found.notes
+    )
+    Event.objects.bulk_create(events, batch_size=500)
+    subject = f"{counted(len(found.notes), 'event')} from the notes of {history.describe(record)}"
+    remarks = {"Remarks": found.warnings} if found.warnings else None
+    history.note(None, record.patient.study, "read", subject, after=remarks)
