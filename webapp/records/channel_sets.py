@@ -7,12 +7,14 @@ from django.db import transaction
 from django.db.models import Q
 from django.utils import timezone
 
+from analysis.core.channels import MMHG_PER_UNIT
 from analysis.core.errors import InputError
 from analysis.core.signal import Progress, in_stages
 from analysis.core.wording import counted
 from analysis.io import stored
 from analysis.io.waveforms.channel_kinds import kind_of
 from analysis.io.waveforms.file_notes import FileNotes, read_notes
+from analysis.io.waveforms.pressure_scale import scaled
 from analysis.io.waveforms.raw_record import RawRecord
 from webapp import storage
 from webapp.jobs.execution import Attempt
@@ -90,15 +92,16 @@ def _write_channels(
     if len(others) > 1:
         raw.prepare_all_channels()
     for channel, stage in zip(others, in_stages(progress, len(others)), strict=True):
+        signal = scaled(channel.signal, 1 / MMHG_PER_UNIT.get(channel.recorded_unit, 1))
         try:
-            stored.write_drawn_channel(channel.signal, folder, len(written), stage)
+            stored.write_drawn_channel(signal, folder, len(written), stage)
         except InputError as error:
             warnings.append(f"{channel.name} of {record.name} cannot be shown. {error}")
         else:
             written.append(
                 StoredChannel(
                     name=channel.name,
-                    unit=channel.unit,
+                    unit=channel.recorded_unit or channel.unit,
                     kind=kind_of(channel.name, channel.unit, roles.get(channel.name, "")),
                     fs=channel.signal.fs,
                     length=channel.signal.length,

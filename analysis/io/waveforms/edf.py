@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import timedelta
+from functools import partial
 from typing import BinaryIO
 
 import numpy as np
@@ -13,6 +14,7 @@ from analysis.core.errors import InputError
 from analysis.core.signal import CHUNK_SAMPLES, Chunk, Signal
 from analysis.io.choices import Choices
 from analysis.io.files import Bundle, File
+from analysis.io.waveforms.edf_annotations import edf_annotations
 from analysis.io.waveforms.edf_header import SAMPLE_BYTES, EdfHeader, EdfSignal, read_edf_header
 from analysis.io.waveforms.raw_record import Channel, RawRecord, distinctly_named
 
@@ -47,6 +49,7 @@ def open_edf(file: File, _bundle: Bundle, choices: Choices) -> RawRecord:
         started_at=_later(header.started_at, first_onset_s),
         subject=header.subject,
         warnings=[*header.warnings, *warnings],
+        notes=partial(edf_annotations, header, first_onset_s),
     )
 
 
@@ -89,7 +92,7 @@ def _time_line(header: EdfHeader) -> tuple[float, list[_Stretch], list[str]]:
 def _onset_s(content: BinaryIO, header: EdfHeader, notes: EdfSignal, record: int) -> float | None:
     """Return the time that opens a data record's annotations, as in "+7.5" and then byte 20.
 
-    The notes after it are never decoded, so their encoding does not matter.
+    The notes after it are not decoded here, so their encoding does not matter.
     """
     content.seek(header.offset(record, notes.first))
     found = _ONSET.match(content.read(min(SAMPLE_BYTES * notes.per_record, _ONSET_BYTES)))

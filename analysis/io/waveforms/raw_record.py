@@ -28,6 +28,8 @@ class Channel:
     """False when the values are raw counts, which no choice of unit can calibrate."""
     warnings: tuple[str, ...] = ()
     """These matter only if the channel is used."""
+    recorded_unit: str = ""
+    """The file's own unit of pressure, if the reader has converted the values from it to mmHg."""
 
     def __post_init__(self) -> None:
         # Every reader's labels pass through here, on their way to forms, terminals and databases.

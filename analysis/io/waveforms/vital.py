@@ -1,7 +1,7 @@
 """The .vital files of Vital Recorder and VitalDB.
 
 Opening a file makes one pass, which finds its tracks and where their packets lie in time. No sample
-is kept: a track is read by another pass when it is needed.
+is kept: a track is read by another pass when it is needed, or all of them by one.
 """
 
 import tempfile
@@ -22,8 +22,9 @@ from analysis.io.choices import Choices
 from analysis.io.files import Bundle, File
 from analysis.io.waveforms.raw_record import Channel, NumericTrack, RawRecord, distinctly_named
 from analysis.io.waveforms.vital_index import BYTES_A_PACKET, VitalIndex
-from analysis.io.waveforms.vital_packets import NUMERIC, WAVE, TrackKey, VitalPackets
+from analysis.io.waveforms.vital_packets import NUMERIC, TEXT, WAVE, TrackKey, VitalPackets
 from analysis.io.waveforms.vital_samples import VitalSamples
+from analysis.io.waveforms.vital_text import VitalText
 from analysis.io.waveforms.vital_timing import Runs, place_packets
 
 _LATEST_TIME = 2e11  # in the year 8307
@@ -36,17 +37,20 @@ Group = list[TrackKey]
 
 def open_vital(file: File, bundle: Bundle, choices: Choices) -> RawRecord:
     limits = choices.limits
-    packets = VitalPackets(file, limits)
+    packets, text = VitalPackets(file, limits), VitalText()
     with tempfile.TemporaryFile(dir=bundle.scratch) as pages:
         index = VitalIndex(pages)
         for piece in packets.pieces():
+            if piece.track.kind == TEXT:
+                text.add(piece)
             if (gb := index.add(piece) * BYTES_A_PACKET / 1e9) > limits.in_memory_gb:
                 limits.check("in_memory_gb", gb, f"Sorting the packets of {file.name} would take")
         if packets.is_cut_short and not index.tracks:
             raise InputError(f"{file.name} is cut short before its first sample. Copy it again.")
         clock = _clock_of(file, index, packets.stated_start, limits.record_days * DAY_S)
         tracks = _Tracks(index, clock, VitalSamples(file, limits, bundle.scratch))
-        channels, numeric = tracks.channels(), tracks.numeric()
+        waves = tracks.waves()
+        channels, numeric = [tracks.channel(group, waves) for group in waves], tracks.numeric()
         warnings = [*packets.warnings(), *at_most(tracks.warnings(), _MOST_WARNINGS)]
     local = timedelta(seconds=clock.start, minutes=-packets.minutes_behind_utc)
     # Writers that know no zone leave it zero, so that cannot be taken to mean UTC.
@@ -59,6 +63,8 @@ def open_vital(file: File, bundle: Bundle, choices: Choices) -> RawRecord:
         started_at=replace(Moment.of(datetime(1970, 1, 1) + local), utc_offset_s=utc_offset_s),
         tracks=distinctly_named(track for track in numeric if track.count),
         warnings=warnings,
+        notes=partial(text.notes, clock.seconds),
+        prepare_all_channels=partial(tracks.samples.unpack, waves),
     )
 
 
@@ -106,12 +112,11 @@ class _Tracks:
     clock: _Clock
     samples: VitalSamples
 
-    def channels(self) -> list[Channel]:
+    def waves(self) -> list[Group]:
         waves = [track for track in self.index.tracks if track.kind == WAVE and track.fs]
         for track in waves:
             self._check(track, duration_s=0)
-        groups = self._grouped(waves, self._waves_coincide)
-        return [self._channel(group, groups) for group in groups]
+        return self._grouped(waves, self._waves_coincide)
 
     def numeric(self) -> list[NumericTrack]:
         numerics = [track for track in self.index.tracks if track.kind == NUMERIC]
@@ -168,7 +173,7 @@ class _Tracks:
         time, counts = self.index.stamps(group)
         return place_packets(self.clock.seconds(time), counts.astype(np.int64), group[0].fs)
 
-    def _channel(self, group: Group, groups: Sequence[Group]) -> Channel:
+    def channel(self, group: Group, groups: Sequence[Group]) -> Channel:
         track, runs = group[0], self._runs(group)
         length = int((runs.start + runs.length).max(initial=0))
         self._check(track, duration_s=length / track.fs)

@@ -22,7 +22,7 @@ from analysis.io.limits import Limits
 from analysis.io.waveforms.raw_record import printable
 from analysis.io.waveforms.vital_stream import VitalStream
 
-WAVE, NUMERIC = 1, 2
+WAVE, NUMERIC, TEXT = 1, 2, 5
 PIECE_SAMPLES = 2**16
 
 _SIGNATURE = b"VITA"
@@ -33,6 +33,7 @@ _FORMATS = {1: "<f", 2: "<d", 3: "<b", 4: "<B", 5: "<h", 6: "<H", 7: "<i", 8: "<
 _FLOAT_FOR_NO_VALUE = 4e9  # the largest 32-bit count, once it has been saved as a float
 _LONGEST_DECLARATION = 2**16
 _LONGEST_NAME = 80
+_LONGEST_TEXT = 1024
 _MOST_DECLARATIONS = 20_000
 _MOST_MALFORMED = 10_000
 
@@ -110,7 +111,7 @@ class Piece(NamedTuple):
 
     track: TrackKey
     format: SampleFormat | None
-    """None for a track of text, whose content is not read."""
+    """None for a track of text, whose data is UTF-8, and for one of an unknown kind."""
     time: float
     """The packet's stamp, in seconds since 1970 in UTC."""
     data: bytes
@@ -285,8 +286,10 @@ class VitalPackets:
             return
         track, format = self._tracks[id]
         if format is None:
-            yield Piece(track, None, time, b"")
-            self._finish(length, used)
+            # A text follows four unused bytes and its own length.
+            data = stream.read(min(length - used, _LONGEST_TEXT)) if track.kind == TEXT else b""
+            yield Piece(track, None, time, data[8:][: int.from_bytes(data[4:8], "little")])
+            self._finish(length, used + len(data))
             return
 
         # A wave's packet begins with its number of samples, where a numeric one has its value.

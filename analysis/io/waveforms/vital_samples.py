@@ -1,22 +1,25 @@
-"""The samples and values of a .vital file's tracks, each read by a fresh pass through the file."""
+"""The samples and values of a .vital file's tracks, read by passes through the file."""
 
 import tempfile
 from array import array
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
 
 from analysis.core.arrays import FloatArray
 from analysis.core.signal import Chunk
-from analysis.io.files import File
+from analysis.io.files import File, fresh_path
 from analysis.io.limits import Limits
 from analysis.io.waveforms.vital_packets import SampleFormat, TrackKey, VitalPackets
 from analysis.io.waveforms.vital_timing import Runs
 
 CHUNK_SAMPLES = 2**17
+
+_Page = tuple[Path, int, int, SampleFormat]
+"""Stored samples in a scratch file: its path, their position and size in it, and their format."""
 
 
 @dataclass(frozen=True)
@@ -24,6 +27,17 @@ class VitalSamples:
     file: File
     limits: Limits
     scratch: Path
+    _pages: dict[frozenset[TrackKey], list[_Page]] = field(default_factory=dict)
+
+    def unpack(self, channels: Sequence[Collection[TrackKey]]) -> None:
+        """Copy these channels to a scratch file in one pass, so that none needs another."""
+        path = fresh_path(self.scratch)
+        pages: list[list[_Page]] = [[] for _ in channels]
+        with path.open("wb") as copy:
+            for channel, format, data in self._stored(channels):
+                pages[channel].append((path, copy.tell(), len(data), format))
+                copy.write(data)
+        self._pages.update(zip(map(frozenset, channels), pages, strict=True))
 
     def chunks(self, tracks: Collection[TrackKey], runs: Runs) -> Iterator[Chunk]:
         """Yield a channel in time order. One whose packets are out of order goes by way of disk."""
@@ -54,18 +68,35 @@ class VitalSamples:
 
     def _batches(self, tracks: Collection[TrackKey]) -> Iterator[FloatArray]:
         """Yield a channel's samples in the order of the file, many packets at a time."""
-        stored = bytearray()
-        format: SampleFormat | None = None
-        with closing(VitalPackets(self.file, self.limits).pieces(tracks)) as pieces:
+        if (pages := self._pages.get(frozenset(tracks))) is None:
+            yield from (format.values(data) for _, format, data in self._stored([tracks]))
+            return
+        for path, position, size, format in pages:
+            with path.open("rb") as copy:
+                copy.seek(position)
+                data = copy.read(size)
+            yield format.values(data)
+
+    def _stored(
+        self, channels: Sequence[Collection[TrackKey]]
+    ) -> Iterator[tuple[int, SampleFormat, bytes]]:
+        """Make a pass, and yield each batch's place in `channels`, its format and its bytes."""
+        places = {track: place for place, tracks in enumerate(channels) for track in tracks}
+        stored = [bytearray() for _ in channels]
+        formats: dict[int, SampleFormat] = {}
+        with closing(VitalPackets(self.file, self.limits).pieces(places)) as pieces:
             for piece in pieces:
-                is_full = format and len(stored) >= CHUNK_SAMPLES * format.dtype.itemsize
-                if format and (is_full or piece.format is not format):
-                    yield format.values(bytes(stored))
-                    stored.clear()
-                format = piece.format
-                stored += piece.data
-        if format:
-            yield format.values(bytes(stored))
+                assert piece.format is not None
+                place = places[piece.track]
+                format = formats.get(place, piece.format)
+                is_full = len(stored[place]) >= CHUNK_SAMPLES * format.dtype.itemsize
+                if is_full or piece.format is not format:
+                    yield place, format, bytes(stored[place])
+                    stored[place].clear()
+                formats[place] = piece.format
+                stored[place] += piece.data
+        for place, format in formats.items():
+            yield place, format, bytes(stored[place])
 
 
 class _ForwardReader:

@@ -15,6 +15,7 @@ from analysis.core.wording import counted, listed
 from analysis.io.choices import Choices
 from analysis.io.files import Bundle, File, without_copy_mark
 from analysis.io.limits import Limits
+from analysis.io.vocabulary import pressure_unit
 from analysis.io.waveforms.mat_file import TYPE_OF_FORMAT, find_matrix
 from analysis.io.waveforms.raw_record import Channel, RawRecord, distinctly_named
 from analysis.io.waveforms.wfdb_checksums import checksum_warnings
@@ -262,7 +263,9 @@ def _channel(track: Track, frame_hz: float, duration_s: float) -> Channel:
         fs, round(duration_s * fs), lambda: merge(*map(at_rate, rates), key=lambda c: c.start)
     )
     has_gain = all(piece.spec.gain for piece in usable)
-    return Channel(name, unit if has_gain else "", signal, has_gain, tuple(warnings))
+    units = {pressure_unit(piece.spec.unit) or "" for piece in usable}
+    recorded_unit = units.pop() if has_gain and len(units) == 1 else ""
+    return Channel(name, unit if has_gain else "", signal, has_gain, tuple(warnings), recorded_unit)
 
 
 def _subject(comments: str) -> Subject:

@@ -69,6 +69,6 @@ def test_every_channel_is_read_in_its_own_unit_at_any_zoom(bedside):
         cvp = read(bedside, "CVP", start_s, end_s)
         (gap,) = np.flatnonzero(np.isnan(cvp.low))
         assert cvp.time_s[[gap - 1, gap + 1]] == pytest.approx([100, 130], abs=0.3)
-        assert start_s <= cvp.time_s[0] and cvp.time_s[-1] <= end_s
+        assert start_s <= cvp.time_s[0] < cvp.time_s[-1] <= end_s
         assert cvp.low[[0, -1]] == pytest.approx([start_s / 10, int(end_s) / 10])
     assert len(read(bedside, "CVP", 105, 120).time_s) == 0

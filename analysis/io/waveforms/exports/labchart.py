@@ -16,6 +16,7 @@ from analysis.io.stamps import serial_stamp, stamp
 from analysis.io.tables import numbers
 from analysis.io.tables.cells import Row, read_lines
 from analysis.io.tables.details import rate_of_interval
+from analysis.io.waveforms.exports.labchart_comments import Comments
 from analysis.io.waveforms.exports.plain_table import (
     Label,
     RowTimes,
@@ -72,7 +73,7 @@ def open_labchart(file: File, bundle: Bundle, choices: Choices) -> RawRecord:
 
     def rows() -> Iterator[Row]:
         by_line = {block.line: block for block in kept}
-        for line, block_rows in _rows_by_block(file, choices, blocks):
+        for line, block_rows in _rows_by_block(file, choices, blocks, timeline.comments):
             if block := by_line.get(line):
                 yield from timeline.place(block, block_rows, labels_by_line[line], columns)
 
@@ -88,7 +89,9 @@ def open_labchart(file: File, bundle: Bundle, choices: Choices) -> RawRecord:
             f"{file.name}: the blocks differ in their channels or units. A channel has a gap in "
             "each block that lacks it or has it in another unit."
         )
-    return replace(raw, started_at=timeline.started_at, warnings=warnings)
+    return replace(
+        raw, started_at=timeline.started_at, warnings=warnings, notes=timeline.comments.notes
+    )
 
 
 _Column = tuple[Label, int]
@@ -101,6 +104,7 @@ class _Timeline:
     def __init__(self, file: File, fs: float) -> None:
         self._file, self._fs = file, fs
         self.started_at: Moment | None = None
+        self.comments = Comments()
         self._first_s = 0.0
         self._end_s: float | None = None
         self._unplaced: list[str] = []
@@ -122,6 +126,7 @@ class _Timeline:
             time_s = clock.next_s(saved_s)
             if shift_s is None:
                 shift_s = self._begin(block, time_s, has_times=time is not None) - time_s
+            self.comments.place(row.number, time_s + shift_s)
             samples = ["" if i is None or cells[i] == "*" else cells[i] for i in places]
             yield Row(row.number, [f"{time_s + shift_s:.9f}", *samples])
         self._end_s, self._saved_end_s = time_s + (shift_s or 0), time_s
@@ -167,8 +172,11 @@ class _Timeline:
         return self._end_s + _UNKNOWN_PAUSE_S
 
 
-def _lines(file: File, choices: Choices) -> Iterator[tuple[str, Row]]:
-    """Yield each line's keyword, or "" for a row of samples, and its cells without comments."""
+def _lines(file: File, choices: Choices, comments: Comments) -> Iterator[tuple[str, Row]]:
+    """Yield each line's keyword, or "" for a row of samples, and its cells.
+
+    Comments are cut from the rows, and added to `comments`.
+    """
     separator = "\t"
     for _, line in zip(range(_FIRST_ROWS), read_lines(file, choices), strict=False):
         if found := re.match(r'"?ChannelTitle="?([,;])', line):
@@ -181,9 +189,12 @@ def _lines(file: File, choices: Choices) -> Iterator[tuple[str, Row]]:
                 yield detail[1], Row(number, cells)
                 continue
             if in_comment and separator not in line and line[0].isalpha() and line[:3] != "NaN":
-                continue  # the next line of a comment
-        if in_comment := "#" in line:
-            line = _COMMENT.sub("", line)
+                comments.add_line(line)
+                continue
+        in_comment = "#" in line
+        if in_comment and (comment := _COMMENT.search(line)):
+            comments.add(number, comment[0])
+            line = line[: comment.start()] + line[comment.end() :]
         if separator not in line and re.fullmatch(r"[-+\d.,eE]+( +[-+\d.,eENa]+)+\s*", line):
             yield "", Row(number, line.split())
         else:
@@ -194,7 +205,7 @@ def _lines(file: File, choices: Choices) -> Iterator[tuple[str, Row]]:
 def _scan(file: File, choices: Choices) -> list[_Block]:
     """Read the file through, and return the blocks that have samples."""
     blocks: list[_Block] = []
-    for key, row in _lines(file, choices):
+    for key, row in _lines(file, choices, Comments()):
         if key:
             if not blocks or blocks[-1].row_count or key in blocks[-1].details:
                 blocks.append(_Block(row.number))
@@ -218,11 +229,13 @@ def _scan(file: File, choices: Choices) -> list[_Block]:
 
 
 def _rows_by_block(
-    file: File, choices: Choices, blocks: Sequence[_Block]
+    file: File, choices: Choices, blocks: Sequence[_Block], comments: Comments
 ) -> Iterator[tuple[int, Iterator[Row]]]:
     """Return each block's first line with its rows of samples."""
     lines = [block.line for block in blocks]
-    rows = (row for key, row in _lines(file, choices) if not key and row.number > lines[0])
+    rows = (
+        row for key, row in _lines(file, choices, comments) if not key and row.number > lines[0]
+    )
     return groupby(rows, lambda row: lines[bisect(lines, row.number) - 1])
 
 
