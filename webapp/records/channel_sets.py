@@ -64,12 +64,7 @@ def store_channels(attempt: Attempt) -> None:
     channel_set = attempt.job.channel_set
     record = channel_set.record
     with storage.scratch() as work, storage.scratch() as converted:
-        try:
-            raw = open_raw(record, work)
-        except FileNotFoundError:
-            raise InputError(
-                f"The uploaded files of {record.name} are missing. Restore them from a backup."
-            ) from None
+        raw = open_raw(record, work)
         channel_set.channels, warnings = _write_channels(record, raw, converted, attempt.progress)
         found = read_notes(raw)
         if channel_set.channels:

@@ -1,9 +1,26 @@
+from pathlib import Path
+
 import numpy as np
 import pytest
+from django.core.files.storage import default_storage
+from django.http import QueryDict
 
-from tests.synthetic import pulses
+from analysis.core.errors import InputError
+from analysis.io.waveforms.wfdb_samples import SignalFile
+from analysis.pipeline import Settings
+from tests.analysis.io.test_edf import write_edf
+from tests.synthetic import pulses, write_record
+from webapp import storage
+from webapp.bin.entries import discard
+from webapp.bin.restoration import restore
 from webapp.cases.channels import channel_notes, channel_waveform, channels_of, channels_pending
+from webapp.records.channel_sets import request_missing_channels
+from webapp.records.models import ChannelSet
+from webapp.reviews.snapshots import saved_stay
+from webapp.reviews.workflow import start_review
+from webapp.runs.scheduling import run_study
 from webapp.stays.stay import stay_of
+from webapp.studies.models import Change
 
 SECONDS = 300
 SPIKES_S = np.arange(1, SECONDS, 0.8)
@@ -34,6 +51,7 @@ def write_bedside(folder, name="bed", start="10:00:00", cvp_unit="cmH2O"):
 
 @pytest.fixture
 def bedside(ada, tmp_path):
+    run_study(ada.study, ["liljestrand"], Settings())
     ada.add(write_bedside(tmp_path / "bedside"))
     return ada.study.patients.get()
 
@@ -72,3 +90,80 @@ def test_every_channel_is_read_in_its_own_unit_at_any_zoom(bedside):
         assert start_s <= cvp.time_s[0] < cvp.time_s[-1] <= end_s
         assert cvp.low[[0, -1]] == pytest.approx([start_s / 10, int(end_s) / 10])
     assert len(read(bedside, "CVP", 105, 120).time_s) == 0
+
+
+def names_of(patient):
+    return [channel.name for channel in channels_of(stay_of(patient))]
+
+
+def test_records_join_by_name_and_unit_and_a_review_reads_them_too(ada, bedside, tmp_path):
+    ada.add(write_bedside(tmp_path / "two", "later", "10:10:00", "mmHg"), patient=bedside.pk)
+
+    assert names_of(bedside) == ["II", "ABP", "CVP", "CVP (mmHg)", "CO2"]
+    assert read(bedside, "CVP (mmHg)", 0, 900).time_s[0] == pytest.approx(600, abs=1)
+    stay = saved_stay(start_review(ada.user, bedside, "Look", QueryDict()))
+    ecg = channel_waveform(stay, channels_of(stay)[0], 0, 900)
+    (gap,) = np.flatnonzero(np.isnan(ecg.low))
+    assert ecg.time_s[[gap - 1, gap + 1]] == pytest.approx([300, 600], abs=1.2)
+
+
+def test_an_earlier_releases_record_gets_its_channels_and_keeps_them_in_the_bin(ada, bedside):
+    ChannelSet.objects.all().delete()
+    assert channel_notes(stay_of(bedside)) == [
+        "The other channels of bed are still being prepared."
+    ]
+
+    request_missing_channels()
+    request_missing_channels()
+    assert (names_of(bedside), channels_pending(stay_of(bedside))) == (["ABP"], True)
+    assert ada.study.jobs.filter(state="queued").count() == 1
+    assert "HX-Refresh" in ada.get("study-progress", ada.study.pk).headers
+
+    ada.work()
+    discard(ada.user, bedside.records.get())
+    restore(ada.user, ada.study.bin.get())
+    assert read(bedside, "CO2", 0, 1).low == pytest.approx([38] * 126)
+
+    # What is remembered of a file must not hide its damage.
+    co2 = Path(default_storage.path(ChannelSet.objects.get().folder), "0-samples.parquet")
+    co2.write_bytes(co2.read_bytes()[:-60] + bytes(52) + co2.read_bytes()[-8:])
+    with pytest.raises(InputError, match=r"0-samples\.parquet is missing or damaged"):
+        read(bedside, "CO2", 0, 1)
+
+
+def test_a_damaged_channel_costs_only_itself_and_a_lost_upload_no_result(ada, bedside, monkeypatch):
+    read_signal = SignalFile.read
+
+    def failing(file, position, frames):
+        yield from read_signal(file, position, frames)
+        if file.specs[position].name == "CVP":
+            raise InputError("bed.dat is damaged.")
+
+    monkeypatch.setattr(SignalFile, "read", failing)
+    ChannelSet.objects.all().delete()
+    ada.work()
+    assert names_of(bedside) == ["II", "ABP", "CO2"]
+    assert read(bedside, "II", 0, 2).low.max() == 0.75
+    assert channel_notes(stay_of(bedside)) == ["CVP of bed cannot be shown. bed.dat is damaged."]
+
+    ChannelSet.objects.all().delete()
+    storage.delete_folder(ada.study.uploads.get().folder)
+    assert ada.work() == []
+    (note,) = channel_notes(stay_of(bedside))
+    assert "of bed could not be read. bed.hea is missing or damaged" in note
+    assert not channels_pending(stay_of(bedside))
+
+
+def test_a_files_notes_become_events_once_on_the_patients_time_line(ada, tmp_path):
+    write_record(tmp_path / "wfdb", "first", pulses(8), start="09:59:00 02/03/2019")
+    ada.add(tmp_path / "wfdb")
+    write_edf(tmp_path / "edf", note=b"+2\x153\x14Fluid\x14\0")  # it starts at 10:00:00
+    ada.add(tmp_path / "edf", patient=ada.study.patients.get().pk)
+    ada.work()
+
+    (event,) = ada.study.patients.get().events.all()
+    assert (event.start_s, event.end_s, event.label) == (62, 65, "Fluid")
+    assert (event.origin, event.record.name) == ("recording", "r")
+    assert Change.objects.get(action="read").subject.startswith(
+        "1 event from the notes of record r"
+    )

@@ -166,6 +166,19 @@ def test_a_single_record_goes_before_a_large_import_and_large_ones_take_turns(ad
     assert turns()[:5] == ["other", "single", "other", "large", "other"]
 
 
+def test_a_background_job_waits_for_all_others_and_holds_none_up(ada):
+    tasks = ["store_channels", "run"]
+    background, run = (queue.enqueue(ada.study, task, task, batch=1) for task in tasks)
+
+    assert claim(next_job(tasks)) == run
+    assert next_job(tasks) is None
+    Job.objects.filter(pk=run.pk).update(state="done")
+    assert next_job(tasks, unserved_only=True) is None
+    assert claim(next_job(tasks)) == background
+    again = queue.enqueue(ada.study, "run", "again", batch=1)
+    assert next_job(tasks, unserved_only=True) == again.pk
+
+
 def test_a_spare_slot_is_only_for_a_batch_with_nothing_running(ada):
     for task, batch in (("convert", 1), ("convert", 1), ("run", 1), ("convert", 2), ("convert", 2)):
         queue.enqueue(ada.study, task, f"{task} {batch}", batch=batch)
