@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 from analysis.core.arrays import FloatArray
 from analysis.core.clock import Moment
@@ -28,6 +28,8 @@ class Channel:
     """False when the values are raw counts, which no choice of unit can calibrate."""
     warnings: tuple[str, ...] = ()
     """These matter only if the channel is used."""
+    recorded_unit: str = ""
+    """The file's own unit of pressure, if the reader has converted the values from it to mmHg."""
 
     def __post_init__(self) -> None:
         # Every reader's labels pass through here, on their way to forms, terminals and databases.
@@ -52,6 +54,14 @@ class NumericTrack:
     """These matter only if the track is used."""
 
 
+class Note(NamedTuple):
+    """Something that was typed into the recorder, timed from the record's start."""
+
+    start_s: float
+    end_s: float | None
+    text: str
+
+
 @dataclass(frozen=True, kw_only=True)
 class RawRecord:
     name: str
@@ -69,6 +79,10 @@ class RawRecord:
     units_stated: bool = True
     """False for plain text, which has no place for units."""
     warnings: Sequence[str] = ()
+    notes: Callable[[], Iterable[Note]] = tuple
+    """Reads the file's own notes, as they are written."""
+    prepare_all_channels: Callable[[], None] = lambda: None
+    """Call this before reading many channels. A reader may then decode its file only once."""
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "name", printable(self.name))
