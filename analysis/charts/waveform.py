@@ -123,7 +123,7 @@ def _zigzag(time_s: FloatArray, low: FloatArray, high: FloatArray) -> tuple[Floa
 
 def _range_of_most(low: FloatArray, high: FloatArray) -> list[float]:
     """Return an axis range that a few flushes run off, so that they do not flatten the rest."""
-    bottom, top = np.percentile(low, 3), np.percentile(high, 97)
+    bottom, top = np.percentile(low, 1), np.percentile(high, 99)
     margin = 0.15 * (top - bottom) or 1
     return [float(bottom - margin), float(top + margin)]
 

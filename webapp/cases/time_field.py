@@ -27,7 +27,7 @@ class TimeField(forms.CharField):
         self.clock = patient.clock
         if self.clock.start:
             self.stay_s = known_span_s(patient)
-        self.widget.attrs["placeholder"] = self.clock.example
+        self.widget.attrs["placeholder"] = self.clock.example.partition(" or ")[0]
 
     def prepare_value(self, value: Any) -> Any:
         """Write a time in words, unless those would round it."""
