@@ -11,7 +11,6 @@ from analysis.charts.waveform import BEAT_VIEW_S, ChannelHeading, Waveform
 from analysis.core.arrays import FloatArray, extreme_positions
 from analysis.core.resample import FS
 from analysis.io import stored
-from analysis.io.vocabulary import pressure_unit
 from webapp import storage
 from webapp.jobs.models import Job
 from webapp.records.models import ChannelSet, Record
@@ -144,9 +143,8 @@ def _other_sources(stay: Stay) -> Iterator[tuple[ChannelHeading, _Source]]:
     for part in stay.parts:
         if channel_set := getattr(part.record, "channel_set", None):
             for number, own in enumerate(channel_set.channels):
-                unit = pressure_unit(own["unit"]) or own["unit"]
                 yield (
-                    ChannelHeading(own["name"], unit, own["kind"]),
+                    ChannelHeading(own["name"], own["unit"], own["kind"]),
                     _Source(
                         part,
                         channel_set.folder,

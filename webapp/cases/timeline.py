@@ -40,7 +40,7 @@ def joined_trend(stay: Stay, methods: Sequence[str]) -> Trend:
             storage.opener(run.folder), [*CONTEXT, *(m for m in methods if m in ran)]
         )
         time_s = trend.time_s + part.record.offset_s
-        in_part = time_s > part.start_s
+        in_part = slice(np.searchsorted(time_s, part.start_s, side="right"), None)
         axes.append(
             {
                 "time_s": time_s[in_part],
@@ -54,7 +54,7 @@ def joined_trend(stay: Stay, methods: Sequence[str]) -> Trend:
     names = dict.fromkeys(name for table in values for name in table)
     return Trend(
         time_s=joined["time_s"],
-        stretch=joined["stretch"].astype(np.int64),
+        stretch=joined["stretch"].astype(np.int64, copy=False),
         csai=joined["csai"],
         values=_stacked(values, sizes, list(names)),
     )
@@ -91,8 +91,8 @@ def joined_findings(
             all_episodes.append(_on_time_line(own_episodes, part))
             all_breaths.append(_on_time_line(own_breaths, part))
     return (
-        Episodes(*map(np.concatenate, zip(*all_episodes, strict=True))),
-        Variability(*map(np.concatenate, zip(*all_breaths, strict=True))),
+        Episodes(*map(_end_to_end, zip(*all_episodes, strict=True))),
+        Variability(*map(_end_to_end, zip(*all_breaths, strict=True))),
     )
 
 
@@ -222,5 +222,13 @@ def _stacked(
             table[name] if name in table else np.full(size, np.nan)
             for table, size in zip(tables, sizes, strict=True)
         ]
-        joined[name] = np.concatenate([np.empty(0), *pieces])
+        joined[name] = _end_to_end([np.empty(0), *pieces])
     return joined
+
+
+def _end_to_end(pieces: Sequence[np.ndarray]) -> np.ndarray:
+    """Concatenate the arrays. Most stays have one record, whose long columns need no copy."""
+    filled = [piece for piece in pieces if len(piece)]
+    if len(filled) == 1:
+        return np.require(filled[0], np.result_type(*pieces), ["W"])
+    return np.concatenate(pieces)

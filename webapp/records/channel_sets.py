@@ -12,6 +12,7 @@ from analysis.core.errors import InputError
 from analysis.core.signal import Progress, in_stages
 from analysis.core.wording import counted
 from analysis.io import stored
+from analysis.io.vocabulary import pressure_unit
 from analysis.io.waveforms.channel_kinds import kind_of
 from analysis.io.waveforms.file_notes import FileNotes, read_notes
 from analysis.io.waveforms.pressure_scale import scaled
@@ -96,7 +97,7 @@ def _write_channels(
             written.append(
                 StoredChannel(
                     name=channel.name,
-                    unit=channel.recorded_unit or channel.unit,
+                    unit=channel.recorded_unit or pressure_unit(channel.unit) or channel.unit,
                     kind=kind_of(channel.name, channel.unit, roles.get(channel.name, "")),
                     fs=channel.signal.fs,
                     length=channel.signal.length,
