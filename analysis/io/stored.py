@@ -70,7 +70,8 @@ def _write_levels(
         for start, values in signal.chunks(progress):
             count += len(values)
             stop = start + len(values)
-            low = high = values.clip(-largest, largest).astype(dtype, copy=False)
+            low: np.ndarray = values.clip(-largest, largest).astype(dtype, copy=False)
+            high = low
             writers[1]({"sample": np.arange(start, stop), "mmhg": low})
             for finer, size in pairwise(_LEVELS):
                 index = np.arange(start // size * size, stop, size)

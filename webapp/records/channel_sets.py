@@ -23,7 +23,7 @@ from webapp.jobs.models import Job
 from webapp.jobs.queue import enqueue, retry
 from webapp.records.models import ChannelSet, Event, Record
 from webapp.records.originals import open_raw
-from webapp.records.shapes import StoredChannel
+from webapp.records.shapes import DrawnChannel
 from webapp.studies import history
 from webapp.studies.models import Study
 
@@ -79,11 +79,11 @@ def store_channels(attempt: Attempt) -> None:
 
 def _write_channels(
     record: Record, raw: RawRecord, folder: Path, progress: Progress
-) -> tuple[list[StoredChannel], list[str]]:
+) -> tuple[list[DrawnChannel], list[str]]:
     """Write all but the arterial channel, and return them with a sentence for each left out."""
     roles = {channel["name"]: channel["role"] for channel in record.survey["channels"]}
     others = [channel for channel in raw.channels if roles.get(channel.name) != "abp"]
-    written: list[StoredChannel] = []
+    written: list[DrawnChannel] = []
     warnings = []
     if len(others) > 1:
         raw.prepare_all_channels()
@@ -95,7 +95,7 @@ def _write_channels(
             warnings.append(f"{channel.name} of {record.name} cannot be shown. {error}")
         else:
             written.append(
-                StoredChannel(
+                DrawnChannel(
                     name=channel.name,
                     unit=channel.recorded_unit or pressure_unit(channel.unit) or channel.unit,
                     kind=kind_of(channel.name, channel.unit, roles.get(channel.name, "")),

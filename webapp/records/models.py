@@ -10,10 +10,10 @@ from analysis.core.reference_kinds import SECONDARY_KINDS
 from webapp.jobs.models import Job
 from webapp.records.shapes import (
     ArchiveOutcome,
+    DrawnChannel,
     ImportOutcome,
     Preview,
     StoredAnswers,
-    StoredChannel,
     StoredSurvey,
 )
 from webapp.studies.models import Patient, Study
@@ -136,7 +136,7 @@ class ChannelSet(models.Model):
     job = models.OneToOneField(Job, models.RESTRICT, related_name="channel_set")
     folder = models.CharField(max_length=200, blank=True)
     """The folder in storage. It is blank until the job is done, and if there is no channel."""
-    channels: "models.JSONField[list[StoredChannel], list[StoredChannel]]" = models.JSONField(
+    channels: "models.JSONField[list[DrawnChannel], list[DrawnChannel]]" = models.JSONField(
         default=list
     )
     warnings = models.JSONField(default=list)

@@ -153,7 +153,7 @@ class ArchiveOutcome(TypedDict):
     study: int
 
 
-class StoredChannel(TypedDict):
+class DrawnChannel(TypedDict):
     """A channel that is stored to be drawn. Its place in its record's list numbers its files."""
 
     name: str

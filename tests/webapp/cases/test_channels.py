@@ -6,11 +6,14 @@ from django.core.files.storage import default_storage
 from django.http import QueryDict
 
 from analysis.core.errors import InputError
+from analysis.io.files import File
 from analysis.io.waveforms.wfdb_samples import SignalFile
 from analysis.pipeline import Settings
 from tests.analysis.io.test_edf import write_edf
-from tests.synthetic import pulses, write_record
+from tests.synthetic import pulses, write, write_record
 from webapp import storage
+from webapp.archive.exporter import export_study
+from webapp.archive.importer import import_study
 from webapp.bin.entries import discard
 from webapp.bin.restoration import restore
 from webapp.cases.channels import channel_notes, channel_waveform, channels_of, channels_pending
@@ -107,7 +110,9 @@ def test_records_join_by_name_and_unit_and_a_review_reads_them_too(ada, bedside,
     assert ecg.time_s[[gap - 1, gap + 1]] == pytest.approx([300, 600], abs=1.2)
 
 
-def test_an_earlier_releases_record_gets_its_channels_and_keeps_them_in_the_bin(ada, bedside):
+def test_an_earlier_releases_record_gets_its_channels_and_keeps_them_anywhere(
+    ada, bedside, tmp_path
+):
     ChannelSet.objects.all().delete()
     assert channel_notes(stay_of(bedside)) == [
         "The other channels of bed are still being prepared."
@@ -124,8 +129,12 @@ def test_an_earlier_releases_record_gets_its_channels_and_keeps_them_in_the_bin(
     restore(ada.user, ada.study.bin.get())
     assert read(bedside, "CO2", 0, 1).low == pytest.approx([38] * 126)
 
+    archive = write(tmp_path / "study.zip", b"".join(export_study(ada.user, ada.study)))
+    imported = import_study(ada.user, File.at(archive)).patients.get()
+    assert read(imported, "CO2", 0, 1).low == pytest.approx([38] * 126)
+
     # What is remembered of a file must not hide its damage.
-    co2 = Path(default_storage.path(ChannelSet.objects.get().folder), "0-samples.parquet")
+    co2 = Path(default_storage.path(bedside.records.get().channel_set.folder), "0-samples.parquet")
     co2.write_bytes(co2.read_bytes()[:-60] + bytes(52) + co2.read_bytes()[-8:])
     with pytest.raises(InputError, match=r"0-samples\.parquet is missing or damaged"):
         read(bedside, "CO2", 0, 1)
