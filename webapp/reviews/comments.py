@@ -1,14 +1,18 @@
-"""Threads of comments, and who is notified of each comment."""
+"""Threads of comments, their edits, and who is notified of each comment."""
 
 import re
 
+from django.core.exceptions import PermissionDenied
 from django.db import transaction
+from django.utils import timezone
 
 from analysis.core.errors import InputError
 from webapp.accounts.models import User
 from webapp.reviews.checks import check_span, clean_text
 from webapp.reviews.models import Comment, Notice, Review, ShownPoint
 from webapp.reviews.notices import notify
+from webapp.studies import history
+from webapp.studies.conflicts import lock_row
 
 _MENTION = re.compile(r"(?<![\w@])@([\w.@+-]+)")  # the characters that Django allows in a name
 
@@ -50,10 +54,40 @@ def add_comment(
     if first:
         thread = (first, *first.replies.select_related("author"))
         recipients |= dict.fromkeys((earlier.author for earlier in thread), Notice.Kind.REPLY)
-    members = {member.username: member for member in review.patient.study.members.all()}
-    recipients |= {members[name]: Notice.Kind.MENTION for name in mentioned(text, set(members))}
+    recipients |= dict.fromkeys(_members_mentioned(comment), Notice.Kind.MENTION)
     notify(user, review, recipients, comment)
     return comment
+
+
+@transaction.atomic
+def edit_comment(user: User, comment: Comment, text: str) -> Comment:
+    """Replace a comment's text, keep what it said before, and return the comment as it now is.
+
+    Raise `PermissionDenied` unless `user` wrote it. A member whom it mentions is notified, unless
+    an earlier version has already told them so.
+    """
+    comment = lock_row(comment)
+    if comment.author_id != user.pk:
+        raise PermissionDenied("Only its author can edit a comment.")
+    text = clean_text(text, "comment")
+    if text == comment.text:
+        return comment
+    comment.versions.create(text=comment.text, written_at=comment.edited_at or comment.created_at)
+    comment.text, comment.edited_at = text, timezone.now()
+    comment.save(update_fields=["text", "edited_at"])
+
+    review = comment.review
+    history.note(user, review.patient.study, "edited", f"a comment in {history.describe(review)}")
+    mentions = review.notices.filter(comment=comment, kind=Notice.Kind.MENTION)
+    told = set(mentions.values_list("user_id", flat=True))
+    untold = [member for member in _members_mentioned(comment) if member.pk not in told]
+    notify(user, review, dict.fromkeys(untold, Notice.Kind.MENTION), comment)
+    return comment
+
+
+def _members_mentioned(comment: Comment) -> list[User]:
+    members = {member.username: member for member in comment.review.patient.study.members.all()}
+    return [members[name] for name in mentioned(comment.text, set(members))]
 
 
 def mentioned(text: str, names: set[str]) -> set[str]:

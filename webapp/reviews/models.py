@@ -5,7 +5,7 @@ from django.db import models
 from django.urls import reverse
 from django.utils import timezone
 
-from analysis.core.clock import elapsed
+from analysis.core.stay_clock import StayClock
 from webapp.records.models import PointNature, Record, ReferencePoint, describe_point
 from webapp.reviews.shapes import Snapshot
 from webapp.runs.models import Run
@@ -121,6 +121,8 @@ class Comment(models.Model):
     author = models.ForeignKey(_USER, models.SET_NULL, null=True, related_name="+")
     created_at = models.DateTimeField(default=timezone.now)
     text = models.TextField()
+    edited_at = models.DateTimeField(null=True)
+    """When the text last changed. What it said before is in `versions`."""
     start_s = models.FloatField(null=True)
     end_s = models.FloatField(null=True)
     point = models.ForeignKey(ShownPoint, models.CASCADE, null=True, related_name="+")
@@ -137,7 +139,23 @@ class Comment(models.Model):
     @property
     def anchor(self) -> str:
         """Return the point or the time that the comment is about in words, or an empty string."""
-        return str(self.point) if self.point else span_name(self.start_s, self.end_s)
+        return _point_or_span(self.review.patient.clock, self.point, self.start_s, self.end_s)
+
+
+class CommentVersion(models.Model):
+    """What a comment said before an edit. Members can read it, and a link's holder cannot."""
+
+    study_path = "comment__review__patient__study__"
+
+    comment = models.ForeignKey(Comment, models.CASCADE, related_name="versions")
+    text = models.TextField()
+    written_at = models.DateTimeField()
+
+    class Meta:
+        ordering = ["pk"]
+
+    def __str__(self) -> str:
+        return f"An earlier version of comment {self.comment_id}"
 
 
 class Exclusion(models.Model):
@@ -160,9 +178,7 @@ class Exclusion(models.Model):
         ordering = ["pk"]
 
     def __str__(self) -> str:
-        if self.point:
-            return self.point.describe()
-        return span_name(self.start_s, self.end_s)
+        return _point_or_span(self.patient.clock, self.point, self.start_s, self.end_s)
 
 
 class Notice(models.Model):
@@ -220,8 +236,16 @@ class ShareLink(models.Model):
         return self.label or f"Link of {self.created_at:%Y-%m-%d}"
 
 
-def span_name(start_s: float | None, end_s: float | None) -> str:
-    """Return a span or a moment as h:mm:ss text, or an empty string if a time is missing."""
+def _point_or_span(
+    clock: StayClock,
+    point: ShownPoint | ReferencePoint | None,
+    start_s: float | None,
+    end_s: float | None,
+) -> str:
+    """Return words for a point, a span or a moment, or an empty string if there is none."""
+    if point:
+        when = "" if point.time_s is None else f" at {clock.text(point.time_s)}"
+        return describe_point(None, point.co, point.unit) + when
     if start_s is None or end_s is None:
         return ""
-    return elapsed(start_s) if start_s == end_s else f"{elapsed(start_s)} to {elapsed(end_s)}"
+    return clock.text(start_s) if start_s == end_s else clock.span_text(start_s, end_s)

@@ -1,5 +1,5 @@
 from webapp.accounts.routes import BY_LINK, EDITOR, REVIEWER, SIGNED_IN, VIEWER, route
-from webapp.reviews import actions, lists, views
+from webapp.reviews import actions, comment_editing, lists, views
 
 urlpatterns = [
     route("inbox/", lists.inbox, "inbox", GET=SIGNED_IN, POST=SIGNED_IN),
@@ -25,6 +25,13 @@ urlpatterns = [
     route("reviews/<int:review_id>/links/", actions.share, "share-review", POST=EDITOR),
     route("reviews/<int:review_id>/delete/", views.delete_review, "delete-review", POST=EDITOR),
     route("comments/<int:comment_id>/replies/", actions.reply, "reply", POST=REVIEWER),
+    route(
+        "comments/<int:comment_id>/edit/",
+        comment_editing.edit,
+        "edit-comment",
+        GET=REVIEWER,
+        POST=REVIEWER,
+    ),
     route("exclusions/<int:exclusion_id>/undo/", actions.undo, "undo-exclusion", POST=REVIEWER),
     route("review-links/<int:link_id>/revoke/", actions.revoke, "revoke-link", POST=EDITOR),
     route("shared/<slug:secret>/", views.shared_page, "shared-review", GET=BY_LINK),

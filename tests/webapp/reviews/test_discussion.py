@@ -160,3 +160,17 @@ def test_pages_make_as_many_queries_at_any_length(ada, bob, start, tabled, revie
     grow(1)
     grow(2)
     assert list(counts()) == few
+
+
+def test_times_are_written_by_the_patients_bedside_clock(ada, review, tabled):
+    tabled.started_at = "23:45:00"
+    tabled.save()
+    add_comment(ada.user, review, "This one", point=review.points.get(co=9))
+    add_comment(ada.user, review, "Through here", start_s=60, end_s=90)
+    exclude_span(ada.user, tabled, 600, 1200, "Flush", review=review)
+
+    page = ada.text("review", review.pk)
+
+    assert "The point of 9 L/min at day 2, 00:15:00" in page
+    assert "Day 1, 23:46:00 to 23:46:30" in page
+    assert "day 1, 23:55:00 to day 2, 00:05:00" in ada.text("exclusions", ada.study.pk)

@@ -45,7 +45,7 @@ def test_an_exclusion_reaches_statistics_calibration_and_downloads_until_undone(
     (kept,) = rows(ada.text("exclusions-csv", ada.study.pk))
     told = [kept[name] for name in ("time_s", "reason", "excluded_by", "undone_by")]
     assert told == ["1800", "Shivering", "bob", "ada"]
-    history = ada.study.changes.filter(subject="the point of 9 L/min at 0:30:00 of patient a")
+    history = ada.study.changes.filter(subject="the point of 9 L/min at 30 min of patient a")
     assert [(change.author, change.action) for change in history] == [
         ("ada", "undid the exclusion of"),
         ("bob", "excluded"),
