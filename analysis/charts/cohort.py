@@ -128,7 +128,7 @@ def bland_altman(
 def ranking_chart(assessments: Sequence[Assessment]) -> Figure:
     """Return a chart of each method's error and its interval, with a line at the control's."""
     unit, by_sd = assessments[0].pairs.measurand.unit, assessments[0].comparison.rank_by == "sd"
-    measure = "SD of the error" if by_sd else "Root-mean-square error"
+    measure = "Standard deviation of the error" if by_sd else "Root-mean-square error"
     control = [each.size for each in assessments if each.method == CONTROL]
     traces = []
     for place, assessment in enumerate(assessments):
@@ -283,7 +283,7 @@ def quality_chart(
         height=480,
         margin={"l": 64, "r": 16, "t": 40, "b": 48},
         showlegend=True,
-        xaxis=axis("Limit on the share of flagged beats (cSAI)", anchor="y2"),
+        xaxis=axis("Limit on the share of flagged beats", anchor="y2"),
         yaxis=axis(f"SD of the error ({unit})", domain=[0.38, 1]),
         yaxis2=axis("Pairs kept (%)", domain=[0, 0.3], range=[0, 105]),
         shapes=[rule(dash="dash", x0=min(chosen, 1), x1=min(chosen, 1), yref="paper", y0=0, y1=1)],

@@ -72,12 +72,12 @@ def _fit(window: WindowSignals) -> Fit:
             fit_panel(abp, model.response(contractions), clean, "The model sees only the beats."),
             response_panel(decay, "Response to a pulse of 1 mmHg (mmHg)"),
             choice_panel(
-                "The choice of order",
-                "Lags of the impulses",
-                "Description length per sample",
+                "How many past values the model uses (its order)",
+                "Past values (lags) of the heartbeat signal",
+                "Misfit plus a penalty for size (description length)",
                 Curve("Orders tried", np.arange(1.0, most_n + 1), lengths[m - 1]),
                 n - 1,
-                f"The model has {m} lags of the pressure and {n} of the impulses.",
+                f"The model has {m} past values of pressure, and {n} of the heartbeat signal.",
             ),
         ]
 

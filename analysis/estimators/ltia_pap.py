@@ -198,18 +198,18 @@ def _order_panels(
     orders = _ORDERS.astype(np.float64)
     return [
         Panel(
-            title="The choice of order",
-            x_title="Lags of the impulses",
+            title="How many past values the model uses (its order)",
+            x_title="Past values (lags) of the heartbeat signal",
             y_title="Mean square error (mmHg²)",
             curves=[
                 Curve("Orders tried", orders, errors, as_points=True),
-                Curve("Knee", orders, lines),
+                Curve("Where the gain levels off", orders, lines),
             ],
-            note=f"The model has {n // 2} lags of the pressure and {n} of the impulses.",
+            note=f"The model has {n // 2} past values of pressure and {n} of the heartbeat signal.",
         ),
         choice_panel(
-            "Left atrial pressure at the orders near the knee",
-            "Lags of the impulses",
+            "Left atrial pressure from models of nearly the chosen size",
+            "Past values (lags) of the heartbeat signal",
             "Left atrial pressure (mmHg)",
             Curve("Orders tried", np.array(list(laps), np.float64), np.array([*laps.values()])),
             list(laps).index(n),

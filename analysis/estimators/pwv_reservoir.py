@@ -207,12 +207,15 @@ def _feet_panel(travel: _PulseTravel) -> Panel:
             np.array([start.feet.mmhg[origin], far.feet.mmhg[pulse]]),
             as_points=True,
         )
-        title, what = "The two feet", "The transit time"
+        title, what = "The start (foot) of the pulse at each site", "The transit time"
     else:
         curves = drawn(far, "Pressure", pulse)
         level = np.full(2, far.feet.mmhg[pulse])
         marks = Curve("R peak and foot", np.array([from_s, foot_s]), level, as_points=True)
-        title, what = "The R peak and the foot", "The arrival time, with the pre-ejection period,"
+        title, what = (
+            "The R peak and the start (foot) of the pulse",
+            "The arrival time, with the pre-ejection period,",
+        )
     return Panel(
         title=title,
         x_title="Time (s)",

@@ -187,7 +187,7 @@ def _tracking_notes(
     source = (
         f"were fitted on {counted(parameters.patients, 'other patient')}"
         if parameters.patients
-        else "are the defaults, for want of other patients to fit them on"
+        else "are the defaults, as there are too few other patients to fit them on"
     )
     band = (
         f"A reference measurement should fall in the band 95 times in 100. Its parameters {source}."
@@ -200,10 +200,10 @@ def _tracking_notes(
         else f"A new measurement is due at {elapsed(due_s)}"
     )
     rule = (
-        f"One is due when the band of {name_of(method)} is wider than ±{DUE_PERCENT}%, more from "
-        "doubt about the output than from a measurement's own noise."
+        f"One is due when the band of {name_of(method)} is wider than ±{DUE_PERCENT}%, and more of "
+        "its width comes from doubt about the output than from a measurement's own noise."
     )
-    return [band, f"{when}, if the method's value holds still. {rule}"]
+    return [band, f"{when}, if the method's value does not change. {rule}"]
 
 
 def _usable_pairs(pairs: Pairs, method: str, comparison: Comparison) -> Pairs:

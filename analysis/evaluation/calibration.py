@@ -22,6 +22,8 @@ class Calibration:
 
     id: str
     name: str
+    column: str
+    """Its heading in CSV files and workbooks. Programs match it, so it must not change."""
     phrase: str
     """What it does to a method, as words that follow the method's name."""
     formula: str
@@ -37,12 +39,13 @@ class Calibration:
 
     @property
     def label(self) -> str:
-        return f"{self.name} ({self.papers})" if self.papers else self.name
+        """Return the words by which a reader chooses this rule."""
+        return f"{self.name}, in hindsight" if self.sees_answers else self.name
 
     @property
     def stated(self) -> str:
         """Return the words with which a verdict, a table or a figure names this rule."""
-        return f"{self.phrase} (calibration: {self.id})"
+        return f"{self.phrase} (calibration: none)" if self.id == "none" else self.phrase
 
     @property
     def sees_answers(self) -> bool:
@@ -112,9 +115,10 @@ CALIBRATIONS = {
         Calibration(
             id="previous",
             name="All earlier measurements",
+            column="All earlier measurements (thesis C2)",
             phrase="calibrated on all earlier measurements",
             formula="r·x / x·x over the earlier pairs",
-            papers="thesis C2",
+            papers="C2 in Sun 2006",
             description="The least-squares fit to every measurement so far.",
             factor=lambda x, r, patient: _so_far(r * x, patient) / _so_far(x * x, patient),
             causal=True,
@@ -122,6 +126,7 @@ CALIBRATIONS = {
         Calibration(
             id="latest",
             name="Latest measurement",
+            column="Latest measurement",
             phrase="calibrated on the latest measurement",
             formula="r / x of the pair before",
             papers="",
@@ -132,22 +137,25 @@ CALIBRATIONS = {
         Calibration(
             id="first",
             name="First measurement",
+            column="First measurement (thesis C3, trial C2)",
             phrase="calibrated on the first measurement",
             formula="r₁ / x₁",
-            papers="thesis C3, trial C2",
+            papers="C3 in Sun 2006, C2 in Sun 2009",
             description="Calibrated once. An error in the first pair is carried to all the rest.",
             factor=lambda x, r, patient: (r / x)[np.searchsorted(patient, patient)],
             causal=True,
         ),
         Calibration(
             id="best_fit",
-            name="Best fit, a lower bound",
-            phrase="fitted to all measurements",
+            name="Best fit",
+            column="Best fit, a lower bound (C1)",
+            phrase="fitted in hindsight to all measurements",
             formula="r·x / x·x over all pairs",
-            papers="C1",
+            papers="C1 in Sun 2006 and Sun 2009",
             description=(
-                "The least-squares fit to all of a patient's measurements. It sees the answers, "
-                "so its error is a lower bound and not what a bedside monitor would achieve."
+                "The least-squares fit to all of a patient's measurements. It sees the answers: "
+                "it uses the very measurements that it is then compared with. So its error is "
+                "a lower bound, and not what a bedside monitor would achieve."
             ),
             factor=lambda x, r, patient: (
                 _patient_sum(r * x, patient) / _patient_sum(x * x, patient)
@@ -156,17 +164,20 @@ CALIBRATIONS = {
         Calibration(
             id="mean_match",
             name="Matched means",
-            phrase="scaled to the mean of all measurements",
+            column="Matched means (Lu 2006)",
+            phrase="scaled in hindsight to the mean of all measurements",
             formula="mean r / mean x",
             papers="Lu 2006",
             description=(
-                "Scaled to the mean of all of a patient's measurements. It too sees the answers."
+                "Scaled to the mean of all of a patient's measurements. It sees the answers: it "
+                "uses the very measurements that it is then compared with."
             ),
             factor=lambda x, r, patient: _patient_sum(r, patient) / _patient_sum(x, patient),
         ),
         Calibration(
             id="none",
             name="None",
+            column="None",
             phrase="as measured",
             formula="1",
             papers="",
@@ -176,18 +187,25 @@ CALIBRATIONS = {
         Calibration(
             id=TRACKING,
             name="Tracking",
+            column="Tracking",
             phrase="calibrated by tracking",
             formula="a drifting level, with a 95% band",
             papers="",
             description=(
-                "Takes the patient's level to drift, each measurement to be noisy, and the "
-                "method's change to be only partly true. It uses earlier measurements only."
+                "Allows for drift in the patient's output, for noise in each measurement, and for "
+                "a method that shows changes too large or too small. It uses earlier "
+                "measurements only."
             ),
             factor=None,
             causal=True,
         ),
     )
 }
+
+
+def calibration_words(rule: str) -> str:
+    """Return a rule's label as it is written inside a sentence or a title."""
+    return CALIBRATIONS[rule].label.lower()
 
 
 def calibration_named(rule: str) -> Calibration:

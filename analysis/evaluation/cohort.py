@@ -78,7 +78,9 @@ class Comparison:
     def __post_init__(self) -> None:
         calibration_named(self.calibration)
         if not 0 < self.max_csai < np.inf:
-            raise InputError(f"The cSAI limit must be above 0, not {self.max_csai:g}.")
+            raise InputError(
+                f"The limit on flagged beats (cSAI) must be above 0, not {self.max_csai:g}."
+            )
         if both := sorted({*self.devices} & {*self.not_devices}):
             raise InputError(f"{both[0]!r} cannot be both a device and not a device.")
 

@@ -15,8 +15,8 @@ from analysis.protocol.window_estimator import Fit, Refusal
 
 Pairing = Literal["thesis", "trial"]
 PAIRINGS: dict[Pairing, str] = {
-    "thesis": "Mean of the beats (thesis)",
-    "trial": "Median stroke volume × median heart rate (trial)",
+    "thesis": "Mean of the beats",
+    "trial": "Median stroke volume × median heart rate",
 }
 WINDOW_S = 60.0
 SHORTEST_S = 10.0  # breathing dominates any shorter mean (Sun 2006, figure 4-8)

@@ -6,6 +6,7 @@ import numpy as np
 
 from analysis.charts.cohort import bland_altman
 from analysis.core.clock import elapsed
+from analysis.core.wording import counted
 from analysis.estimators.registry import CONTROL
 from analysis.evaluation.agreement import correlation
 from analysis.evaluation.assessment import Assessment
@@ -94,20 +95,24 @@ def _limits_table(context: ReportContext) -> Table:
         *with_headings(
             AGREEMENT_STATISTICS, unit=context.unit, acceptable=f"{criteria.error_percent:g}"
         ),
-        Statistic(heading="n", format=",d", value=lambda r: r.assessment.agreement.n),
+        Statistic(
+            heading="n", label="Pairs", format=",d", value=lambda r: r.assessment.agreement.n
+        ),
         Statistic(heading="Patients", format=",d", value=lambda r: r.assessment.agreement.patients),
     ]
     chosen = context.assessments[context.method]
     note = (
-        "Percentage error is 1.96 times the SD of the limits, over "
+        "Error is estimate minus reference. Bias is its mean, and SD its standard deviation. "
+        "Percentage error is 1.96 times the SD from which the limits are drawn, divided by "
         f"{DENOMINATORS[criteria.denominator]}. "
         + (
-            "There is no verdict, because the calibration sees the answers."
+            "There is no verdict, because the calibration sees the answers: it uses the very "
+            "measurements that it is compared with."
             if chosen.rule.sees_answers
             else acceptance_note(criteria, context.unit)
         )
-        + " RMSNE is the root mean square of each error over its reference. Precision is half the "
-        "percentile range over the mean reference."
+        + " The relative error (RMSNE) is the root mean square of each error divided by its "
+        "reference. Precision is half the percentile range, divided by the mean reference."
     )
     if caution := chosen.agreement.note:
         note += f" Note: {caution}."
@@ -133,8 +138,8 @@ def _interval_tables(context: ReportContext) -> Iterator[Table]:
             ),
         ],
         "These confidence intervals (CI) are by the method of variance estimates recovery (Zou "
-        "2013). They allow for a patient's pairs going together, and take the differences to be "
-        "near normal.",
+        "2013). They allow for repeated measurements in a patient, and assume that the differences "
+        "are close to normally distributed.",
     )
     if any(np.ptp(np.bincount(found.pairs.group)) for found in assessments.values()):
         yield method_table(
@@ -169,6 +174,8 @@ def _proportional_bias_table(context: ReportContext) -> Table:
         same_pairs = all(len(a.pairs) == len(pairs) for a in context.assessments.values())
         return Statistic(
             heading=f"r with {names[name]}" + (f", n = {known:,}" if same_pairs else ""),
+            label=f"Correlation with {names[name]}"
+            + f" ({counted(int(known), 'pair')})" * same_pairs,
             format="+.2f",
             value=lambda a: correlation(a.error, quantity(a.pairs, name)),
         )
@@ -179,17 +186,17 @@ def _proportional_bias_table(context: ReportContext) -> Table:
         IntervalStatistic(
             heading="Slope, 95% CI", format="+.3f", value=lambda a: ends(a.proportional_bias[1])
         ),
-        Statistic(heading="n", format=",d", value=lambda a: len(a.pairs)),
+        Statistic(heading="n", label="Pairs", format=",d", value=lambda a: len(a.pairs)),
         *(correlation_with(name) for name in names if has_values(quantity(pairs, name))),
     ]
     return method_table(
         "proportional-bias",
-        "Proportional bias, and what the error goes with",
+        "Does the error depend on the output or on the patient's state?",
         context.assessments,
         statistics,
-        "The slope is of the error on the mean of estimate and reference. A confidence interval "
-        "(CI) that leaves out zero means the bias changes with the output. r is Pearson's "
-        "correlation with the error.",
+        "The slope is that of a straight line through the Bland-Altman plot. If its confidence "
+        "interval (CI) leaves out zero, the bias changes with the output, which is called "
+        "proportional bias. Each correlation is Pearson's r with the error.",
     )
 
 
@@ -200,25 +207,35 @@ def _variability_table(context: ReportContext) -> Table:
     by_beat = {method: co_variability(pairs, method) for method in methods}
     statistics: Statistics[str] = [
         Statistic(
-            heading="k, best fit", format=".2f", value=lambda m: k_variability(pairs, m, "best_fit")
+            heading="k, best fit",
+            label="Variation of the factor, by best fit",
+            format=".2f",
+            value=lambda m: k_variability(pairs, m, "best_fit"),
         ),
         Statistic(
             heading="k, first measurement",
+            label="Variation of the factor, by first measurement",
             format=".2f",
             value=lambda m: k_variability(pairs, m, "first"),
         ),
         Statistic(heading="Patients", format=",d", value=lambda _: pairs.patients),
-        Statistic(heading="Beat to beat", format=".3f", value=lambda m: by_beat[m][0]),
+        Statistic(
+            heading="Beat to beat",
+            label="Variation from beat to beat",
+            format=".3f",
+            value=lambda m: by_beat[m][0],
+        ),
         Statistic(heading="Windows", format=",d", value=lambda m: by_beat[m][1]),
     ]
     return method_table(
         "variability",
-        "Variability of k and of the estimate",
+        "How much the calibration factor and the estimate vary",
         {method: method for method in methods},
         statistics,
-        "Each is an SD over a mean: of the calibration factor k between patients, and of the "
-        "estimate between beats. The first means nothing for estimates already scaled to each "
-        "patient. The second needs the waveform.",
+        "Each figure is a standard deviation divided by a mean. The calibration factor (k) turns a "
+        "method's value into the reference's unit, and is compared between patients. That means "
+        "nothing for estimates that were already scaled to each patient. The estimate is compared "
+        "from beat to beat, which needs the waveform.",
     )
 
 
@@ -232,7 +249,7 @@ def _largest_errors_table(context: ReportContext) -> Table:
         f"Largest errors: {named(assessment)}",
         [
             Column("Patient"),
-            Column("Time (h:mm:ss)"),
+            Column("Time (h:mm:ss)", label="Time from the start (h:mm:ss)"),
             Column(f"Reference ({unit})", ".2f"),
             Column(f"Estimate ({unit})", ".2f"),
             Column(f"Error ({unit})", "+.2f"),

@@ -10,14 +10,17 @@ from dataclasses import dataclass
 from analysis.core.wording import counted
 from analysis.estimators.registry import CONTROL
 from analysis.evaluation.assessment import Assessment
-from analysis.evaluation.calibration import TRACKING
+from analysis.evaluation.calibration import CALIBRATIONS, TRACKING
 from analysis.evaluation.cohort import Cohort
 from analysis.evaluation.criteria import Criteria
 from analysis.evaluation.ranking import Standing
 from analysis.report.blocks import Cell
 from analysis.report.statistics import Ends, IntervalStatistic, Statistic, Statistics, ends
 
-CALIBRATION: Statistic[Assessment] = Statistic(heading="Calibration", value=lambda a: a.calibration)
+CALIBRATION_LABELS = {id: rule.label for id, rule in CALIBRATIONS.items()}
+CALIBRATION: Statistic[Assessment] = Statistic(
+    heading="Calibration", cell_labels=CALIBRATION_LABELS, value=lambda a: a.calibration
+)
 
 _APART = "scored on its own few pairs, so not comparable with the other rows"
 
@@ -97,7 +100,12 @@ def _ratio_limits(assessment: Assessment) -> Ends:
 # Scripts may count columns, so a new entry goes at the end.
 AGREEMENT_STATISTICS: Statistics[MethodResult] = [
     Statistic(name="method", value=lambda r: r.assessment.method),
-    Statistic(name="calibration", heading="Calibration", value=lambda r: r.assessment.calibration),
+    Statistic(
+        name="calibration",
+        heading="Calibration",
+        cell_labels=CALIBRATION_LABELS,
+        value=lambda r: r.assessment.calibration,
+    ),
     Statistic(name="n", value=lambda r: r.assessment.agreement.n),
     Statistic(name="patients", value=lambda r: r.assessment.agreement.patients),
     Statistic(
@@ -107,7 +115,11 @@ AGREEMENT_STATISTICS: Statistics[MethodResult] = [
         value=lambda r: r.assessment.agreement.bias,
     ),
     Statistic(
-        name="sd", heading="SD ({unit})", format=".3f", value=lambda r: r.assessment.agreement.sd
+        name="sd",
+        heading="SD ({unit})",
+        label="SD of the error ({unit})",
+        format=".3f",
+        value=lambda r: r.assessment.agreement.sd,
     ),
     IntervalStatistic(
         names=("loa_low", "loa_high"),
@@ -127,7 +139,11 @@ AGREEMENT_STATISTICS: Statistics[MethodResult] = [
         format=".1f",
         value=lambda r: r.assessment.agreement.percentage_error,
     ),
-    Statistic(heading="Within {acceptable}%", value=lambda r: r.assessment.acceptance),
+    Statistic(
+        heading="Within {acceptable}%",
+        label="Verdict at {acceptable}%",
+        value=lambda r: r.assessment.acceptance,
+    ),
     Statistic(name="n_available", value=lambda r: r.available),
     IntervalStatistic(
         names=("bias_low", "bias_high"), value=lambda r: ends(r.assessment.bias_interval)
@@ -137,6 +153,7 @@ AGREEMENT_STATISTICS: Statistics[MethodResult] = [
     Statistic(
         name="rmsne",
         heading="RMSNE (%)",
+        label="Relative error (%)",
         format=".1f",
         value=lambda r: r.assessment.agreement.rmsne,
     ),

@@ -29,6 +29,7 @@ _CHECKS: Statistics[Assessment] = [
     CALIBRATION,
     Statistic(
         heading="Near normal",
+        label="Close to normally distributed",
         value=lambda a: yes_or_no(a.shape.is_near_normal) if a.shape else None,
     ),
     Statistic(
@@ -40,7 +41,11 @@ _CHECKS: Statistics[Assessment] = [
         value=lambda a: a.shape.excess_kurtosis if a.shape else None,
     ),
     Statistic(heading="Shapiro-Wilk p", format="p", value=lambda a: a.shape.p if a.shape else None),
-    Statistic(heading="Spreads with the output", value=lambda a: yes_or_no(a.spreads)),
+    Statistic(
+        heading="Spreads with the output",
+        label="Wider at higher output",
+        value=lambda a: yes_or_no(a.spreads),
+    ),
     IntervalStatistic(
         heading="Slope of the spread, 95% CI", format="+.3f", value=lambda a: ends(a.spread[1])
     ),
@@ -52,11 +57,13 @@ def assumption_tables(context: ReportContext) -> Iterator[Table]:
     assessments = context.assessments
     yield method_table(
         "assumptions",
-        "Are the differences near normal, and as wide at any output?",
+        "Are the differences normally distributed, and equally wide at any output?",
         assessments,
         _CHECKS,
-        f"They are not near normal when p is under {NORMALITY_ALPHA:g} and the skewness is beyond "
-        f"±{LARGEST_SKEWNESS:g} or the excess kurtosis over {LARGEST_KURTOSIS:g}. They spread when "
+        "Limits of agreement assume both. The differences count as not normal when p is under "
+        f"{NORMALITY_ALPHA:g} and either the skewness (lopsidedness) is beyond "
+        f"±{LARGEST_SKEWNESS:g} or the excess kurtosis (weight of the tails) is over "
+        f"{LARGEST_KURTOSIS:g}. They count as wider at higher output when "
         "their distance from the line of proportional bias clearly grows with the mean of estimate "
         f"and reference. The checks need {FEWEST_PAIRS} pairs, and the second {FEWEST_PATIENTS} "
         "patients. A small study can miss either fault.",
@@ -68,8 +75,9 @@ def assumption_tables(context: ReportContext) -> Iterator[Table]:
             "Limits of agreement as ratios",
             spreading,
             [CALIBRATION, *limit_columns(lambda a: a.ratio_limits, ".2f")],
-            "The estimate over the reference, from the limits of its logarithm. A limit of 1.30 is "
-            "a reading 30% high. They suit differences that grow with the output.",
+            "These are limits of the estimate divided by the reference, worked out on logarithms. "
+            "A limit of 1.30 is a reading that is 30% too high. They suit "
+            "differences that grow with the output.",
         )
 
 

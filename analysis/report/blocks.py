@@ -1,6 +1,6 @@
 """The pieces of a report. They are plain data, so a frozen analysis can store them as JSON."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
@@ -21,10 +21,15 @@ class Text:
 @dataclass(frozen=True)
 class Column:
     heading: str
+    """Its heading in CSV files and workbooks. Programs match it, so it must not change."""
     format: str = ""
     """A format specification for numbers, or "p" for a p-value. Blank for text."""
     interval: bool = False
     """Whether this and the next column are shown as one, "low to high"."""
+    label: str = ""
+    """Plainer words for the heading, which pages and reports show in its place."""
+    cell_labels: Mapping[str, str] = field(default_factory=dict)
+    """Plainer words for some of its values, which pages and reports show in their place."""
 
 
 @dataclass(frozen=True)

@@ -8,6 +8,7 @@ from analysis.core.wording import counted, listed, quoted
 from analysis.estimators.registry import CONTROL, name_of
 from analysis.evaluation.agreement import rms
 from analysis.evaluation.assessment import Assessment
+from analysis.evaluation.calibration import calibration_words
 from analysis.evaluation.cohort import NOT_SHARED, Cohort
 from analysis.evaluation.criteria import OUTSIDE
 from analysis.evaluation.limits import Z_95
@@ -31,7 +32,7 @@ def comparison_cautions(context: ReportContext) -> Iterator[str]:
     if cohort.rule != cohort.comparison.calibration:
         yield (
             "Tracking is made for cardiac output that is measured now and then, so the calibration "
-            f"{cohort.rule} is used in its place."
+            f"“{calibration_words(cohort.rule)}” is used in its place."
         )
     if recalibrated := [m for m in cohort.devices if cohort.calibration_of(m) != "none"]:
         yield (
@@ -65,8 +66,9 @@ def _left_out_methods(context: ReportContext) -> Iterator[str]:
     if lost := _pairs_lost_to_sharing(cohort):
         scarcest = min(cohort.methods, key=lambda method: cohort.available(method, "none"))
         yield (
-            "Methods are compared on the pairs that they all have, which costs the fullest "
-            f"{counted(lost, 'pair')}. {name_of(scarcest)} has the fewest: leave it out for more."
+            "Methods are compared on the pairs that they all have, so the method with the most "
+            f"loses {counted(lost, 'pair')}. {name_of(scarcest)} has the fewest. Leave it out to "
+            "compare the others on more."
         )
 
 
@@ -209,7 +211,8 @@ def distribution_cautions(context: ReportContext, assessment: Assessment) -> Ite
     if assessment.shape and not assessment.shape.is_near_normal:
         found = assessment.agreement
         yield (
-            f"The differences of {name} are not near normal, so its limits and their intervals are "
-            f"rough. The middle 95% of them lie between {number(found.p2_5, '+.2f')} and "
+            f"The differences of {name} are not normally distributed, so its limits and their "
+            "intervals are rough. The middle 95% of them lie between "
+            f"{number(found.p2_5, '+.2f')} and "
             f"{number(found.p97_5, '+.2f')} {context.unit}."
         )

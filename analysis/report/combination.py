@@ -6,6 +6,7 @@ from dataclasses import replace
 from analysis.charts.cohort import ranking_chart
 from analysis.core.wording import counted, listed
 from analysis.estimators.registry import COMBINED, CONTROL, name_of
+from analysis.evaluation.calibration import calibration_words
 from analysis.evaluation.cohort import MEASURES
 from analysis.evaluation.combination.cross_validation import Combined
 from analysis.evaluation.conditions import QUANTITIES
@@ -32,7 +33,7 @@ def combination_blocks(context: ReportContext) -> Iterator[Block]:
     """
     if context.cohort.rule == "none":
         why = f"is not in {context.unit} without calibration"
-        yield context.shortage or Text(f"{_TITLE} {why}. Choose one.", "warning")
+        yield context.shortage or Text(f"{_TITLE} {why}. Choose a calibration.", "warning")
         return
     context = replace(context, cohort=context.cohort.with_combination)
     cohort = context.cohort
@@ -42,12 +43,13 @@ def combination_blocks(context: ReportContext) -> Iterator[Block]:
     found = gain(cohort)
     yield combination_verdict(context, found)
     yield Text(
-        "It multiplies powers of the methods and of the pressure context, and is then calibrated "
-        "like any method. " + _origin_sentence(cohort.combined)
+        "It blends the methods with the mean pressure, pulse pressure and heart rate, by raising "
+        "each to a power and multiplying them. It is then calibrated like any method. "
+        + _origin_sentence(cohort.combined)
     )
     yield Chart(
         "combination",
-        f"Error of the combination and of each method (calibration: {cohort.rule})",
+        f"Error of the combination and each method (calibration: {calibration_words(cohort.rule)})",
         ranking_chart([standing.assessment for standing in ranking(cohort, cohort.rule)]),
         f"{size_of(found.combined.pairs)}. Lower is better. The bars are each method's "
         "own 95% confidence interval; the table below compares on the same patients.",
@@ -62,9 +64,9 @@ def combination_blocks(context: ReportContext) -> Iterator[Block]:
 
 
 def no_combination(context: ReportContext) -> Text:
-    """Return the warning that says why there is no combined estimator."""
+    """Return the note that says why there is no combined estimator."""
     why = context.cohort.why_not_combined or "too few pairs can be calibrated"
-    return Text(f"There is no combined estimator: {why}.", "warning")
+    return Text(f"There is no combined estimator: {why}.")
 
 
 def combination_verdict(context: ReportContext, found: Gain) -> Text:
@@ -110,7 +112,12 @@ def _gain_table(context: ReportContext, found: Gain) -> Table:
         own, rivals = (getattr(each.agreement, name) for each in (found.combined, found.rival))
         label = MEASURES[name]
         return [
-            Statistic(heading=f"Its {label} ({unit})", format=".3f", value=lambda _: rivals),
+            Statistic(
+                heading=f"Its {label} ({unit})",
+                label=f"{label} of that method ({unit})",
+                format=".3f",
+                value=lambda _: rivals,
+            ),
             Statistic(heading=f"Combined {label} ({unit})", format=".3f", value=lambda _: own),
             Statistic(
                 heading=f"{label} ratio",
@@ -125,18 +132,19 @@ def _gain_table(context: ReportContext, found: Gain) -> Table:
         *compared("rmse"),
         IntervalStatistic(heading="Ratio, 95% CI", format=".2f", value=lambda g: ends(g.interval)),
         Statistic(heading="p", format="p", value=lambda g: g.interval.p if g.interval else None),
-        Statistic(heading="n", format=",d", value=lambda _: len(pairs)),
+        Statistic(heading="n", label="Pairs", format=",d", value=lambda _: len(pairs)),
         Statistic(heading="Patients", format=",d", value=lambda _: pairs.patients),
     ]
     return statistics_table(
         "combination",
-        f"Against the best single method (calibration: {found.rival.calibration})",
+        "Against the best single method "
+        f"(calibration: {calibration_words(found.rival.calibration)})",
         [found],
         statistics,
         f"The confidence interval (CI) and p are of the {measure} ratio, and come from resampling "
         f"patients. A gain counts when p is under 0.05 and the {measure} falls by at least "
         f"{SMALLEST_GAIN:.0%}. The best method, which "
-        "may be the control, is picked on these same pairs, and that favours it.",
+        "may be to assume no change, is picked on these same pairs, and that favours it.",
     )
 
 
@@ -155,6 +163,7 @@ def _weights_table(combined: Combined) -> Table:
         statistics.append(
             IntervalStatistic(
                 heading="Range over the folds",
+                label="Range in cross-validation",
                 format="+.2f",
                 value=lambda id: (min(in_folds[id]), max(in_folds[id])),
             )

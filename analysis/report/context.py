@@ -9,6 +9,7 @@ from analysis.charts.cohort import MOST_POINTS, Link
 from analysis.core.wording import counted
 from analysis.estimators.registry import CONTROL, DEFAULT_METHOD, name_of
 from analysis.evaluation.assessment import Assessment
+from analysis.evaluation.calibration import calibration_words
 from analysis.evaluation.cohort import ALONE, BOLUS, EPOCH, NOT_SHARED, TOO_EARLY, Cohort
 from analysis.evaluation.concordance import RelativeChanges, Steps, changes_over, successive_steps
 from analysis.evaluation.conditions import Condition
@@ -94,12 +95,12 @@ class ReportContext:
 
     @property
     def calibrations(self) -> str:
-        """Return the calibrations in use, as in "none for devices, previous for the rest"."""
+        """Return the calibrations in use, as in "none for devices, tracking for the rest"."""
         rules = list(dict.fromkeys(self.assessments[m].calibration for m in self.methods))
         others = [rule for rule in rules if rule != "none"]
         if others and len(rules) > 1:
-            return f"none for devices, {others[0]} for the rest"
-        return rules[0] if rules else self.cohort.calibration
+            return f"none for devices, {calibration_words(others[0])} for the rest"
+        return calibration_words(rules[0] if rules else self.cohort.calibration)
 
     @cached_property
     def precision(self) -> ReferencePrecision | None:

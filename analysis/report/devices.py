@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from analysis.core.wording import quoted
 from analysis.estimators.registry import CONTROL
 from analysis.evaluation.assessment import Assessment
+from analysis.evaluation.calibration import calibration_words
 from analysis.evaluation.criteria import DENOMINATORS
 from analysis.report.agreement_statistics import acceptance_note
 from analysis.report.blocks import Cell, Table
@@ -46,7 +47,7 @@ def measured_table(context: ReportContext) -> Table:
             value=lambda a: ends(a.percentage_error),
         ),
         Statistic(heading=f"RMSE ({unit})", format=".3f", value=lambda a: a.agreement.rmse),
-        Statistic(heading="n", format=",d", value=lambda a: a.agreement.n),
+        Statistic(heading="n", label="Pairs", format=",d", value=lambda a: a.agreement.n),
         Statistic(heading="Patients", format=",d", value=lambda a: a.agreement.patients),
     ]
     return method_table(
@@ -55,8 +56,8 @@ def measured_table(context: ReportContext) -> Table:
         {device.method: device for device in context.as_measured},
         statistics,
         "Error is the device minus the reference. Bias is its mean, and RMSE its root mean square. "
-        f"Percentage error is 1.96 SD over {DENOMINATORS[criteria.denominator]}. "
-        + acceptance_note(criteria, unit),
+        "Percentage error is 1.96 standard deviations, divided by "
+        f"{DENOMINATORS[criteria.denominator]}. " + acceptance_note(criteria, unit),
     )
 
 
@@ -76,16 +77,24 @@ def following_tables(context: ReportContext) -> Iterator[Table]:
         Statistic(
             heading=f"RMSE ({unit})", format=".3f", value=lambda m: calibrated[m].agreement.rmse
         ),
-        Statistic(heading="RMSE of no change", format=".3f", value=control_rmse),
-        Statistic(heading="n", format=",d", value=lambda m: calibrated[m].agreement.n),
+        Statistic(
+            heading="RMSE of no change",
+            label="RMSE if no change is assumed",
+            format=".3f",
+            value=control_rmse,
+        ),
+        Statistic(
+            heading="n", label="Pairs", format=",d", value=lambda m: calibrated[m].agreement.n
+        ),
         *(statistic.through(context.changes) for statistic in CONCORDANCE),
     ]
     yield method_table(
         "following",
-        f"How well it follows changes (calibration: {rule})",
+        f"How well it follows changes (calibration: {calibration_words(rule)})",
         {method: method for method in calibrated},
         statistics,
         "Here each device is rescaled to its patient's reference. That hides its bias, so this "
         "says nothing of whether its readings are right. Concordance is the share of changes in "
-        "which it moved the same way as the reference, and involves no calibration.",
+        "which it moved the same way as the reference, and involves no calibration. RMSE is the "
+        "root mean square of the error.",
     )

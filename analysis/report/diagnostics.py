@@ -15,7 +15,7 @@ def diagnostic_blocks(method: WindowEstimator, end_s: float, fit: Fit | Refusal)
     """Yield the values and diagnostic plots of the window that ends at `end_s`, or its refusal."""
     span = f"{elapsed(end_s - method.window_s)} to {elapsed(end_s)}"
     if isinstance(fit, Refusal):
-        yield Text(f"The window from {span} gives no value: {fit.reason}.", "warning")
+        yield Text(f"The window from {span} gives no value: {fit.reason}.")
         return
     for warning in fit.warnings:
         yield Text(f"{warning[0].upper()}{warning[1:].removesuffix('.')}.", "warning")

@@ -59,7 +59,7 @@ def grading_blocks(segments: Sequence[Graded], limits: Thresholds) -> Iterator[B
     """Yield a round's results: the indexes against the grades, and the graders' agreement."""
     graders = _graders(segments)
     if not graders:
-        yield Text("No segment was graded, so there is nothing to compare.", "warning")
+        yield Text("No segment was graded, so there is nothing to compare.")
         return
     yield from _summary(segments)
     yield _accuracy_table(segments, graders)
@@ -67,7 +67,7 @@ def grading_blocks(segments: Sequence[Graded], limits: Thresholds) -> Iterator[B
     if len(graders) > 1:
         yield _grader_agreement_table(segments, graders)
     else:
-        yield Text("Agreement between graders needs at least two of them.", "warning")
+        yield Text("Agreement between graders needs at least two of them.")
     sweep = Sweep([segment.reading for segment in segments], limits)
     yield from threshold_blocks(sweep, _grades(segments))
     yield _disagreements_table(segments, limits)
@@ -143,9 +143,7 @@ def _summary(segments: Sequence[Graded]) -> Iterator[Text]:
         if count:
             yield Text(f"{caution}: {count:,} of {counted(len(segments), 'segment')}.", "warning")
     if "adaptive" not in _indexes(segments):
-        yield Text(
-            "The adaptive index is not shown: some of the runs are older than it.", "warning"
-        )
+        yield Text("The adaptive index is not shown: some of the runs are older than it.")
 
 
 def _with_interval(heading: str, find: Callable[[Row], ValueWithInterval]) -> Statistics[Row]:
@@ -168,10 +166,10 @@ class _AccuracyRow(NamedTuple):
 
 
 _ACCURACY: Statistics[_AccuracyRow] = [
-    Statistic(heading="Grades", value=lambda r: r.grader or "The consensus"),
-    Statistic(heading="Index", value=lambda r: _INDEXES[r.quality_index]),
+    Statistic(heading="Grades", label="Graded by", value=lambda r: r.grader or "The consensus"),
+    Statistic(heading="Index", label="Quality index", value=lambda r: _INDEXES[r.quality_index]),
     Statistic(heading="Rule", value=lambda r: "Strict" if r.strict else "Lenient"),
-    Statistic(heading="n", format=",d", value=lambda r: r.accuracy.n),
+    Statistic(heading="n", label="Segments", format=",d", value=lambda r: r.accuracy.n),
     *_with_interval("Sensitivity", lambda r: r.accuracy.sensitivity),
     *_with_interval("Specificity", lambda r: r.accuracy.specificity),
     *_with_interval("PPV", lambda r: r.accuracy.ppv),
@@ -189,12 +187,13 @@ def _accuracy_table(segments: Sequence[Graded], graders: Sequence[str]) -> Table
                 rows.append(_AccuracyRow(grader, index, strict, found))
     return statistics_table(
         "accuracy",
-        "The indexes against the grades",
+        "How well each quality index matches the grades",
         rows,
         _ACCURACY,
         "Strict leaves out the two middle grades, and lenient counts each with the side that it "
-        "leans to. PPV is the share of flagged segments that were graded abnormal, and NPV the "
-        "share of unflagged ones that were graded clean. The intervals (CI) are Wilson's. They "
+        "leans to. The positive predictive value (PPV) is the share of flagged segments that were "
+        "graded abnormal, and the negative one (NPV) the share of unflagged ones that were graded "
+        "clean. The confidence intervals (CI) are by Wilson's method. They "
         "hold for this study's recordings, from which the segments were drawn, and are too narrow "
         "for other patients. The adaptive index lets an irregular rhythm pass on purpose, and the "
         "grades do not.",
@@ -243,8 +242,13 @@ class _TwoGraders(NamedTuple):
 
 _BETWEEN_GRADERS: Statistics[_TwoGraders] = [
     Statistic(heading="Graders", value=lambda two: two.names),
-    Statistic(heading="n", format=",d", value=lambda two: len(two.first)),
-    Statistic(heading="Same side (%)", format=".1f", value=_TwoGraders.same_side_percent),
+    Statistic(heading="n", label="Segments", format=",d", value=lambda two: len(two.first)),
+    Statistic(
+        heading="Same side (%)",
+        label="Agree on clean or abnormal (%)",
+        format=".1f",
+        value=_TwoGraders.same_side_percent,
+    ),
     *_with_interval("Kappa", _TwoGraders.kappa),
     *_with_interval("Weighted kappa", _TwoGraders.weighted_kappa),
 ]

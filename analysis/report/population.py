@@ -16,17 +16,23 @@ from analysis.report.statistics import (
     statistics_table,
 )
 
+_LABELS = {
+    "Measurements a patient": "Measurements for each patient",
+    "Flagged beats (cSAI)": "Flagged beats",
+}
 _STATISTICS: Statistics[Characteristic] = [
-    Statistic(heading="Characteristic", value=lambda c: c.name),
+    Statistic(heading="Characteristic", cell_labels=_LABELS, value=lambda c: c.name),
     Statistic(heading="Unit", value=lambda c: c.unit),
     Statistic(
         heading="Mean",
         format=".2f",
         value=lambda c: float(c.values.mean()) if len(c.values) else None,
     ),
-    Statistic(heading="SD", format=".2f", value=lambda c: sd_of(c.values)),
-    Statistic(heading="n", format=",d", value=lambda c: len(c.values)),
-    Statistic(heading="Of", value=lambda c: c.of),
+    Statistic(
+        heading="SD", label="Standard deviation", format=".2f", value=lambda c: sd_of(c.values)
+    ),
+    Statistic(heading="n", label="Count", format=",d", value=lambda c: len(c.values)),
+    Statistic(heading="Of", label="What is counted", value=lambda c: c.of),
 ]
 
 
@@ -37,7 +43,7 @@ def population_blocks(context: ReportContext) -> Iterator[Block]:
     for condition in context.cohort.comparison.where:
         counted &= condition.holds(all_pairs)
     if not counted.any():
-        yield Text(f"{NOT_ENOUGH}: there are no reference measurements to describe.", "warning")
+        yield Text(f"{NOT_ENOUGH}: there are no reference measurements to describe.")
         return
     found = characteristics(all_pairs[counted])
     yield statistics_table(
@@ -45,11 +51,12 @@ def population_blocks(context: ReportContext) -> Iterator[Block]:
         "Population",
         found,
         _STATISTICS,
-        "Every measurement that was not excluded, whatever its signal quality. A range is a "
-        "patient's highest value minus their lowest. Resistance is mean pressure over "
-        "reference output.",
+        "This describes every measurement that was not excluded, whatever its signal quality. A "
+        "range is a patient's highest value minus their lowest. Resistance is mean pressure "
+        "divided by reference output.",
     )
     for c in found:
         if len(c.values) > 1:
             chart = histogram(c.values, c.unit, c.of)
-            yield Chart(f"population-{c.id}", c.name, chart, f"n = {len(c.values):,}", "third")
+            title = _LABELS.get(c.name, c.name)
+            yield Chart(f"population-{c.id}", title, chart, f"n = {len(c.values):,}", "third")

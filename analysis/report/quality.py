@@ -9,6 +9,7 @@ import numpy as np
 from analysis.charts.cohort import quality_chart
 from analysis.estimators.registry import CONTROL, name_of
 from analysis.evaluation.agreement import sd_of
+from analysis.evaluation.calibration import calibration_words
 from analysis.evaluation.pairs import EXCLUDED, Pairs, has_values
 from analysis.report.blocks import Block, Chart, Column, Flow, Table, Text
 from analysis.report.context import NOT_ENOUGH, ReportContext
@@ -35,12 +36,14 @@ def quality_blocks(context: ReportContext) -> Iterator[Block]:
     yield Flow(_flow_table(context))
     if context.as_measured and cohort.calibration != "none":
         yield Text(
-            "A device needs no calibration, so it keeps the pairs that are left out for one."
+            "A device needs no calibration, so it is also scored on the pairs that other methods "
+            "use only to calibrate."
         )
     yield from _exclusion_tables(cohort.all_pairs)
     if not has_values(cohort.all_pairs.csai):
         yield Text(
-            f"{NOT_ENOUGH} for the error against quality: the pairs have no cSAI.", "warning"
+            f"{NOT_ENOUGH} to show the error against signal quality: these pairs do not say what "
+            "share of their beats was flagged (cSAI)."
         )
         return
     methods = [m for m in dict.fromkeys((context.method, CONTROL)) if m in context.methods]
@@ -52,23 +55,35 @@ def quality_blocks(context: ReportContext) -> Iterator[Block]:
         methods = [method for method in methods if method != CONTROL]
     scored = [other.under(calibration, methods) for other in varied]
     sd = {m: [sd_of(s.error(m)) if m in s.estimates else None for s in scored] for m in methods}
+    calibrated = f"(calibration: {calibration_words(calibration)})"
     yield Chart(
         "quality",
-        f"Error and data kept, against the quality limit (calibration: {calibration})",
+        f"Error and pairs kept, by the limit on flagged beats {calibrated}",
         quality_chart(_LIMITS, sd, kept, cohort.comparison.max_csai, context.unit),
-        "cSAI is the share of flagged beats in the minute before a measurement. A pair counts "
-        "when its cSAI is under the limit. The dashed line is the limit in use.",
+        "A beat is flagged when its signal looks unreliable. A pair is kept when the share of "
+        "flagged beats in the minute before its measurement (cSAI) is under the limit. The dashed "
+        "line is the limit in use.",
     )
     statistics: Statistics[int] = [
-        Statistic(heading="cSAI under", format=".2f", value=lambda i: _LIMITS[i]),
+        Statistic(
+            heading="cSAI under",
+            label="Share of flagged beats under",
+            format=".2f",
+            value=lambda i: _LIMITS[i],
+        ),
         Statistic(heading="Pairs kept (%)", format=".1f", value=lambda i: kept[i]),
-        Statistic(heading="n scored", format=",d", value=lambda i: len(scored[i].pairs)),
+        Statistic(
+            heading="n scored",
+            label="Pairs scored",
+            format=",d",
+            value=lambda i: len(scored[i].pairs),
+        ),
         Statistic(heading="Patients", format=",d", value=lambda i: scored[i].pairs.patients),
     ]
     for method in methods:
         heading = f"SD, {name_of(method)} ({context.unit})"
         statistics.append(Statistic(heading=heading, format=".3f", value=sd[method].__getitem__))
-    title = f"Error at each limit (calibration: {calibration})"
+    title = f"Error at each limit {calibrated}"
     yield statistics_table("quality", title, range(len(_LIMITS)), statistics)
 
 
@@ -86,7 +101,8 @@ def _exclusion_tables(pairs: Pairs) -> Iterator[Table]:
             "Why points were excluded",
             [Column("Reason"), Column("Points", ",d"), Column("Patients", ",d")],
             [[why, len(own), len(set(own))] for why, own in ranked],
-            "By a person, in a review or on the case page, or on import for an unusable value.",
+            "A person excluded these in a review or on the patient's page, or the import did "
+            "because a value could not be used.",
         )
 
 
@@ -120,9 +136,10 @@ def flow_steps(context: ReportContext) -> list[FlowStep]:
 
 def _flow_table(context: ReportContext) -> Table:
     counts = ("Points left out", "Patients left out", "Points remaining", "Patients remaining")
+    calibration = calibration_words(context.cohort.calibration)
     return Table(
         "flow",
-        f"From measurements to scored pairs (calibration: {context.cohort.calibration})",
+        f"From measurements to scored pairs (calibration: {calibration})",
         [Column("Step"), *(Column(c, ",d") for c in counts)],
         flow_steps(context),
     )

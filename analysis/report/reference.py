@@ -22,7 +22,13 @@ REFERENCE_STATISTICS: Statistics[ReferencePrecision] = [
         name="measurements", heading="Measurements", format=",d", value=lambda p: p.measurements
     ),
     Statistic(name="boluses", heading="Boluses", format=",d", value=lambda p: p.boluses),
-    Statistic(name="cv_percent", heading="CV (%)", format=".1f", value=lambda p: p.cv_percent),
+    Statistic(
+        name="cv_percent",
+        heading="CV (%)",
+        label="Variation of one bolus (%)",
+        format=".1f",
+        value=lambda p: p.cv_percent,
+    ),
     Statistic(
         name="precision_percent",
         heading="Precision (%)",
@@ -46,10 +52,10 @@ def precision_blocks(context: ReportContext) -> Iterator[Block]:
             "Precision of the reference",
             [precision],
             REFERENCE_STATISTICS,
-            "CV is the coefficient of variation of one bolus within its measurement. Precision is "
-            "2 CV / √n for the mean of n boluses, and the least significant change is √2 times "
-            "that (Monnet 2011). Boluses show only the scatter within minutes, and no error that "
-            "they share.",
+            "The variation of one bolus within its measurement is its coefficient of variation "
+            "(CV). Precision is 2 CV / √n for the mean of n boluses. The least significant change, "
+            "which is the smallest that can be told from noise, is √2 times that (Monnet 2011). "
+            "Boluses show only the scatter within minutes, and no error that they share.",
         )
     yield Text(precision_sentences(context))
 

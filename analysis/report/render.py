@@ -70,9 +70,17 @@ def tables_xlsx(sections: Iterable[Section], *, simulated: bool) -> bytes:
     ]
     if simulated:
         about.append(["Simulated data", "These are not patients."])
-    about += [[table.id, f"{table.title}. {table.note}"] for table in tables]
+    about += [
+        [table.id, f"{table.title}. {table.note}{_label_sentences(table)}"] for table in tables
+    ]
     sheets = {table.id: (_headings(table), table.rows) for table in tables}
     return xlsx_bytes({"about": (["Sheet", "Meaning"], about), **sheets})
+
+
+def _label_sentences(table: Table) -> str:
+    """Return a sentence for each column that the pages head with other words."""
+    labelled = (column for column in table.columns if column.label not in ("", column.heading))
+    return "".join(f" “{column.heading}” is “{column.label}” on the page." for column in labelled)
 
 
 def _with_imports(name: str, included: set[str]) -> str:
@@ -105,7 +113,7 @@ def _shown(table: Table, row: Sequence[Cell] | None = None) -> Iterator[tuple[Co
         text = _formatted(cell, column.format)
         if column.interval and (high := _formatted(next(cells)[1], column.format)) and text:
             text = f"{text} to {high}"
-        yield column, text
+        yield column, text and column.cell_labels.get(text, text)
 
 
 def _formatted(cell: Cell, spec: str) -> str | None:

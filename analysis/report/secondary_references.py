@@ -54,8 +54,7 @@ def _quantity_blocks(
         methods = " or ".join(method.id for method in methods_giving(quantity))
         yield Text(
             f"No method of {quantity.name.lower()} has run where a {kind.name.lower()} was "
-            f"measured. Run {methods}, on records with {quantity.needs}.",
-            "warning",
+            f"measured. Run {methods}, on records with {quantity.needs}."
         )
     for compared in comparisons:
         method_id, *_controls = compared.names
@@ -75,7 +74,7 @@ def _output_blocks(
 ) -> Iterator[Block]:
     if comparison.calibration == _FOR_CO_ONLY:
         comparison = replace(comparison, calibration=DEFAULT_CALIBRATION)
-        yield Text("Tracking is made for thermodilution, so it is not used here.", "warning")
+        yield Text("Tracking is made for thermodilution, so it is not used here.")
     compared = compare_from_output(derived, kind.name, pairs, comparison)
     if comparison.calibration == "none":
         absolute = {m: name for m, name in compared.names.items() if may_be_absolute(m)}
@@ -98,7 +97,7 @@ def _comparison_blocks(
     scored, pairs = cohort.scored, cohort.scored.pairs
     shown = [method for method in compared.names if method in scored.estimates]
     if not len(pairs) or not set(shown) - {CONTROL}:
-        yield Text(f"{title}. No pair can be scored.", "warning")
+        yield Text(f"{title}. No pair can be scored.")
     else:
         assessed = {m: Assessment.of(cohort, m, cohort.calibration) for m in shown}
         found = {method: assessment.agreement for method, assessment in assessed.items()}
@@ -114,9 +113,14 @@ def _comparison_blocks(
                 format="+.1f",
                 value=lambda m: (found[m].loa_low, found[m].loa_high),
             ),
-            Statistic(heading="RMSNE (%)", format=".1f", value=lambda m: found[m].rmsne),
+            Statistic(
+                heading="RMSNE (%)",
+                label="Relative error (%)",
+                format=".1f",
+                value=lambda m: found[m].rmsne,
+            ),
             Statistic(heading="Precision (%)", format=".1f", value=lambda m: found[m].precision),
-            Statistic(heading="n", format=",d", value=lambda m: found[m].n),
+            Statistic(heading="n", label="Pairs", format=",d", value=lambda m: found[m].n),
             Statistic(heading="Patients", format=",d", value=lambda m: found[m].patients),
         ]
         yield statistics_table(
@@ -125,8 +129,9 @@ def _comparison_blocks(
             sorted(shown, key=lambda method: rmse[method]),
             statistics,
             "Error is estimate minus reference, and the smallest root mean square (RMS) comes "
-            "first. RMSNE is the RMS of each error over its reference. Precision is half the 95% "
-            "range over the mean reference." + (f" Note: {note}." if note else ""),
+            "first. SD is the error's standard deviation. The relative error (RMSNE) is the RMS of "
+            "each error divided by its reference. Precision is half the 95% range, divided by the "
+            "mean reference." + (f" Note: {note}." if note else ""),
         )
         for method in drawn:
             yield Chart(
@@ -163,7 +168,7 @@ def _pairs_table(
         "The pairs",
         [
             Column("Patient"),
-            Column("Time (h:mm:ss)"),
+            Column("Time (h:mm:ss)", label="Time from the start (h:mm:ss)"),
             *(Column(f"{name} ({kind.unit})", ".1f") for name in names),
         ],
         rows,

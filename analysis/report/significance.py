@@ -6,7 +6,9 @@ from itertools import combinations
 import numpy as np
 
 from analysis.estimators.registry import CONTROL, name_of
+from analysis.evaluation.calibration import calibration_words
 from analysis.evaluation.significance import holm, kolmogorov_smirnov, paired_rms_test
+from analysis.report.agreement_statistics import CALIBRATION_LABELS
 from analysis.report.blocks import Cell, Column, Table
 from analysis.report.context import ReportContext
 from analysis.report.phrases import size_of
@@ -40,21 +42,26 @@ def _against_control_table(context: ReportContext, control: str, pairwise: _PVal
         {m: paired_rms_test(scored.error(m), scored.error(control), pairs.group) for m in others}
     )
     statistics: Statistics[str] = [
-        Statistic(heading="Calibration", value=context.cohort.calibration_of),
+        Statistic(
+            heading="Calibration",
+            cell_labels=CALIBRATION_LABELS,
+            value=context.cohort.calibration_of,
+        ),
         Statistic(heading="Kolmogorov-Smirnov p", format="p", value=lambda m: distribution_p[m]),
-        Statistic(heading="n", format=",d", value=lambda _: len(pairs)),
+        Statistic(heading="n", label="Pairs", format=",d", value=lambda _: len(pairs)),
         Statistic(heading="Paired t-test p", format="p", value=lambda m: rms_p[m]),
         Statistic(heading="Patients", format=",d", value=lambda _: pairs.patients),
     ]
     return method_table(
         f"against-{control}",
         f"Each method against {name_of(control).lower()} "
-        f"(calibration: {context.cohort.calibration_of(control)})",
+        f"(calibration: {calibration_words(context.cohort.calibration_of(control))})",
         {method: method for method in others},
         statistics,
         "Kolmogorov-Smirnov compares the distributions of error, and takes pairs to be "
         "independent. The t-test compares each patient's root-mean-square error. Both are "
-        "two-sided, so a small p can mean better or worse, and have Holm's correction.",
+        "two-sided, so a small p can mean better or worse. Each p is corrected for the number of "
+        "methods tested (Holm's correction).",
     )
 
 

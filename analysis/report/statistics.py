@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Generic, TypeVar, cast
 
 from analysis.estimators.registry import colour_of, name_of
@@ -24,6 +24,10 @@ class Statistic(Generic[Row]):
     """Its column in the files that scripts read, if it has one."""
     heading: str = ""
     """Its heading in the tables that people read, if it has one."""
+    label: str = ""
+    """Plainer words for the heading, as in `Column.label`."""
+    cell_labels: Mapping[str, str] = field(default_factory=dict)
+    """Plainer words for some of its values, as in `Column.cell_labels`."""
     format: str = ""
     """The format of its numbers, as in `Column.format`."""
     value: Callable[[Row], Cell]
@@ -34,7 +38,7 @@ class Statistic(Generic[Row]):
 
     @property
     def columns(self) -> tuple[Column, ...]:
-        return (Column(self.heading, self.format),)
+        return (Column(self.heading, self.format, label=self.label, cell_labels=self.cell_labels),)
 
     def cells(self, row: Row) -> tuple[Cell, ...]:
         return (self.value(row),)
@@ -51,12 +55,14 @@ class IntervalStatistic(Generic[Row]):
     names: tuple[str, ...] = ()
     """Its two columns in the files that scripts read, if it has them."""
     heading: str = ""
+    label: str = ""
     format: str = ""
     value: Callable[[Row], Ends]
 
     @property
     def columns(self) -> tuple[Column, ...]:
-        return Column(self.heading, self.format, interval=True), Column(self.heading, self.format)
+        low = Column(self.heading, self.format, interval=True, label=self.label)
+        return low, Column(self.heading, self.format)
 
     def cells(self, row: Row) -> tuple[Cell, ...]:
         return self.value(row)
@@ -88,7 +94,11 @@ def with_names(statistics: Statistics[Row]) -> Statistics[Row]:
 
 def with_headings(statistics: Statistics[Row], **fields: str) -> Statistics[Row]:
     """Return the statistics that people read, with these fields of their headings filled in."""
-    return [replace(s, heading=s.heading.format(**fields)) for s in statistics if s.heading]
+    return [
+        replace(s, heading=s.heading.format(**fields), label=s.label.format(**fields))
+        for s in statistics
+        if s.heading
+    ]
 
 
 def names_of(statistics: Statistics[Row]) -> list[str]:

@@ -51,9 +51,11 @@ def subset_blocks(context: ReportContext) -> Iterator[Block]:
         "Groups by resistance, reference or estimated output show a trend in bias even for a "
         "sound method, because each is computed from a part of the error."
     )
-    yield from _group_blocks(context, "tertiles", "by tertile", states, coupled)
+    yield from _group_blocks(
+        context, "tertiles", "in the low, middle and high third", states, coupled
+    )
     if absent := [title.split(" (")[0].lower() for title, groups in states.items() if not groups]:
-        yield Text(f"The pairs have no {listed(absent)}, so those tertiles are not shown.")
+        yield Text(f"The pairs have no {listed(absent)}, so they are not grouped by that.")
 
     names = attribute_names(pairs)
     if not names:
@@ -62,7 +64,7 @@ def subset_blocks(context: ReportContext) -> Iterator[Block]:
     traits = {name: by_attribute(attribute(pairs, name)) for name in names[:_MOST_ATTRIBUTES]}
     yield from _group_blocks(context, "attributes", "by patient attribute", traits)
     if rest := names[_MOST_ATTRIBUTES:]:
-        yield Text(f"Not shown here, but open to filters: {listed(rest)}.")
+        yield Text(f"These are not shown here, but you can filter by them: {listed(rest)}.")
 
 
 def _group_blocks(
@@ -90,14 +92,19 @@ def _group_blocks(
             chart = group_chart(found, context.method, unit)
             yield Chart(f"{id}-{number}", f"{variable}: {named(assessment)}", chart, width="half")
     statistics: Statistics[_Group] = [
-        Statistic(heading="Variable", value=lambda g: g.variable),
+        Statistic(heading="Variable", label="Grouped by", value=lambda g: g.variable),
         Statistic(heading="Group", value=lambda g: g.label),
         Statistic(heading=f"Bias ({unit})", format="+.2f", value=lambda g: g.agreement.bias),
         Statistic(heading=f"RMSE ({unit})", format=".3f", value=lambda g: g.agreement.rmse),
         Statistic(heading=f"SD ({unit})", format=".3f", value=lambda g: g.agreement.sd),
         IntervalStatistic(heading="SD, 95% CI", format=".2f", value=sd_ends),
-        Statistic(heading="SD of no change", format=".3f", value=control_sd),
-        Statistic(heading="n", format=",d", value=lambda g: g.agreement.n),
+        Statistic(
+            heading="SD of no change",
+            label="SD if no change is assumed",
+            format=".3f",
+            value=control_sd,
+        ),
+        Statistic(heading="n", label="Pairs", format=",d", value=lambda g: g.agreement.n),
         Statistic(heading="Patients", format=",d", value=lambda g: g.agreement.patients),
     ]
     yield statistics_table(
@@ -105,6 +112,7 @@ def _group_blocks(
         f"Error {title}: {named(assessment)}",
         groups,
         statistics,
+        "Bias is the mean of the error, SD its standard deviation and RMSE its root mean square. "
         f"A confidence interval (CI) needs {FEWEST_PATIENTS} patients, and is rough with under "
         f"{DEPENDABLE_PATIENTS}. {note}",
     )

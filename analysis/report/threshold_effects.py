@@ -52,9 +52,10 @@ def threshold_blocks(sweep: Sweep, grades: IntArray) -> Iterator[Block]:
         ],
         rows,
         f"The share is of the segments' {sweep.beat_count:,} beats, with the other criteria off. "
-        "The slope is its change per unit of threshold over set value, from 0.9 to 1.1. "
-        "Sensitivity and specificity are the whole index's against the consensus, lenient, with "
-        "this one threshold moved. A threshold that is chosen here needs a new round to test it.",
+        "The slope is the change in that share as the threshold moves from 0.9 to 1.1 times its "
+        "set value, divided by 0.2. Sensitivity and specificity are those of the whole index "
+        "against the graders' consensus, with the two middle grades counted and only this "
+        "threshold moved. A threshold that is chosen here needs a new round to test it.",
     )
     for name, (_, title, unit) in CRITERIA.items():
         limit = getattr(sweep.limits, name)

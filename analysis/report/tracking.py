@@ -65,23 +65,32 @@ def _added_value_table(context: ReportContext, methods: list[str]) -> Table:
         Statistic(heading="SD (L/min)", format=".3f", value=lambda m: sd[m]),
         Statistic(
             heading="SD without it",
+            label="SD without the waveform",
             format=".3f",
             value=lambda m: "" if m == CONTROL else sd[CONTROL],
         ),
-        Statistic(heading="Lower by", format="+.3f", value=lower_by),
+        Statistic(heading="Lower by", label="SD is lower by", format="+.3f", value=lower_by),
         Statistic(
-            heading="In the 95% band (%)", format=".1f", value=lambda m: 100 * scored.coverage(m)
+            heading="In the 95% band (%)",
+            label="References in the 95% band (%)",
+            format=".1f",
+            value=lambda m: 100 * scored.coverage(m),
         ),
-        Statistic(heading="Median band (±%)", format=".0f", value=half_width_percent),
+        Statistic(
+            heading="Median band (±%)",
+            label="Median width of the band (±%)",
+            format=".0f",
+            value=half_width_percent,
+        ),
     ]
     return method_table(
         "tracking",
         "What the waveform adds (calibration: tracking)",
         {method: method for method in methods},
         statistics,
-        f'"Without it" is {name_of(CONTROL)} under tracking: all that the earlier measurements '
-        "tell by themselves. The band is where a reference should fall, so it includes the "
-        "reference's own noise.",
+        "SD is the standard deviation of the error. Without the waveform, tracking has only the "
+        f"earlier measurements, as in the row “{name_of(CONTROL)}”. The band is where a reference "
+        "should fall, so it includes the reference's own noise.",
     )
 
 
@@ -94,12 +103,23 @@ def _parameters_table(cohort: Cohort, methods: list[str]) -> Table:
     statistics: Statistics[str] = [
         Statistic(
             heading="Trust",
+            label="Share of a change believed",
             format=".2f",
             value=lambda m: "" if m == CONTROL else median(m, "trust"),
         ),
         Statistic(heading="Noise (%)", format=".1f", value=lambda m: 100 * median(m, "noise")),
-        Statistic(heading="Swing (%)", format=".1f", value=lambda m: 100 * median(m, "swing")),
-        Statistic(heading="Swing fades in (h)", format=".1f", value=lambda m: median(m, "swing_h")),
+        Statistic(
+            heading="Swing (%)",
+            label="Passing change (%)",
+            format=".1f",
+            value=lambda m: 100 * median(m, "swing"),
+        ),
+        Statistic(
+            heading="Swing fades in (h)",
+            label="It fades in (h)",
+            format=".1f",
+            value=lambda m: median(m, "swing_h"),
+        ),
         Statistic(
             heading="Drift in a day (%)", format=".1f", value=lambda m: 100 * median(m, "drift")
         ),
@@ -109,9 +129,10 @@ def _parameters_table(cohort: Cohort, methods: list[str]) -> Table:
         "Tracking parameters",
         {method: method for method in methods},
         statistics,
-        "Medians over the folds. Trust is the share of the method's change that is believed at "
-        "first; it then adapts to the patient. Noise is of one pair. Swing and drift are changes "
-        "in output that the method misses: one passes, and the other stays.",
+        "These are medians over the groups of patients (folds) used in cross-validation. The share "
+        "of a method's change that is believed (trust) starts at this value, and then adapts to "
+        "the patient. Noise is the scatter of one pair. A passing change (swing) and drift are "
+        "changes in output that the method misses. The first fades, and the second stays.",
     )
 
 

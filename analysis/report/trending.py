@@ -30,8 +30,8 @@ def trending_blocks(context: ReportContext) -> Iterator[Block]:
     if not successive or not len(successive[context.method].rows):
         apart = " far enough apart" if cohort.is_continuous.any() else ""
         yield Text(
-            f"{NOT_ENOUGH}: no patient has two usable pairs{apart}, so nothing can change.",
-            "warning",
+            f"{NOT_ENOUGH}: no patient has two usable pairs{apart}, so there is no change "
+            "to follow."
         )
         yield from map(Text, continuous_sentences(cohort))
         return
@@ -55,9 +55,10 @@ def trending_blocks(context: ReportContext) -> Iterator[Block]:
         "polar",
         f"Polar plot: {name} {_UNCALIBRATED}",
         polar_chart(pairs, successive[method], method, link),
-        f"{counted(int((successive[method].radius >= POLAR_ZONE).sum()), 'change')} whose mean, "
-        f"the radius, is at least {POLAR_ZONE:g}%. The angle is from the line of identity, with "
-        "decreases turned by 180°. Below 0° the estimate changes less than the reference.",
+        f"{counted(int((successive[method].radius >= POLAR_ZONE).sum()), 'change')} of at least "
+        f"{POLAR_ZONE:g}%. The distance from the centre is the mean of the estimate's and the "
+        "reference's change. At 0° they changed equally, and falls are turned by 180° to lie with "
+        "the rises. Below 0° the estimate changes less than the reference.",
         "half",
     )
     yield method_table(
@@ -66,14 +67,13 @@ def trending_blocks(context: ReportContext) -> Iterator[Block]:
         successive,
         with_headings(TRENDING_STATISTICS),
         "Concordance is the share of changes in the same direction. An estimate that does not "
-        "move has missed the change. Its confidence interval (CI) allows for a patient's changes "
-        "going together. Radial limits are the angular bias ± 1.96 SD.",
+        "move has missed the change. Its confidence interval (CI) allows for repeated changes "
+        "in a patient. The angular bias is the mean angle in the polar plot, and the radial limits "
+        "lie 1.96 standard deviations to either side of it.",
     )
     widest = largest_steps(pairs, cohort.earlier_among(cohort.in_subset))
     if not len(widest.after):
-        yield Text(
-            f"{NOT_ENOUGH} for the largest changes: no patient's reference changes.", "warning"
-        )
+        yield Text(f"{NOT_ENOUGH} for the largest changes: no patient's reference changes.")
         return
     largest = {m: changes_over(widest, pairs, m, zone=0) for m in cohort.methods}
     yield Chart(
@@ -120,23 +120,39 @@ def _largest_changes_table(largest: dict[str, RelativeChanges]) -> Table:
     falls = {m: c.same_direction[c.reference < 0] for m, c in largest.items()}
     statistics: Statistics[str] = [
         Statistic(
-            heading="SD of the error (points)", format=".0f", value=lambda m: sd_of(errors[m])
+            heading="SD of the error (points)",
+            label="SD of the error (percentage points)",
+            format=".0f",
+            value=lambda m: sd_of(errors[m]),
         ),
-        Statistic(heading="n", format=",d", value=lambda m: len(errors[m])),
-        Statistic(heading="P(+|+)", format=".2f", value=lambda m: share(rises[m])),
+        Statistic(heading="n", label="Patients", format=",d", value=lambda m: len(errors[m])),
+        Statistic(
+            heading="P(+|+)",
+            label="Share of rises followed",
+            format=".2f",
+            value=lambda m: share(rises[m]),
+        ),
         Statistic(heading="Rises", format=",d", value=lambda m: len(rises[m])),
-        Statistic(heading="P(−|−)", format=".2f", value=lambda m: share(falls[m])),
+        Statistic(
+            heading="P(−|−)",
+            label="Share of falls followed",
+            format=".2f",
+            value=lambda m: share(falls[m]),
+        ),
         Statistic(heading="Falls", format=",d", value=lambda m: len(falls[m])),
     ]
     note = (
-        "P(+|+) is the share of rises in the reference that the method also saw as rises, "
-        "and P(−|−) the same for falls."
+        "A rise in the reference is followed when the method rose too, and likewise a fall. "
+        "SD is the standard deviation."
     )
     if "map" in largest:
         control = largest["map"].same_direction
         p = holm({m: mcnemar(c.same_direction, control) for m, c in largest.items() if m != "map"})
         heading = "McNemar p against mean pressure"
         statistics.append(Statistic(heading=heading, format="p", value=lambda m: p.get(m, "")))
-        note += " McNemar's exact test is on direction, with Holm's correction."
+        note += (
+            " McNemar's exact test asks whether a method and mean pressure differ in how often "
+            "they get the direction right. It has Holm's correction for the number of methods."
+        )
     title = f"Largest changes {_UNCALIBRATED}"
     return method_table("largest-change", title, {m: m for m in largest}, statistics, note)

@@ -48,7 +48,12 @@ CONCORDANCE: Statistics[RelativeChanges] = [
         format=".1f",
         value=lambda c: ends(c.concordance),
     ),
-    Statistic(heading="n outside the square", format=",d", value=lambda c: len(c.agreeing)),
+    Statistic(
+        heading="n outside the square",
+        label="Changes counted",
+        format=",d",
+        value=lambda c: len(c.agreeing),
+    ),
 ]
 
 # Scripts may count columns, so a new entry goes at the end.
@@ -69,7 +74,11 @@ TRENDING_STATISTICS: Statistics[RelativeChanges] = [
         value=lambda c: share(np.abs(_angles(c)) <= POLAR_LIMIT_DEGREES, 100),
     ),
     Statistic(
-        name="n_polar", heading="n in the polar plot", format=",d", value=lambda c: len(_angles(c))
+        name="n_polar",
+        heading="n in the polar plot",
+        label="Changes in the polar plot",
+        format=",d",
+        value=lambda c: len(_angles(c)),
     ),
     Statistic(name="n_changes", value=lambda c: len(c.rows)),
     Statistic(name="exclusion_zone", value=lambda c: c.zone),

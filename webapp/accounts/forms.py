@@ -27,7 +27,7 @@ class AccountForm(forms.ModelForm):  # type: ignore[type-arg]
     class Meta:
         model = User
         fields = ["username", "email"]
-        labels = {"email": "Mail address"}
+        labels = {"email": "Email address"}
         help_texts = {"username": "", "email": "Optional. For notices and a forgotten password."}
 
     def clean_username(self) -> str:
@@ -51,7 +51,7 @@ class ChangePasswordForm(_ShortPasswordHelp, auth_forms.PasswordChangeForm):
 
 
 class ForgottenForm(forms.Form):
-    email = forms.EmailField(label="Mail address", max_length=254)
+    email = forms.EmailField(label="Email address", max_length=254)
 
 
 class AddressForm(forms.Form):
@@ -60,7 +60,7 @@ class AddressForm(forms.Form):
     Whoever sets the address can reset the password, so this asks for the password too.
     """
 
-    email = forms.EmailField(label="Mail address", max_length=254, required=False)
+    email = forms.EmailField(label="Email address", max_length=254, required=False)
     password = forms.CharField(
         label="Your password",
         strip=False,

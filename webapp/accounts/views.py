@@ -45,7 +45,7 @@ def account(request: HttpRequest) -> HttpResponse:
     if form.is_valid():
         user.email = form.cleaned_data["email"]
         user.save(update_fields=["email"])
-        messages.info(request, "Your mail address is saved.")
+        messages.info(request, "Your email address is saved.")
         return redirect("account")
     context = {
         "tab": "account",

@@ -39,11 +39,11 @@ class RulesForm(Versioned, forms.Form):
         help_text="Leave a limit blank to turn its alert off.",
     )
     change_within_min = _NumberField(label="Fast change: within (min)", max_value=_DAY_MIN / 6)
-    lasting_min = _NumberField(label="Raise once it has lasted (min)", max_value=_DAY_MIN)
+    lasting_min = _NumberField(label="Alert once it has lasted (min)", max_value=_DAY_MIN)
     max_csai = _NumberField(
-        label="Hold back at a flagged share of",
+        label="No alerts when this share of beats is flagged",
         max_value=1,
-        help_text="Of the last minute's beats, from 0 to 1.",
+        help_text="From 0 to 1: 0.4 is 40% of the last minute's beats.",
     )
     confirm_within_min = _NumberField(label="Check by thermodilution within (min)")
 

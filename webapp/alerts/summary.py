@@ -67,7 +67,7 @@ def _headline(verdicts: np.ndarray, watched_s: float) -> str:
     if confirmed + denied:
         words += f" The next thermodilution confirmed {confirmed:,} of {confirmed + denied:,}."
     if unchecked:
-        words += f" {unchecked:,} had none to check against."
+        words += f" {unchecked:,} had no thermodilution to check against."
     return words
 
 

@@ -114,7 +114,7 @@ def _blocks(
     )
     if labels := [stay.patient.label for stay in without_method]:
         words = (
-            f"Left out for want of {needs}: {counted(len(labels), 'patient')}, {listed(labels)}."
+            f"Left out for lack of {needs}: {counted(len(labels), 'patient')}, {listed(labels)}."
         )
         blocks.insert(1, Text(words, "warning"))
     return blocks

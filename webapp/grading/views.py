@@ -27,9 +27,12 @@ from webapp.studies.models import Study
 
 class RoundForm(forms.Form):
     name = forms.CharField(label="Name of the round", max_length=200)
-    size = forms.IntegerField(label="Segments", min_value=1, max_value=1000, initial=250)
+    size = forms.IntegerField(label="Number of segments", min_value=1, max_value=1000, initial=250)
     seed = forms.IntegerField(
-        min_value=0, max_value=2**31 - 1, initial=lambda: secrets.randbelow(10**6)
+        label="Random seed",
+        min_value=0,
+        max_value=2**31 - 1,
+        initial=lambda: secrets.randbelow(10**6),
     )
 
 
