@@ -28,7 +28,7 @@ class Column:
     """Whether this and the next column are shown as one, "low to high"."""
     label: str = ""
     """Plainer words for the heading, which pages and reports show in its place."""
-    cell_labels: Mapping[str, str] = field(default_factory=dict)
+    cell_labels: Mapping[str, str] = field(default_factory=dict, hash=False)
     """Plainer words for some of its values, which pages and reports show in their place."""
 
 

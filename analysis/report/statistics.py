@@ -26,7 +26,7 @@ class Statistic(Generic[Row]):
     """Its heading in the tables that people read, if it has one."""
     label: str = ""
     """Plainer words for the heading, as in `Column.label`."""
-    cell_labels: Mapping[str, str] = field(default_factory=dict)
+    cell_labels: Mapping[str, str] = field(default_factory=dict, hash=False)
     """Plainer words for some of its values, as in `Column.cell_labels`."""
     format: str = ""
     """The format of its numbers, as in `Column.format`."""
