@@ -59,4 +59,10 @@ def population_blocks(context: ReportContext) -> Iterator[Block]:
         if len(c.values) > 1:
             chart = histogram(c.values, c.unit, c.of)
             title = _LABELS.get(c.name, c.name)
-            yield Chart(f"population-{c.id}", title, chart, f"n = {len(c.values):,}", "third")
+            yield Chart(
+                f"population-{c.id}",
+                title,
+                chart,
+                f"{c.of.capitalize()}: {len(c.values):,}",
+                "third",
+            )

@@ -1,10 +1,8 @@
 """The form and the view with which an author edits their own comment."""
 
-from typing import Any
-
 from django import forms
 from django.db import transaction
-from django.http import HttpResponse
+from django.http import HttpResponse, QueryDict
 from django.shortcuts import render
 from django_htmx.http import trigger_client_event
 
@@ -27,8 +25,8 @@ class CommentEditForm(Versioned, forms.Form):
         widget=forms.Textarea({"rows": 4, "autofocus": True}),
     )
 
-    def __init__(self, comment: Comment, *args: Any) -> None:
-        super().__init__(*args, initial={"text": comment.text}, auto_id=f"edit-{comment.pk}-%s")
+    def __init__(self, comment: Comment, data: QueryDict | None = None) -> None:
+        super().__init__(data, initial={"text": comment.text}, auto_id=f"edit-{comment.pk}-%s")
 
 
 def edit(request: RoutedRequest, comment_id: int) -> HttpResponse:
