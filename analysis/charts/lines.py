@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from analysis.core.arrays import FloatArray, IntArray
+from analysis.core.arrays import FloatArray, extreme_positions
 from analysis.evaluation.calibrated_series import Scale, Track
 
 _MOST_POINTS = 1000
@@ -23,7 +23,7 @@ def points_in_view(
     order = np.arange(len(kept))
     if len(kept) > _MOST_POINTS:
         slices = ((time_s[kept] - start_s) / (end_s - start_s) * _MOST_POINTS / 2).astype(np.int64)
-        order = _extremes(values[kept], slices)
+        order = extreme_positions(values[kept], slices)
         kept = kept[order]
     time_s, values = time_s[kept], values[kept]
     if scale:
@@ -40,14 +40,3 @@ def with_breaks(
     """Return the times and values with NaN inserted after each element where `ends` is true."""
     at = np.flatnonzero(ends) + 1
     return np.insert(time_s, at, np.nan), np.insert(values, at, np.nan)
-
-
-def _extremes(values: FloatArray, slices: IntArray) -> IntArray:
-    """Return the positions of each slice's lowest and highest value, in order."""
-    starts = np.flatnonzero(np.diff(slices, prepend=slices[0] - 1))
-    sizes = np.diff(starts, append=len(values))
-    matches = (
-        np.flatnonzero(values == np.repeat(pick.reduceat(values, starts), sizes))
-        for pick in (np.minimum, np.maximum)
-    )
-    return np.unique([rows[np.searchsorted(rows, starts)] for rows in matches])

@@ -9,7 +9,6 @@ import numpy as np
 
 from analysis.beats.abnormality import Thresholds, reasons
 from analysis.beats.table import Beats
-from analysis.charts.lines import with_breaks
 from analysis.charts.panels import Panel, read_out
 from analysis.charts.style import FLAGGED, INK, SIGNAL, ToAxis, Trace, literal, numbers
 from analysis.core.arrays import FloatArray
@@ -43,6 +42,8 @@ class Waveform:
     low: FloatArray
     high: FloatArray | None = None
     calibrated: bool = True
+    fault: str = ""
+    """Why it could not be read, if it could not."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,10 +81,9 @@ def channel_panel(
     else:
         height_px = _ARTERIAL_BAND_PX if channel.kind == "arterial" else _BAND_PX
         low, high = wave.low[known], wave.high[known]
-        time_s, values = _zigzag(wave.time_s[known], low, high)
         band = {
-            "x": x(time_s),
-            "y": numbers(values, _decimals(channel, np.append(low, high))),
+            "x": x(np.repeat(wave.time_s, 2)),
+            "y": numbers(_zigzag(wave.low, wave.high), _decimals(channel, np.append(low, high))),
             "line": {"color": _BAND_COLOUR, "width": 2, "simplify": False},
         }
         traces = [read_out(plain | band, "band", channel.name)]
@@ -97,7 +97,7 @@ def channel_panel(
         height_px=height_px,
         traces=[*traces, *over],
         scale=scale,
-        remark="" if known.any() else "Nothing was recorded here",
+        remark="" if known.any() else wave.fault or "Nothing was recorded here",
     )
 
 
@@ -109,16 +109,13 @@ def _decimals(channel: ChannelHeading, values: FloatArray) -> int:
     return max(2 - math.floor(math.log10(spread)), 0) if spread else 3
 
 
-def _zigzag(time_s: FloatArray, low: FloatArray, high: FloatArray) -> tuple[FloatArray, FloatArray]:
-    """Return one line that goes up a slice and down the next, and breaks where one is missing.
+def _zigzag(low: FloatArray, high: FloatArray) -> FloatArray:
+    """Return two values for each slice, so that one line goes up a slice and down the next.
 
     It looks like a filled band, and is far quicker to draw than a stroke for each slice.
     """
-    rising = np.arange(len(time_s)) % 2 == 0
-    values = np.column_stack((np.where(rising, low, high), np.where(rising, high, low))).ravel()
-    doubled_s = np.repeat(time_s, 2)
-    slice_s = np.percentile(np.diff(time_s), 10) if len(time_s) > 2 else 0
-    return with_breaks(doubled_s, values, np.diff(doubled_s) > 1.5 * slice_s)
+    rising = np.arange(len(low)) % 2 == 0
+    return np.column_stack((np.where(rising, low, high), np.where(rising, high, low))).ravel()
 
 
 def _range_of_most(low: FloatArray, high: FloatArray) -> list[float]:

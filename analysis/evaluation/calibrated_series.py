@@ -95,6 +95,7 @@ def calibrate_series(
     *,
     timed: bool = True,
     why_flagged: Callable[[], str] = str,
+    time_text: Callable[[float], str] = elapsed,
 ) -> CalibratedSeries:
     """Return each method's track with its scale to L/min, or else to percent change.
 
@@ -161,7 +162,7 @@ def calibrate_series(
         parameters = Parameters(**(fitted or {}).get(method, {}))
         tracked = _tracked_series(tracks[method], Tracker(known.time_s, x, r, parameters), timed)
         if method == shown[0]:
-            notes.extend(_tracking_notes(method, parameters, tracked.due_s, timed))
+            notes.extend(_tracking_notes(method, parameters, tracked.due_s, timed, time_text))
         return replace(tracked, hindsight=hindsight)
 
     methods = {method: calibrated(method) for method in shown}
@@ -186,7 +187,11 @@ def _tracked_series(track: Track, tracker: Tracker, timed: bool) -> MethodSeries
 
 
 def _tracking_notes(
-    method: str, parameters: Parameters, due_s: float | None, timed: bool
+    method: str,
+    parameters: Parameters,
+    due_s: float | None,
+    timed: bool,
+    time_text: Callable[[float], str],
 ) -> list[str]:
     source = (
         f"were fitted on {counted(parameters.patients, 'other patient')}"
@@ -201,7 +206,7 @@ def _tracking_notes(
     when = (
         f"No new measurement is due within {DUE_WITHIN_H} h"
         if due_s is None
-        else f"A new measurement is due at {elapsed(due_s)}"
+        else f"A new measurement is due at {time_text(due_s)}"
     )
     rule = (
         f"One is due when the band of {name_of(method)} is wider than ±{DUE_PERCENT}%, and more of "

@@ -143,11 +143,12 @@ def _ranking_table(context: ReportContext) -> Table:
         ),
         Statistic(heading="SD ratio", format=".2f", value=lambda s: ratio(s, "sd")),
         *own(
-            Statistic(heading="n", format=",d", value=lambda a: a.agreement.n),
+            Statistic(heading="n", label="Pairs", format=",d", value=lambda a: a.agreement.n),
             Statistic(heading="Patients", format=",d", value=lambda a: a.agreement.patients),
         ),
         Statistic(
             heading="n alone",
+            label="Pairs if compared alone",
             format=",d",
             value=lambda s: cohort.available(s.method, (s.control or s.assessment).calibration),
         ),
@@ -179,7 +180,11 @@ def _by_calibration(context: ReportContext, measure: str) -> Table:
         "calibrations" if measure == "sd" else f"calibrations-{measure}",
         f"{MEASURES[measure]} under each calibration ({context.unit})",
         [
-            Column(f"{rule.label}, n = {len(s.pairs):,}", ".3f")
+            Column(
+                f"{rule.column}, n = {len(s.pairs):,}",
+                ".3f",
+                label=f"{rule.label}, n = {len(s.pairs):,}",
+            )
             for rule, s in zip(rules, scored, strict=True)
         ],
         {m: [size_by(measure, s.error(m)) for s in scored] for m in cohort.methods},

@@ -153,7 +153,7 @@ def test_a_span_of_a_waveform_is_excluded_and_brought_back(page, phone, server, 
     phone.get_by_label("Comment", exact=True).fill("These beats.")
     phone.get_by_label("About").select_option("span")
     phone.get_by_role("button", name="Add comment").click()
-    page.get_by_role("button", name="0:49:54 to 0:50:06").click()
+    page.get_by_role("button", name="16:26:20 to 16:26:32").click()
     expect(page.locator("#range")).to_have_text("0:49:48 to 0:50:12")
 
     phone.get_by_label("What to exclude").select_option("span")

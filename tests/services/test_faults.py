@@ -84,9 +84,14 @@ def starts(signs):
     return len(list(signs.glob("started-*")))
 
 
+def wait_for_every_job(site, study):
+    """A study's progress leaves out those in the background."""
+    eventually(lambda: not {("queued",), ("running",)} & set(site.jobs(study, "state")))
+
+
 def outcome(site, study):
     """Once all is quiet: the results, how each job ended, and how many files of each kind."""
-    site.person.wait_for(study)
+    wait_for_every_job(site, study)
     eventually(lambda: not site.query("SELECT id FROM operations_leftover"))
     kinds = Counter(key.split("/")[2] for key in site.keys(study))
     return site.person.results(study), site.jobs(study), kinds
@@ -99,7 +104,7 @@ def health(site):
 def test_undisturbed_every_job_is_done_and_every_reference_is_paired(site):
     (pairs, _), jobs, _ = site.expected
 
-    assert jobs == [("done", "")] * 5  # one import, and two for each record
+    assert jobs == [("done", "")] * 7  # one import, and three for each record
     assert len([pair for pair in pairs if pair["liljestrand"]]) == 22
     assert eventually(lambda: health(site) == 200)
     if site.is_team:
@@ -182,7 +187,7 @@ def test_a_full_disk(require, site, study, held_midway, files):
             assert "disk is full" in refused.value.response.json()["error"]
     finally:
         (site.folder / "ballast").unlink()
-    site.person.wait_for(study)
+    wait_for_every_job(site, study)
 
     # A database that had no room to record a failure lets the job run again instead.
     full = ("failed", "The server's disk is full. Free some space, then retry.")

@@ -105,6 +105,7 @@ def _reviews(ada, bea, patient):
         ada.user, patient, "A rise", QueryDict("methods=liljestrand&methods=monitor")
     )
     comment = comments.add_comment(bea.user, review, "@ada look", point=review.points.last())
+    comments.edit_comment(bea.user, comment, "@ada look at this")
     comments.add_comment(ada.user, review, "I see it", parent=comment)
     exclusion = exclusions.exclude_point(bea.user, patient.references.last(), "Slow", review=review)
     exclusions.exclude_span(ada.user, patient, 1, 2, "Flush", review=review)

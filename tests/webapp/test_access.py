@@ -156,7 +156,7 @@ def test_the_rules_are_those_that_the_manual_gives():
     assert having(Role.VIEWER, changing=True) == {"leave-study"}
     assert {name for name in having(Role.REVIEWER, changing=True) if "api-" not in name} == {
         *("case-reviews", "add-comment", "reply", "exclude", "undo-exclusion", "review-outcome"),
-        *("segment", "case-events", "edit-event", "delete-event"),
+        *("edit-comment", "segment", "case-events", "edit-event", "delete-event"),
     }
     assert having(Role.OWNER) >= {
         *("members", "change-role", "remove-member", "revoke-invitation"),

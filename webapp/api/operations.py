@@ -25,7 +25,7 @@ from webapp.api.schemas import Failure
 from webapp.api.tokens import find_token, record_use
 from webapp.jobs.models import Job
 from webapp.records.models import Event, OtherReference, ReferencePoint, Upload
-from webapp.reviews.models import Exclusion, Review
+from webapp.reviews.models import Comment, Exclusion, Review
 from webapp.studies.access import fetch
 from webapp.studies.models import Patient, Study
 
@@ -41,6 +41,7 @@ _MODEL_OF_ID: dict[str, type[Model]] = {
     "upload_id": Upload,
     "job_id": Job,
     "review_id": Review,
+    "comment_id": Comment,
     "exclusion_id": Exclusion,
 }
 _FAILURE = {

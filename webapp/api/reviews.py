@@ -14,7 +14,7 @@ from webapp.api.errors import ApiError
 from webapp.api.operations import operation
 from webapp.api.schemas import ComparisonOptions, RequestBody, StorableText, paged
 from webapp.reviews import comments, exclusions, snapshots, workflow
-from webapp.reviews.models import Comment, Exclusion, Review
+from webapp.reviews.models import Comment, CommentVersion, Exclusion, Review
 from webapp.studies.access import fetch
 from webapp.studies.models import Patient, Study
 
@@ -112,10 +112,20 @@ class CommentOut(_Anchored):
     parent_id: int | None
     reference_id: int | None
     text: str
+    edited_at: datetime | None
 
     @staticmethod
     def resolve_reference_id(comment: Comment) -> int | None:
         return comment.point.source_id if comment.point else None
+
+
+class CommentVersionOut(Schema):
+    text: str
+    written_at: datetime
+
+
+class CommentEdit(RequestBody):
+    text: str
 
 
 class ExclusionOut(_Anchored):
@@ -233,6 +243,19 @@ def create_comment(request: RoutedRequest, review_id: int, body: NewComment) -> 
         start_s=body.start_s,
         end_s=body.end_s,
     )
+
+
+@operation("PATCH", "/comments/{int:comment_id}", REVIEWER, CommentOut)
+def update_comment(request: RoutedRequest, comment_id: int, body: CommentEdit) -> Comment:
+    """Change the text of a comment of your own. What it said before is kept as a version."""
+    return comments.edit_comment(signed_in(request), fetch(request, Comment, comment_id), body.text)
+
+
+@operation("GET", "/comments/{int:comment_id}/versions", VIEWER, list[CommentVersionOut])
+@paged
+def list_comment_versions(request: RoutedRequest, comment_id: int) -> QuerySet[CommentVersion]:
+    """List what a comment said before each edit, oldest first."""
+    return fetch(request, Comment, comment_id).versions.all()
 
 
 @operation("GET", "/patients/{int:patient_id}/exclusions", VIEWER, list[ExclusionOut])

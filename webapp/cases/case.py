@@ -145,6 +145,7 @@ class Case:
             self.fitted,
             timed=self.timed,
             why_flagged=partial(timeline.why_flagged, self.stay),
+            time_text=self.patient.clock.text,
         )
 
     @cached_property

@@ -13,6 +13,7 @@ from analysis.core.clock import Span
 from analysis.core.stay_clock import StayClock
 from webapp.cases import timeline
 from webapp.cases.case import Case
+from webapp.cases.channels import channel_waveform, channels_of
 from webapp.cases.marks import ShownEvent
 
 _MOST_REFERENCES = 300
@@ -62,7 +63,8 @@ def overview(
 
 def _pressure_band(case: Case, span_s: Span) -> list[list[float | None]]:
     """Return the times, the lowest and the highest values of the arterial pressure's slices."""
-    wave = timeline.waveform(case.stay, *span_s)
+    arterial = [channel for channel in channels_of(case.stay) if channel.kind == "arterial"]
+    wave = channel_waveform(case.stay, arterial[0], *span_s) if arterial else None
     if wave is None:
         return [[], [], []]
     known = ~np.isnan(wave.low)

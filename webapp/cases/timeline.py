@@ -12,10 +12,8 @@ from analysis.beats.line import LineFaultDetector
 from analysis.beats.summary import commonest_reason
 from analysis.beats.table import Beats
 from analysis.beats.variability import Variability, variability
-from analysis.charts.lines import with_breaks
-from analysis.charts.waveform import BEAT_VIEW_S, BeatView, Waveform
+from analysis.charts.waveform import BEAT_VIEW_S, BeatView
 from analysis.core.arrays import FloatArray, rows_of
-from analysis.core.resample import FS
 from analysis.estimators.registry import window_methods
 from analysis.evaluation.moving_average import Trend
 from analysis.evaluation.reference_window import CONTEXT
@@ -25,7 +23,6 @@ from webapp import storage
 from webapp.runs.models import Run
 from webapp.stays.stay import Part, Stay
 
-_SLICES = 900
 _LONGEST_BEAT_S = 10
 _STRETCHES_A_PART = 2**32  # keeps two records' stretches from sharing a number
 _Spans = TypeVar("_Spans", Episodes, Variability)
@@ -170,46 +167,6 @@ def why_flagged(stay: Stay, start_s: float = -np.inf, end_s: float = np.inf) -> 
             flags.append(stored.read_flags(storage.opener(run.folder), *own_s))
             limits = run.parameters.thresholds
     return commonest_reason(np.concatenate(flags), limits)
-
-
-def waveform(stay: Stay, start_s: float, end_s: float) -> Waveform | None:
-    """Return the pressure to draw in a time range, or None if no record has stored samples.
-
-    A short range gets the samples, and a long one gets their envelope.
-    """
-    parts = [part for part in stay.parts if part.record.folder]
-    if not parts:
-        return None
-    # An uncalibrated record has no values to draw on an axis that is in mmHg.
-    calibrated = any(part.record.calibrated for part in parts)
-    detailed = end_s - start_s <= BEAT_VIEW_S
-    # The rows are time and pressure when detailed, and otherwise time, lowest and highest.
-    pieces = [np.empty((2 if detailed else 3, 0))]
-    for part in parts:
-        record = part.record
-        fs = part.record.fs or FS
-        first = (max(start_s, part.start_s) - record.offset_s) * fs
-        last = (min(end_s, part.end_s) - record.offset_s) * fs
-        if first >= last or record.calibrated != calibrated:
-            continue
-        opener = storage.opener(record.folder)
-        if detailed:
-            index, mmhg = stored.read_samples(opener, first, last)
-            stretch = index - np.arange(len(index))  # constant between gaps
-            # Thin a fast record to no more samples than BEAT_VIEW_S holds at the usual rate, FS.
-            stride = max(int(fs * (end_s - start_s) / (FS * BEAT_VIEW_S) + 0.999), 1)
-            kept = slice(None, None, stride)
-            ends = np.diff(stretch[kept], append=-1) != 0
-            pieces.append(
-                np.array(with_breaks(index[kept] / fs + record.offset_s, mmhg[kept], ends))
-            )
-        else:
-            middle, low, high = stored.read_envelope(
-                opener, first, last, (end_s - start_s) * fs / _SLICES
-            )
-            pieces.append(np.array([middle / fs + record.offset_s, low, np.maximum(high, low + 1)]))
-    rows = np.concatenate(pieces, axis=1)
-    return Waveform(rows[0], rows[1], None if detailed else rows[2], calibrated)
 
 
 def _stacked(

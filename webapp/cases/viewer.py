@@ -16,11 +16,12 @@ from analysis.charts.details import method_details
 from analysis.charts.style import Figure
 from analysis.charts.waveform import BEAT_VIEW_S, BeatView, ChannelHeading, Waveform
 from analysis.core.clock import Span
+from analysis.core.errors import InputError
 from analysis.core.stay_clock import StayClock
 from analysis.evaluation.calibrated_series import Track
 from webapp.cases import marks, navigation, timeline
 from webapp.cases.case import Case
-from webapp.cases.channels import channel_notes, channel_waveform, channels_of
+from webapp.cases.channels import channel_notes, channel_waveform, channels_of, channels_pending
 from webapp.cases.marks import ShownEvent
 from webapp.cases.navigation import TARGETS, Place
 from webapp.cases.overview import overview
@@ -79,7 +80,6 @@ class Viewer:
 
     case: Case
     options: ViewerOptions
-    clock: StayClock
     channels: Sequence[ChannelHeading]
     """The channels that can be shown."""
     events: Sequence[ShownEvent]
@@ -89,9 +89,11 @@ class Viewer:
     @classmethod
     def of(cls, case: Case, options: ViewerOptions) -> Self:
         """Return the viewer of everything that the patient has now."""
-        return cls(
-            case, options, case.patient.clock, channels_of(case.stay), events_of(case.patient)
-        )
+        return cls(case, options, channels_of(case.stay), events_of(case.patient))
+
+    @cached_property
+    def clock(self) -> StayClock:
+        return self.case.patient.clock
 
     @cached_property
     def references(self) -> ReferenceRows:
@@ -160,6 +162,7 @@ class Viewer:
             "timed": case.timed,
             "range": self.clock.span_text(start_s, end_s) if case.timed else "",
             "notes": notes if self.limits_s else notes + channel_notes(case.stay),
+            "pending": channels_pending(case.stay),
             "flagged": self._describe_flagged(beats) if beats else [],
             "selected": self._select(figure, at_s),
         }
@@ -209,8 +212,17 @@ class Viewer:
         """Return the shown channels' values. From afar, the heart rate stands for the ECG."""
         close_up = end_s - start_s <= BEAT_VIEW_S
         drawn = [channel for channel in self.shown_channels if close_up or channel.kind != "ecg"]
-        waves = (channel_waveform(self.case.stay, channel, start_s, end_s) for channel in drawn)
-        return [(channel, wave) for channel, wave in zip(drawn, waves, strict=True) if wave]
+        waves = [(channel, self._waveform(channel, start_s, end_s)) for channel in drawn]
+        return [(channel, wave) for channel, wave in waves if wave]
+
+    def _waveform(self, channel: ChannelHeading, start_s: float, end_s: float) -> Waveform | None:
+        """Return a channel's values. A damaged copy of any but the arterial costs only its panel."""
+        try:
+            return channel_waveform(self.case.stay, channel, start_s, end_s)
+        except InputError as error:
+            if channel.kind == "arterial":
+                raise
+            return Waveform(np.empty(0), np.empty(0), fault=str(error))
 
     def _flagged_rate(self, heart_rate: Track, start_s: float, end_s: float) -> Track | None:
         """Return the rate of every beat in a view that has no usable heart rate."""

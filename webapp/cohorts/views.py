@@ -66,7 +66,8 @@ def cohort_page(request: RoutedRequest, study_id: int, section_id: str) -> HttpR
         return redirect(f"{request.path}?{_with_new_condition(request).urlencode()}")
     parameters = AnalysisParameters.from_query(request.GET)
     # Counting alerts changes no pair, so it does not make these results provisional.
-    has_active_jobs = study.jobs.filter(state__in=Job.ACTIVE).exclude(task="count_alerts").exists()
+    awaited = study.jobs.exclude(task__in=("count_alerts", *Job.BACKGROUND))
+    has_active_jobs = awaited.filter(state__in=Job.ACTIVE).exists()
     report = replace(report_context(study, parameters), pairs_still_arriving=has_active_jobs)
     pairs, comparison = report.cohort.all_pairs, parameters.comparison
     query = request.GET.urlencode()

@@ -1,12 +1,12 @@
 """What a review's page and chart hold, for a member and for the holder of a link alike."""
 
+import copy
 from functools import cached_property
 from typing import Any
 
 from django.db.models import Prefetch
 from django.http import QueryDict
 
-from analysis.core.stay_clock import StayClock
 from analysis.evaluation.calibration import CALIBRATIONS
 from analysis.evaluation.reference_window import PAIRINGS
 from webapp.cases.channels import channels_of
@@ -31,6 +31,11 @@ class ReviewPage:
     """
 
     def __init__(self, review: Review, *, by_link: bool = False) -> None:
+        if by_link and "channels" not in review.shown:
+            # Links made by 0.2.0 never showed the bedside clock. These copies are not saved.
+            review = copy.copy(review)
+            review.patient = copy.copy(review.patient)
+            review.patient.started_at = ""
         self.review = review
         self.by_link = by_link
         self.parameters = snapshots.saved_parameters(review)
@@ -42,31 +47,27 @@ class ReviewPage:
         """Tell whether every point of the review has a time."""
         return not self.review.points.filter(time_s=None).exists()
 
-    @property
-    def clock(self) -> StayClock:
-        """Return the patient's clock, which a link to a review from before 0.3.0 never showed."""
-        if self.by_link and "channels" not in self.review.shown:
-            return StayClock()
-        return self.review.patient.clock
-
     @cached_property
     def threads(self) -> list[Comment]:
         """Return the first comment of each thread, with its replies prefetched."""
         replies = Prefetch("replies", Comment.objects.select_related("author"))
         firsts = self.review.comments.filter(parent=None).select_related("author", "point")
-        return list(firsts.prefetch_related(replies))
+        return list(firsts.prefetch_related("versions", replies, "replies__versions"))
 
     @cached_property
     def exclusions(self) -> list[Exclusion]:
         """Return the exclusions that were made in this review, including those undone."""
-        return list(self.review.exclusions.select_related("author", "undone_by", "point"))
+        found = list(self.review.exclusions.select_related("author", "undone_by", "point"))
+        for exclusion in found:
+            exclusion.patient = self.review.patient  # whose clock writes its times
+        return found
 
     def stamp(self) -> str:
         """Return a short digest that changes whenever the page has something new to show."""
         review = self.review
         return digest_of(
             [
-                review.comments.count(),
+                [str(at) for at in review.comments.values_list("edited_at", flat=True)],
                 [str(at) for at in review.patient.exclusions.values_list("undone_at", flat=True)],
                 [review.status, review.assignee_id, str(review.decided_at)],
             ]
@@ -77,7 +78,7 @@ class ReviewPage:
         return {
             "review": self.review,
             "by_link": self.by_link,
-            "clock": self.clock,
+            "clock": self.review.patient.clock,
             "stamp": self.stamp(),  # first, so that what arrives meanwhile counts as new
             "threads": [(first, self._reachable_s(first)) for first in self.threads],
             "exclusions": self.exclusions,
@@ -140,7 +141,7 @@ class ReviewPage:
         options = ViewerOptions.from_query(asked)
         channels, events = channels_of(case.stay), snapshots.saved_events(self.review)
         if not self.by_link:
-            return Viewer(case, options, self.clock, channels, events)
+            return Viewer(case, options, channels, events)
 
         first_s, last_s = self.saved_s
         events = [
@@ -152,7 +153,7 @@ class ReviewPage:
             channels = [c for c in channels if c.name in self.review.shown["channels"]]
         else:
             channels = [c for c in channels if c.kind == "arterial"]
-        return Viewer(case, options, self.clock, channels, events, limits_s=self.saved_s)
+        return Viewer(case, options, channels, events, limits_s=self.saved_s)
 
     def _may_show(self, time_s: float) -> bool:
         return not self.by_link or self.saved_s[0] <= time_s <= self.saved_s[1]

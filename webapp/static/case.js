@@ -11,6 +11,7 @@ import { makeTabs, openPanel } from "./case-tabs.js";
 import { changeAddress, draw, drawAnew, holder, showMoment, showRange, shown } from "./case-view.js";
 
 const AROUND_A_SPAN_S = 900;
+const PENDING_EVERY_MS = 3000;
 const OF_ONE_PATIENT = ["start", "end", "at", "channels"];
 
 const settings = document.getElementById("view"); // a review has none: its settings are saved
@@ -53,6 +54,21 @@ function editSelected() {
   document.querySelector("tr[aria-current] [hx-get]").click();
 }
 
+// A job stores the other channels and the recording's notes, some time after the results.
+let pendingTimer = null;
+let wasPending = false;
+
+async function followPendingChannels() {
+  clearTimeout(pendingTimer);
+  const haveArrived = wasPending && !shown.pending;
+  wasPending = shown.pending;
+  if (shown.pending) pendingTimer = setTimeout(drawAnew, PENDING_EVERY_MS);
+  if (!haveArrived) return;
+  const page = new DOMParser().parseFromString(await (await fetch(location.href)).text(), "text/html");
+  document.getElementById("channels")?.replaceChildren(...page.querySelectorAll("#channels > li"));
+  if (!document.querySelector("#event-form [name=event-label]")?.value) htmx.trigger(document.body, "notes-read");
+}
+
 // The study's plot takes a while in a large study, so it is fetched only while it is unfolded.
 function refreshAmongOthers() {
   if (amongOthers?.open) htmx.trigger("#in-cohort", "refresh");
@@ -93,6 +109,8 @@ if (holder) {
   listenForMarking();
   listenToChannelLists();
   holder.addEventListener("chart-drawn", markSelectedRow);
+  holder.addEventListener("chart-drawn", followPendingChannels);
+  holder.addEventListener("view-moved", () => clearTimeout(pendingTimer));
   document.addEventListener("show-range", ({ detail }) => showRange(detail.start, detail.end));
   amongOthers?.addEventListener("toggle", refreshAmongOthers);
   for (const name of ["references-changed", "events-changed"]) document.body.addEventListener(name, drawAnew);

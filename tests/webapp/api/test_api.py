@@ -269,6 +269,11 @@ def test_a_review_from_start_to_decision(ada, api, patient):
         (point, None),
         (None, first["id"]),
     ]
+    edited = api("patch", f"/comments/{first['id']}", {"text": "Flushed?"})
+    assert (first["edited_at"], edited["text"]) == (None, "Flushed?")
+    assert api.items(f"/comments/{first['id']}/versions") == [
+        {"text": "Damped?", "written_at": first["created_at"]}
+    ]
     assert api.error("patch", path, {"assignee": "nobody"})["status"] == 422
     assert api("patch", path, {"assignee": "ada"})["assignee"] == "ada"
 

@@ -98,10 +98,11 @@ def test_an_imported_study_has_equal_tables_and_credits_no_account_here(
     study = send(outsider, content).context["study"]
 
     assert tables(outsider, study) == before
-    counts |= {Job: 2}  # the record's and the run's
+    counts |= {Job: 3}  # the record's, its channels' and the run's
     assert {model: rows_in(study, model).count() for model in counts} == counts
     assert list(study.members.all()) == [outsider.user]
     first, reply = Comment.objects.all()
+    assert (first.versions.get().text, first.text) == ("@ada look", "@ada look at this")
     assert (reply.parent, first.point.co, first.author.is_active) == (first, 5, False)
     assert re.fullmatch(r"bea \(imported \w+\)", first.author.username)
     assert Change.objects.get(action="excluded", after__icontains="Slow").author == str(

@@ -29,22 +29,6 @@ def test_the_chart_is_calibrated_as_the_address_says(ada, patient, calibration, 
     assert last_value(ada, patient, calibration=calibration) == pytest.approx(expected)
 
 
-def test_the_whole_stay_has_every_panel_and_is_valid_plotly(ada, patient):
-    figure = go.Figure(ada.chart(patient)["figure"])
-
-    titles = [axis.title.text.split("<")[0] for axis in figure.select_yaxes()]
-
-    assert titles == [
-        "Cardiac output",
-        "Pulse pressure",
-        "Mean pressure",
-        "Heart rate",
-        "Flagged beats",
-        "Seen",
-        "Arterial pressure",
-    ]
-
-
 def test_zooming_in_shows_beats_and_why_they_are_flagged(ada, patient):
     chart = ada.chart(patient, jump="next")
 
@@ -72,7 +56,12 @@ def test_changing_reference_points_changes_the_chart_without_a_run(ada, patient)
 
 @pytest.mark.parametrize(
     ("time_s", "co", "problem"),
-    [("10:19", 5, "h:mm:ss"), ("60", 45, "outside"), ("60", "nan", "number")],
+    [
+        ("10:19", 5, "not within the record"),
+        ("soon", 5, "such as day 1, 14:05"),
+        ("60", 45, "outside"),
+        ("60", "nan", "number"),
+    ],
 )
 def test_a_mistyped_point_is_refused_and_shown_again(ada, patient, time_s, co, problem):
     response = ada.post("add-reference", patient.pk, **{"new-time_s": time_s, "new-co": co})

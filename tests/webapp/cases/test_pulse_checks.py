@@ -90,5 +90,5 @@ def test_a_finding_is_said_in_the_preview_the_patient_list_and_the_case_page(ada
     assert "shows a faint pulse in about" in preview
     assert patients.count("shows a faint pulse in") == case.count("shows a faint pulse in") == 1
     reason = "The commonest reason is: pulse pressure below 20 mmHg."
-    assert f"flagged or missing. {reason}" in case
+    assert reason in ada.chart(patient, at=80)["selected"]["text"]
     assert f"the method gave none. {reason}" in ada.chart(patient)["notes"][0]

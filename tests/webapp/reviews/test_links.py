@@ -27,7 +27,8 @@ def test_a_link_shows_its_review_and_nothing_else(ada, start, tabled):
 
     text = page.content.decode()
     assert "For the visitor" in text
-    assert not re.search(r"Private|s study|<form|/reviews/|/cases/|0:10:00|0:40:00", text)
+    assert ">20 min" in text
+    assert not re.search(r"Private|s study|csrf|/reviews/|/cases/|>10 min|>40 min", text)
     assert page.headers["Referrer-Policy"] == "no-referrer"
     assert page.headers["Cache-Control"] == "no-store"
     assert link.split("/")[2] not in serializers.serialize("json", review.links.all())

@@ -69,8 +69,8 @@ def test_a_review_of_a_deleted_record_draws_nothing_and_says_why(ada, patient, s
 
 
 def test_the_address_moves_a_reviews_range_and_nothing_else(ada, review):
-    assert chart(ada, review, calibration="first", max_csai=0.01, at=5) == chart(ada, review)
-    assert chart(ada, review, start=1000, end=1300)["range"] == "0:16:40 to 0:21:40"
+    assert chart(ada, review, calibration="first", max_csai=0.01) == chart(ada, review)
+    assert chart(ada, review, start=1000, end=1300)["range"] == "16 min 40 s to 21 min 40 s"
 
 
 def test_a_patient_with_no_results_cannot_be_reviewed(ada):
