@@ -58,10 +58,11 @@ def _events_shown(
     entry: FilePreview, patients: dict[str, PatientPreview]
 ) -> list[tuple[str, str, str]]:
     """Return the first new events of a table's patients, each as patient, time and label."""
-    labels = dict.fromkeys(entry["patients"]) if entry["kind"] == "events" else {}
+    if entry["kind"] != "events" or entry["problem"]:
+        return []
     return [
         (label, *event)
-        for label in labels
+        for label in dict.fromkeys(entry["patients"])
         if label in patients
         for event in patients[label].get("events", [])
     ][:_MOST_EVENTS]
