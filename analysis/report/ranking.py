@@ -156,9 +156,9 @@ def _ranking_table(context: ReportContext) -> Table:
         "Error is estimate minus reference. RMSE is its root mean square, SD its standard "
         "deviation and bias its mean. Ratios are to the error of assuming no change, and p tests "
         f"that of the {measure}. Confidence intervals (CI) and p come from resampling patients, "
-        'and p has Holm\'s correction. "n alone" counts the pairs a method would be scored on by '
-        'itself. "Checked on" says where Pulsebench\'s own implementation has been compared with a '
-        "known flow (patients, a bench, or simulation only), and not how well it did there."
+        "and p has Holm's correction. The last column counts the pairs a method would be scored on "
+        'by itself. "Checked on" says where Pulsebench\'s own implementation has been compared '
+        "with a known flow (patients, a bench, or simulation only), and not how well it did there."
     )
     if not context.provenance:
         note += " These estimates came in a table, so another program may have made them."

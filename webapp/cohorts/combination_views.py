@@ -43,7 +43,7 @@ def combination_list(request: RoutedRequest, study_id: int) -> HttpResponse:
     elsewhere = visible(request, SavedCombination).exclude(study=study).select_related("study")
     context = {
         "study": study,
-        "tab": "cohort",
+        "tab": "combination",
         "saved": [(saved, saved.combination) for saved in study.combinations.all()],
         "elsewhere": elsewhere.defer("content").order_by("study__name", "name"),
     }

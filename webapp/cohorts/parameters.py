@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from django import forms
 from django.http import QueryDict
 
+from analysis.core.wording import listed
+from analysis.estimators.registry import name_of
 from analysis.evaluation.calibration import CALIBRATIONS, DEFAULT_CALIBRATION
 from analysis.evaluation.cohort import MAX_CSAI, MEASURES, Comparison
 from analysis.evaluation.conditions import Condition
@@ -16,11 +18,25 @@ from webapp.common.forms import TextListField, cleaned_or_raise
 _CONTINUOUS = {"": None, "yes": True, "no": False}
 _IN_EVERY_FORM = ("calibration", "max_csai", "pairing", "boluses")
 _FARTHEST_S = 1e12
+_SHORT_PAIRINGS = {"thesis": "Mean of the beats", "trial": "Median volume × median rate"}
+_IN_WORDS = {
+    "max_csai": "a poor-signal limit of {}",
+    "pairing": "each minute's median stroke volume × median heart rate",
+    "boluses": "boluses kept separate",
+    "rank_by": "ranked by SD",
+    "continuous": "continuous reference: {}",
+    "epoch": "means over {} s",
+    "change_interval": "changes that span at least {} min",
+    "acceptable_error": "percentage error acceptable under {}%",
+    "acceptable_limit": "limits acceptable within ±{}",
+    "denominator": "percentages of the mean of both methods",
+    "exclusion_zone": "changes under {}% ignored",
+}
 
 
 class _ParametersForm(forms.Form):
     calibration = forms.ChoiceField(choices={id: id for id in CALIBRATIONS}, required=False)
-    max_csai = forms.FloatField(label="The cSAI limit", required=False)
+    max_csai = forms.FloatField(label="The poor-signal limit", required=False)
     pairing = forms.ChoiceField(choices=PAIRINGS, required=False)
     boluses = forms.ChoiceField(choices={"average": "", "separate": ""}, required=False)
     device = TextListField(required=False)
@@ -129,6 +145,28 @@ class AnalysisParameters:
         query.setlist("not_device", list(self.comparison.not_devices))
         return query
 
+    @property
+    def has_own_pairing(self) -> bool:
+        """Tell whether any option on how pairs are made differs from its default."""
+        return not {"max_csai", "pairing", "boluses"}.isdisjoint(self.shared_query())
+
+    def changed_options(self) -> list[str]:
+        """Return a phrase for each option that a page folds away and that is not at its default."""
+        comparison, changed = self.comparison, self.shared_query()
+        phrases = [f"only pairs where {condition}" for condition in comparison.where]
+        for words, methods in (
+            ("only {}", comparison.methods),
+            ("{} judged as measured", comparison.devices),
+            ("{} calibrated, as no device", comparison.not_devices),
+        ):
+            if methods:
+                phrases.append(words.format(listed(map(name_of, methods))))
+        if self.combination:
+            phrases.append("the methods combined are ranked too")
+        return phrases + [
+            words.format(changed[name]) for name, words in _IN_WORDS.items() if name in changed
+        ]
+
     def carried(self) -> list[tuple[str, str]]:
         """Return the shared parameters that only the cohort's own form has fields for."""
         shared = self.shared_query().lists()
@@ -139,5 +177,5 @@ class AnalysisParameters:
         return {
             "parameters": self,
             "calibrations": CALIBRATIONS.values(),
-            "pairings": PAIRINGS.items(),
+            "pairings": [(id, _SHORT_PAIRINGS.get(id, name)) for id, name in PAIRINGS.items()],
         }

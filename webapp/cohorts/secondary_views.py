@@ -29,8 +29,7 @@ def agreement_page(request: RoutedRequest, study_id: int, kind_id: str) -> HttpR
 
     context = {
         "study": study,
-        "tab": "others",
-        "kinds": SECONDARY_KINDS.values(),
+        "tab": kind_id,
         "section": section,
         "is_calibrated": isinstance(SECONDARY_KINDS[kind_id].compared_with, FromOutput),
         "blocks": blocks_html(section.blocks, csv_url),

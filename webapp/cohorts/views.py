@@ -1,6 +1,6 @@
 """The views of a cohort's report, its exports, its saved filters and its frozen analyses."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
@@ -24,7 +24,6 @@ from analysis.evaluation.conditions import (
 from analysis.evaluation.criteria import Criteria
 from analysis.evaluation.pairs import Pairs, has_values
 from analysis.report.blocks import Section
-from analysis.report.render import blocks_html
 from analysis.report.sections import SECTIONS, section
 from webapp.accounts.routes import RoutedRequest, signed_in
 from webapp.bin.entries import discard
@@ -36,9 +35,11 @@ from webapp.cohorts.frozen_analyses import (
     frozen_sections,
     has_changed,
 )
+from webapp.cohorts.layout import SUMMARY, device_figure, ranked_devices, section_layout
 from webapp.cohorts.models import FrozenAnalysis, SavedFilter
 from webapp.cohorts.parameters import AnalysisParameters
 from webapp.cohorts.report_context import report_context
+from webapp.cohorts.templatetags.places import TITLES
 from webapp.common.downloads import download, download_table
 from webapp.common.forms import cleaned_or_raise
 from webapp.jobs.models import Job
@@ -48,7 +49,6 @@ from webapp.studies.access import fetch
 from webapp.studies.models import Study
 
 _MOST_SUGGESTIONS = 100
-_TITLES = {id: title for id, (title, _) in SECTIONS.items()}
 
 
 class NameForm(forms.Form):
@@ -70,11 +70,18 @@ def cohort_page(request: RoutedRequest, study_id: int, section_id: str) -> HttpR
     report = replace(report_context(study, parameters), pairs_still_arriving=has_active_jobs)
     pairs, comparison = report.cohort.all_pairs, parameters.comparison
     query = request.GET.urlencode()
+    # The summary's figure is of one device, or else of all the methods at once.
+    devices = ranked_devices(report) if section_id == SUMMARY else []
+    device = parameters.method if parameters.method in devices else next(iter(devices), "")
     context = {
         "study": study,
-        "tab": "cohort",
+        "tab": section_id,
+        "title": TITLES[section_id],
+        "exports": EXPORTS.items(),
         "query": query,
         "report": report,
+        "drawable": devices if section_id == SUMMARY else report.methods,
+        "drawn_method": device or report.method,
         "methods": [method for method in pairs.estimates if method != CONTROL],
         "columns": _column_choices(report.cohort),
         "has_own_criteria": (comparison.criteria, comparison.rank_by) != (Criteria(), "rmse"),
@@ -88,9 +95,10 @@ def cohort_page(request: RoutedRequest, study_id: int, section_id: str) -> HttpR
         "has_waveforms": Record.objects.filter(patient__study=study).exists(),
         "has_active_jobs": has_active_jobs,
     }
-    page = _section_context(
+    page = section_layout(
         section(report, section_id),
         lambda table: f"{reverse('cohort-table', args=[study.pk, section_id, table])}?{query}",
+        device_figure(report, device) if device else None,
     )
     return render(request, "cohorts/cohort.html", context | parameters.controls() | page)
 
@@ -158,11 +166,11 @@ def frozen_page(request: RoutedRequest, frozen_id: int, section_id: str) -> Http
         "frozen": frozen,
         "changed": has_changed(frozen),
     }
-    page = _section_context(
+    page = section_layout(
         _section_named(sections, section_id),
         lambda table: reverse("frozen-table", args=[frozen.pk, section_id, table]),
     )
-    page["sections"] = [(shown.id, shown.title) for shown in sections]
+    page["sections"] = [(shown.id, TITLES.get(shown.id, shown.title)) for shown in sections]
     page["exports"] = frozen_exports(frozen).items()
     return render(request, "cohorts/frozen.html", context | page)
 
@@ -218,15 +226,6 @@ def _suggested_values(pairs: Pairs) -> list[str]:
     """Return the attribute values that start with a letter, to suggest for a new condition."""
     values = {value for attributes in pairs.attributes.values() for value in attributes.values()}
     return sorted(value for value in values if value[0].isalpha())[:_MOST_SUGGESTIONS]
-
-
-def _section_context(shown: Section, csv_url: Callable[[str], str]) -> dict[str, Any]:
-    return {
-        "section": shown,
-        "sections": _TITLES.items(),
-        "blocks": blocks_html(shown.blocks, csv_url),
-        "exports": EXPORTS.items(),
-    }
 
 
 def _section_named(sections: Iterable[Section], section_id: str) -> Section:

@@ -1,4 +1,4 @@
-// What every page needs: asking before something is destroyed, and showing a failed request.
+// What every page needs: asking before something is destroyed, menus, and showing a failed request.
 
 import { showPageError } from "./page-error.js";
 
@@ -24,6 +24,26 @@ document.addEventListener("htmx:beforeSwap", ({ detail }) => {
     location.reload();
   }
 });
+
+// An open menu closes on a click elsewhere, and on Escape.
+document.addEventListener("click", ({ target }) => {
+  for (const menu of document.querySelectorAll(".menu[open]")) menu.open = menu.contains(target);
+});
+document.addEventListener("keydown", ({ key, target }) => {
+  const menu = key === "Escape" && target.closest?.(".menu[open]");
+  if (!menu) return;
+  menu.open = false;
+  menu.querySelector("summary").focus();
+});
+
+// A browser cannot point to a wrong value in a field that is folded away.
+document.addEventListener(
+  "invalid",
+  ({ target }) => {
+    for (const fold of document.querySelectorAll("details")) fold.open ||= fold.contains(target);
+  },
+  { capture: true },
+);
 
 // A link that is shown in order to be copied.
 document.addEventListener("focusin", ({ target }) => {

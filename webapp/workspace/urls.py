@@ -1,5 +1,5 @@
 from webapp.accounts.routes import BY_LINK, EDITOR, OWNER, SIGNED_IN, VIEWER, route
-from webapp.workspace import bin_views, member_views, views
+from webapp.workspace import bin_views, data_views, member_views, views
 from webapp.workspace.first_account import first_account
 
 urlpatterns = [
@@ -18,6 +18,7 @@ urlpatterns = [
     route(
         "studies/<int:study_id>/methods/delete/", views.delete_method, "delete-method", POST=EDITOR
     ),
+    route("studies/<int:study_id>/data/", data_views.data_page, "study-data", GET=VIEWER),
     route("studies/<int:study_id>/history/", views.history_page, "history", GET=VIEWER),
     route(
         "studies/<int:study_id>/members/",

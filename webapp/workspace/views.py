@@ -3,28 +3,24 @@
 from django.contrib import messages
 from django.core.paginator import Paginator
 from django.db import transaction
-from django.db.models import Case, Count, Exists, OuterRef, Prefetch, Q, When
-from django.db.models.functions import Length
+from django.db.models import Count, Exists, OuterRef, Q
 from django.http import HttpResponse
 from django.shortcuts import redirect, render
 
-from analysis.beats.summary import is_finding, is_no_fault
-from analysis.core.wording import at_most
 from webapp.accounts.routes import RoutedRequest, signed_in
 from webapp.bin.entries import discard, discard_own_method
 from webapp.imports.demo import start_demo
 from webapp.jobs.models import Job
 from webapp.jobs.views import progress_of
-from webapp.records.models import Record, Upload
-from webapp.runs.scheduling import current_runs
+from webapp.records.models import Upload
 from webapp.stays.stay import stays_of
 from webapp.studies import history
 from webapp.studies.access import binned_studies, fetch, role_held, visible
 from webapp.studies.edits import StudyForm, save_study
-from webapp.studies.models import Patient, Study
+from webapp.studies.models import Study
+from webapp.workspace.patient_list import patient_list
 
 _ROWS_A_PAGE = 100
-_MOST_FINDINGS = 3
 
 
 def study_list(request: RoutedRequest) -> HttpResponse:
@@ -63,41 +59,14 @@ def study_page(request: RoutedRequest, study_id: int) -> HttpResponse:
     study = fetch(request, Study, study_id)
     progress = progress_of(study)  # before the results, so that none ends unnoticed in between
     query = _search_text(request)
-    # Labels that are numbers come first, and shorter ones before longer, so that 9 precedes 10.
-    numbers_first = Case(When(label__regex=r"^[0-9]+$", then=Length("label")), default=999)
-    patients = (
-        study.patients.filter(label__icontains=query)
-        .annotate(reference_count=Count("references"))
-        .order_by(numbers_first, "label")
-        .prefetch_related(Prefetch("records", Record.objects.select_related("job").defer("survey")))
-    )
-    page = Paginator(patients, _ROWS_A_PAGE).get_page(request.GET.get("page"))
-    runs = current_runs(Record.objects.filter(patient__in=[patient.pk for patient in page]))
-
-    def row(patient: Patient) -> dict[str, object]:
-        records = list(patient.records.all())
-        done = [runs[record.pk] for record in records if record.pk in runs]
-        beats = sum(run.beat_count for run in done)
-        findings = [text for run in done for text in run.warnings if is_finding(text)]
-        findings.sort(key=is_no_fault)
-        return {
-            "patient": patient,
-            "findings": at_most(findings, _MOST_FINDINGS),
-            "duration_s": sum(record.duration_s for record in records),
-            "waiting": len(records) - len(done),
-            "beats": f"{beats:,}" if done else "",
-            "flagged": 100 * sum(run.flagged_count for run in done) / beats if beats else None,
-        }
-
+    patients = patient_list(study, request.GET, query)
     context = {
         "study": study,
         "tab": "patients",
-        "page": page,
         "query": query,
-        "rows": [row(patient) for patient in page],
         "uploads": study.uploads.exclude(state=Upload.State.IMPORTED).defer("preview", "answers"),
     }
-    return render(request, "workspace/study.html", context | progress)
+    return render(request, "workspace/study.html", context | patients | progress)
 
 
 def history_page(request: RoutedRequest, study_id: int) -> HttpResponse:

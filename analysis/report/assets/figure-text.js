@@ -25,7 +25,8 @@ export function wrapText(text, width, size) {
   return lines;
 }
 
-function shownText(label) {
+/** Return a label in Plotly's markup as the text that it shows. */
+export function shownText(label) {
   return new DOMParser().parseFromString(label, "text/html").body.textContent;
 }
 
