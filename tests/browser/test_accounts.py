@@ -54,7 +54,8 @@ def test_signing_on_then_running_the_documented_script_then_grading(page, site, 
 
     page.goto(site.url)
     page.get_by_role("link", name="From a script").click()
-    page.get_by_role("link", name="Grading").click()
+    page.get_by_role("link", name="Data", exact=True).click()
+    page.get_by_role("link", name="Signal grading").click()
     page.get_by_label("Name of the round").fill("First")
     page.get_by_label("Segments").fill("3")
     page.get_by_role("button", name="Draw segments").click()

@@ -34,17 +34,20 @@ def test_a_simulated_cohort_from_import_to_report(page, server, cli, tmp_path):
     finished = page.locator("body:not(:has(.job))").get_by_role("link", name="sim009")
     finished.wait_for()
 
+    page.get_by_role("link", name="Data", exact=True).click()
     page.get_by_role("link", name="Run options").click()
     page.get_by_label("Godje").uncheck()
     page.get_by_role("button", name="Run over the whole study").click()
     finished.wait_for()
-    page.get_by_role("link", name="Compare methods").click()
+    page.get_by_role("link", name="Results").click()
     expect(page.locator(".finding")).to_contain_text("from 9 patients")
     expect(page.locator("#table-ranking tbody tr")).to_have_count(12)
+    assert page.locator("#table-ranking").evaluate("t => t.offsetWidth <= t.parentNode.clientWidth")
 
+    page.get_by_text("More options").click()
     page.get_by_label("Filter on").select_option("event")
     page.get_by_label("Value").fill("sepsis")
-    page.get_by_role("button", name="Apply").click()
+    page.get_by_role("button", name="Use these options").click()
     expect(page.locator(".finding")).to_contain_text("from 2 patients")
 
     page.get_by_role("link", name="Agreement", exact=True).click()
@@ -53,9 +56,11 @@ def test_a_simulated_cohort_from_import_to_report(page, server, cli, tmp_path):
         with page.expect_download() as figure:
             page.get_by_role("button", name=f"as {kind}").click()
         assert figure.value.path().read_bytes().startswith(opening)
+    page.get_by_text("Download or freeze").click()
     with page.expect_download() as report:
         page.get_by_role("link", name="Report (HTML").click()
     report.value.save_as(tmp_path / "report.html")
+    page.keyboard.press("Escape")
     click_point(page, "sim006")
     assert "at=" in page.url
 
@@ -70,8 +75,10 @@ def test_case_8463_opens_from_the_thesis_bland_altman_plot(page, server, data):
     page.set_input_files("#files", data / "thesis/pairs.csv")
     page.get_by_role("button", name="Import 120 patients").click()
     page.get_by_role("heading", name="120 patients").wait_for()
-    page.get_by_role("link", name="Compare methods").click()
+    page.get_by_role("link", name="Results").click()
     page.get_by_role("link", name="Agreement", exact=True).click()
+    largest_error = page.locator("#table-largest-errors tbody a").first.get_attribute("href")
+    expect(page.locator(".worst-points a").first).to_have_attribute("href", largest_error)
 
     click_point(page, "8463")
 

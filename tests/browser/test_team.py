@@ -8,6 +8,7 @@ def test_two_people_share_an_imported_study(page, browser, server):
     page.on("dialog", lambda dialog: dialog.accept())
     page.get_by_role("link", name="import a study's archive").click()
     page.get_by_label("Choose the archive").set_input_files(ARCHIVE_1)
+    page.get_by_role("link", name="Settings").click()
     page.get_by_role("link", name="Members").click()
     page.get_by_label("Role", exact=True).select_option("Editor")
     page.get_by_role("button", name="Make an invitation").click()
@@ -37,7 +38,8 @@ def test_two_people_share_an_imported_study(page, browser, server):
     expect(page.get_by_role("row", name="Warm injectate")).to_contain_text("4.20")
 
     page.get_by_role("button", name="Delete the patient").click()
-    page.get_by_role("link", name="Bin").click()
+    page.get_by_role("link", name="Settings").click()
+    page.get_by_role("link", name="Bin", exact=True).click()
     page.get_by_role("button", name="Restore patient bed1").click()
     page.get_by_role("link", name="History").click()
     expect(page.get_by_role("row", name="ben Changed")).to_contain_text("Output (L/min): 4.2")

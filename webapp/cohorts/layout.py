@@ -21,16 +21,18 @@ def section_layout(
 ) -> dict[str, Any]:
     """Return the template context that shows a section.
 
-    The summary opens with all its verdicts and cautions, in their order, beside one figure. That is
-    `figure` if one is given, and otherwise the section's first.
+    The summary opens with all its verdicts and cautions, in their order, and then its notes. Beside
+    them stands `figure` if one is given, and otherwise the section's first.
     """
     blocks = [_with_plain_headings(block) for block in shown.blocks]
     verdicts = []
     if shown.id == SUMMARY:
         while blocks and isinstance(text := blocks[0], Text):
             answer, stop, detail = text.text.partition(". ")
-            verdicts.append({"text": text, "answer": answer + stop.strip(), "detail": detail})
+            verdicts.append({"tone": text.tone, "answer": answer + stop, "detail": detail})
             del blocks[0]
+        if any(verdict["tone"] == "finding" for verdict in verdicts):
+            verdicts.sort(key=lambda verdict: verdict["tone"] not in ("finding", "warning"))
         figure = figure or next((block for block in blocks if isinstance(block, Chart)), None)
     return {
         "section": shown,

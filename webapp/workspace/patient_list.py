@@ -11,7 +11,7 @@ from django.http import QueryDict
 from django.urls import reverse
 
 from analysis.beats.summary import is_no_fault
-from analysis.core.wording import at_most
+from analysis.core.wording import at_most, counted
 from analysis.evaluation.calibration import CALIBRATIONS
 from webapp.cohorts.parameters import AnalysisParameters
 from webapp.studies.models import Study
@@ -152,4 +152,10 @@ def _reasons(patient: PatientSummary, case_url: str) -> list[_Reason]:
         url = "" if math.isnan(time_s) else f"{case_url}&at={time_s:.10g}"
         reasons.append(_Reason(text, True, url))
     harmless = filter(is_no_fault, patient.findings)
-    return reasons + [_Reason(text, False) for text in at_most(harmless, _MOST_FINDINGS)]
+    reasons += [_Reason(text, False) for text in at_most(harmless, _MOST_FINDINGS)]
+    if patient.why_unusable:
+        count = patient.references - patient.usable
+        lead = "Most often" if count > 1 else "The reason"
+        text = f"{counted(count, 'reference')} not usable. {lead}: {patient.why_unusable}"
+        reasons.append(_Reason(text.rstrip(".") + ".", False))
+    return reasons

@@ -12,6 +12,7 @@ from analysis.evaluation.agreement import rms
 from analysis.evaluation.assessment import Assessment
 from analysis.evaluation.cohort import Cohort
 from analysis.report.context import ReportContext
+from webapp.cohorts.layout import ranked_devices
 from webapp.cohorts.parameters import AnalysisParameters
 from webapp.reviews.worklist import Concern, Worklist, flagged_percent, not_excluded
 from webapp.stays.pairing import cached_pairs
@@ -38,6 +39,8 @@ class PatientSummary:
     reference_range: float | None = None
     usable: int = 0
     """How many of the references have a value of the method, with a good enough signal."""
+    why_unusable: str = ""
+    """The commonest reason why the other references are not usable."""
     scored: int = 0
     error: float | None = None
     """The root mean square of estimate minus reference, over the scored pairs."""
@@ -135,14 +138,21 @@ def _method_shown(cohort: Cohort, methods: list[str], chosen: str) -> str:
     """Return the chosen method, or else the one that the study's results show first."""
     if chosen in methods:
         return chosen
-    candidates = (ReportContext(cohort=cohort).method, DEFAULT_METHOD, methods[0])
+    report = ReportContext(cohort=cohort)
+    candidates = (*ranked_devices(report), report.method, DEFAULT_METHOD, methods[0])
     return next(method for method in candidates if method in methods)
 
 
 def _count_pairs(patients: dict[str, PatientSummary], cohort: Cohort, method: str) -> None:
-    """Set each patient's number of usable pairs, and the range of their references."""
+    """Set each patient's count of usable pairs, why any is not, and the references' range."""
     pairs = cohort.all_pairs
-    is_usable = ~np.isnan(pairs.estimates[method]) & (cohort.reasons() != cohort.poor_quality)
+    reasons = cohort.reasons()
+    is_poor = reasons == cohort.poor_quality
+    is_usable = ~np.isnan(pairs.estimates[method]) & ~is_poor
+    why_not = np.where(is_poor | (pairs.unused != ""), reasons, "the method has no value")
+    unusable = Counter(zip(pairs.patient[~is_usable], why_not[~is_usable], strict=True))
+    for (label, why), _ in unusable.most_common():
+        patients[label].why_unusable = patients[label].why_unusable or why
     for label, count in Counter(pairs.patient[is_usable]).items():
         patients[label].usable = count
     kept = not_excluded(pairs[~np.isnan(pairs.reference)])

@@ -31,14 +31,13 @@ def patient_trends(
 
     Tracking would have to be fitted on the whole study, so the default calibration stands for it.
     """
-    method, calibration = summary.method, summary.calibration or DEFAULT_CALIBRATION
+    method, calibration = summary.method, parameters.comparison.calibration
     # Whether the method is a device was judged on the whole study, and not on these patients.
     comparison = replace(
         parameters.comparison,
         calibration=DEFAULT_CALIBRATION if calibration == TRACKING else calibration,
-        calibrate_devices=True,
         devices=(method,) if summary.is_device else (),
-        not_devices=(),
+        not_devices=() if summary.is_device else (method,),
     )
     stays = stays_of(Patient.objects.filter(pk__in=patient_ids))
     pairs = cached_pairs(stays, parameters.pairing, comparison.epochs)
