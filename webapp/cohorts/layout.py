@@ -13,7 +13,7 @@ from analysis.report.render import blocks_html
 SUMMARY = "ranking"
 
 # Scripts read these headings in CSV files, so only the pages have the plainer words.
-_PLAIN_HEADINGS = {"n": "Pairs", "n alone": "Pairs on its own"}
+_PLAIN_HEADINGS = {"n alone": "Pairs on its own"}
 
 
 def section_layout(
@@ -55,14 +55,14 @@ def device_figure(report: ReportContext, device: str) -> Chart:
 
 
 def _with_plain_headings(block: Block) -> Block:
-    if not isinstance(block, Table):
-        return block
-    columns = [replace(column, heading=_plain(column.heading)) for column in block.columns]
-    return replace(block, columns=columns)
+    if isinstance(block, Table):
+        columns = [replace(column, heading=_plain(column.heading)) for column in block.columns]
+        return replace(block, title=_plain(block.title), columns=columns)
+    return replace(block, title=_plain(block.title)) if isinstance(block, Chart) else block
 
 
 def _plain(heading: str) -> str:
-    """Return a column's heading without the codes that the papers give to calibrations."""
+    """Return a heading in plain words, without the codes that the papers give to calibrations."""
     for rule in CALIBRATIONS.values():
         heading = heading.replace(rule.label, rule.name)
     return _PLAIN_HEADINGS.get(heading, heading)

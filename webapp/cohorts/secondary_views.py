@@ -6,9 +6,9 @@ from django.urls import reverse
 
 from analysis.core.reference_kinds import SECONDARY_KINDS, FromOutput
 from analysis.report.blocks import Section
-from analysis.report.render import blocks_html
 from analysis.report.secondary_references import secondary_section
 from webapp.accounts.routes import RoutedRequest
+from webapp.cohorts.layout import section_layout
 from webapp.cohorts.parameters import AnalysisParameters
 from webapp.common.downloads import download_table
 from webapp.stays.pairing import cached_secondary_pairs
@@ -30,10 +30,9 @@ def agreement_page(request: RoutedRequest, study_id: int, kind_id: str) -> HttpR
     context = {
         "study": study,
         "tab": kind_id,
-        "section": section,
         "is_calibrated": isinstance(SECONDARY_KINDS[kind_id].compared_with, FromOutput),
-        "blocks": blocks_html(section.blocks, csv_url),
     }
+    context |= section_layout(section, csv_url)
     return render(request, "cohorts/secondary_references.html", context | parameters.controls())
 
 

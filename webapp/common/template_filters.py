@@ -4,6 +4,7 @@ from django import template
 
 from analysis.beats.summary import is_no_fault
 from analysis.core import clock, wording
+from analysis.core.reference_kinds import SECONDARY_KINDS
 from analysis.estimators import registry
 
 register = template.Library()
@@ -38,3 +39,11 @@ def named_values(values: dict[str, object]) -> list[tuple[str, object]]:
     In a template, `values.items` would find a user's attribute named "items".
     """
     return list(values.items())
+
+
+@register.simple_tag
+def secondary_kinds() -> dict[str, str]:
+    """Return the id of the first kind of secondary reference, and a title that names them all."""
+    first, *rest = SECONDARY_KINDS.values()
+    title = wording.listed([first.name, *(kind.name.lower() for kind in rest)])
+    return {"first_id": first.id, "title": title}

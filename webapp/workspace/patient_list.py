@@ -155,7 +155,7 @@ def _reasons(patient: PatientSummary, case_url: str) -> list[_Reason]:
     reasons += [_Reason(text, False) for text in at_most(harmless, _MOST_FINDINGS)]
     if patient.why_unusable:
         count = patient.references - patient.usable
-        lead = "Most often" if count > 1 else "The reason"
-        text = f"{counted(count, 'reference')} not usable. {lead}: {patient.why_unusable}"
+        lead = "not usable, most often" if count > 1 else "not usable"
+        text = f"{counted(count, 'reference')} {lead}: {patient.why_unusable}"
         reasons.append(_Reason(text.rstrip(".") + ".", False))
     return reasons
