@@ -1,7 +1,6 @@
 """The list of a study's patients: its columns, its order, its filter and its rows."""
 
 import math
-import re
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -39,14 +38,8 @@ class _Reason(NamedTuple):
     url: str = ""
 
 
-def _natural_order(patient: PatientSummary) -> list[Any]:
-    """Return a key by which numbers within labels count as numbers, so that 9 precedes 10."""
-    parts = re.split("([0-9]+)", patient.label.casefold())
-    return [int(part) if place % 2 else part for place, part in enumerate(parts)]
-
-
 _COLUMNS = {
-    "label": _Column("Patient", _natural_order, largest_first=False),
+    "label": _Column("Patient", lambda p: p.label, largest_first=False),
     "age": _Column("Age (years)", lambda p: p.age, is_number=True, is_optional=True),
     "sex": _Column("Sex", lambda p: p.sex or None, largest_first=False, is_optional=True),
     "recorded": _Column("Recorded", lambda p: p.recorded_s, is_number=True, is_optional=True),
@@ -122,12 +115,11 @@ def patient_list(study: Study, query: QueryDict, search: str) -> dict[str, Any]:
 
 def _sorted(patients: Sequence[PatientSummary], sort: str) -> list[PatientSummary]:
     """Sort by a column. Ties keep the order of their labels, and those with no value come last."""
+    if sort in ("label", "-label"):  # the summary has them in that order already
+        return list(patients if sort == "label" else reversed(patients))
     value = _COLUMNS[sort.removeprefix("-")].value
-    by_label = sorted(patients, key=_natural_order)
-    if sort == "label":
-        return by_label
-    known = [patient for patient in by_label if value(patient) is not None]
-    unknown = [patient for patient in by_label if value(patient) is None]
+    known = [patient for patient in patients if value(patient) is not None]
+    unknown = [patient for patient in patients if value(patient) is None]
     return sorted(known, key=value, reverse=sort.startswith("-")) + unknown
 
 

@@ -1,5 +1,6 @@
 """The figures of the patient list that need the whole study, as plain data."""
 
+import re
 from collections import Counter
 from dataclasses import dataclass, field, replace
 
@@ -63,6 +64,7 @@ class StudySummary:
     """Every patient's figures, and what they are figures of."""
 
     patients: list[PatientSummary]
+    """In the order of their labels."""
     methods: list[str]
     """The methods that the study has."""
     method: str = ""
@@ -84,7 +86,7 @@ def summarise_study(study: Study, parameters: AnalysisParameters) -> StudySummar
     The method is compared with no other, as on the worklist, so it keeps all of its own pairs. The
     result holds no model instance and no array, and so can be cached.
     """
-    stays = stays_of(study.patients.all())
+    stays = sorted(stays_of(study.patients.all()), key=_natural_order)
     patients = {stay.patient.label: _summary_of(stay) for stay in stays}
     try:
         pairs = cached_pairs(stays, parameters.pairing, parameters.comparison.epochs)
@@ -115,6 +117,12 @@ def summarise_study(study: Study, parameters: AnalysisParameters) -> StudySummar
         unit=pairs.measurand.unit,
         acceptable_error=assessment.acceptable_limit if assessment else None,
     )
+
+
+def _natural_order(stay: Stay) -> list[int | str]:
+    """Return a key by which numbers within labels count as numbers, so that 9 precedes 10."""
+    parts = re.split("([0-9]+)", stay.patient.label.casefold())
+    return [int(part) if place % 2 else part for place, part in enumerate(parts)]
 
 
 def _summary_of(stay: Stay) -> PatientSummary:
