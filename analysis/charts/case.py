@@ -7,7 +7,7 @@ import numpy as np
 
 from analysis.charts.case_view import CaseView, line_trace
 from analysis.charts.output import detail_panel, output_panel
-from analysis.charts.panels import Panel, read_out, stacked
+from analysis.charts.panels import NO_SCALE, Panel, at_least, read_out, stacked
 from analysis.charts.signal_quality import finding_bars, variation_panel
 from analysis.charts.style import (
     FAINT,
@@ -31,6 +31,7 @@ _VITAL_SIGNS = {
     "heart_rate": ("Heart rate", "/min"),
 }
 _PANEL_PX, _LANE_PX = 80, 30
+_LEAST_SPAN = 10  # mmHg, or beats a minute
 _MARGINS = {"l": 84, "r": 16, "t": 30, "b": 56}
 _FINDINGS_AT_PERCENT = 120  # just over the top of the share of flagged beats
 
@@ -70,7 +71,7 @@ def _close_up_panels(view: CaseView) -> Iterator[Panel]:
     if "variation" in view.trends:
         yield variation_panel(breaths, view.span_s, view.x)
     if bars := list(finding_bars(episodes, view.span_s, view.x, height=0)):
-        scale = {"range": [-0.3, 1], "showticklabels": False, "showgrid": False}
+        scale = NO_SCALE | {"range": [-0.3, 1]}
         yield Panel(title="Signal", unit="", height_px=_LANE_PX, traces=bars, scale=scale)
 
 
@@ -117,7 +118,7 @@ def _vital_sign_panel(view: CaseView, name: str) -> Panel:
         unit=unit,
         height_px=_PANEL_PX,
         traces=traces,
-        scale={"showticklabels": not is_empty, "showgrid": not is_empty},
+        scale=NO_SCALE if is_empty else at_least(_LEAST_SPAN, traces),
         remark=remark if is_empty else "",
     )
 

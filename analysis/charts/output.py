@@ -7,7 +7,7 @@ import numpy as np
 from analysis.charts.case_view import CaseView, beat_dots, line_trace
 from analysis.charts.details import Detail
 from analysis.charts.lines import points_in_view
-from analysis.charts.panels import Panel, read_out
+from analysis.charts.panels import NO_SCALE, Panel, at_least, read_out
 from analysis.charts.style import INK, Trace, literal, numbers
 from analysis.core.arrays import FloatArray, true_spans
 from analysis.core.reference_kinds import SECONDARY_KINDS
@@ -23,8 +23,9 @@ def output_panel(view: CaseView) -> Panel:
     """Return the panel of estimates and references, which is small when the waveforms lead."""
     measurand = view.pairs.measurand
     title, unit = measurand.name.capitalize(), measurand.unit
+    least_span = measurand.plausible[1] / 25
     if view.calibrated_series.relative and view.calibrated_series.methods:
-        title, unit = "Change from baseline", f"%, not {unit}"
+        title, unit, least_span = "Change from baseline", f"%, not {unit}", 10
     traces = [*_estimate_traces(view), *_reference_traces(view)]
     is_empty = all(value is None for trace in traces for value in trace["y"])
     return Panel(
@@ -32,7 +33,7 @@ def output_panel(view: CaseView) -> Panel:
         unit=unit,
         height_px=_SMALL_PX if view.close_up or not view.calibrated_series.methods else _LEADING_PX,
         traces=traces,
-        scale={"showticklabels": not is_empty, "showgrid": not is_empty},
+        scale=NO_SCALE if is_empty else at_least(least_span, traces),
         remark="No estimate in view" if is_empty else "",
     )
 

@@ -7,8 +7,11 @@ from typing import Any, Literal, NamedTuple
 
 from analysis.charts.style import MUTED, Trace, axis, literal
 
+NO_SCALE: dict[str, Any] = {"showticklabels": False, "showgrid": False}
+"""The axis settings of a panel that has no numbers."""
+
 _SPACE_PX = 12
-_PX_A_LETTER = 6.5
+_PX_A_LETTER = 7.5
 _READOUT = "readout"
 
 
@@ -68,6 +71,15 @@ def stacked(panels: Sequence[Panel]) -> Stack:
         if panel.remark:
             stack.remarks.append(_remark(panel.remark, f"y{suffix}"))
     return stack
+
+
+def at_least(span: float, traces: Iterable[Trace]) -> dict[str, Any]:
+    """Return the axis settings that keep a nearly steady value from looking as if it swung."""
+    values = [value for trace in traces for value in trace["y"] if value is not None]
+    if not values or max(values) - min(values) >= span:
+        return {}
+    middle = (max(values) + min(values)) / 2
+    return {"range": [middle - 0.6 * span, middle + 0.6 * span]}
 
 
 def _title(panel: Panel) -> str:

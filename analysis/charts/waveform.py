@@ -18,6 +18,7 @@ BEAT_VIEW_S = 120.0
 
 _CLOSE_UP_PX = {"ecg": 110, "arterial": 170, "pressure": 90, "other": 70}
 _BAND_PX, _ARTERIAL_BAND_PX = 64, 130
+_LONGEST_WITH_SYSTOLES_S = 40  # in a longer view their marks would hide the pulses
 _BAND_COLOUR = "#b9c4cf"
 _BEAT_TEXT = "{:.0f}/{:.0f} ({:.0f}) mmHg, {:.0f} /min"
 
@@ -150,9 +151,9 @@ def _beat_marks(
         onsets["text"] = [_BEAT_TEXT.format(*beat) for beat in numbers_of_beats]
         onsets = read_out(onsets, "notes", "This beat")
     yield onsets
-    yield marks(
-        "End of systole", beats.onset_s + beats.systole_s, color=INK, size=6, symbol="circle-open"
-    )
+    if time_s[-1] - time_s[0] <= _LONGEST_WITH_SYSTOLES_S:
+        ends_s = beats.onset_s + beats.systole_s
+        yield marks("End of systole", ends_s, color=INK, size=6, symbol="circle-open")
     if len(flagged):
         beat = np.searchsorted(flagged.onset_s, time_s, side="right") - 1
         inside = (beat >= 0) & (time_s < flagged.end_s[beat])

@@ -131,6 +131,7 @@ def _matches(patients: list[PatientPreview]) -> Iterator[str]:
         parts = [
             listed(patient["records"]),
             counted(patient["reference_count"], "reference point"),
+            counted(count, "event") if (count := patient.get("event_count")) else "",
             *patient["methods"],
             *(f"{name} {value}" for name, value in patient["attributes"].items()),
         ]

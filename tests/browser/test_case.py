@@ -53,14 +53,14 @@ def test_from_a_dropped_record_to_the_command_lines_values(page, server, data, c
     assert plotted(page, "Reference")[1] == [4.77]
 
     page.set_viewport_size({"width": 1100, "height": 900})
-    page.wait_for_function("() => document.querySelector('#case .main-svg').clientWidth < 1100")
-    drawing = page.locator("#case .main-svg").first.bounding_box()
-    assert drawing["y"] + drawing["height"] < page.locator("#references").bounding_box()["y"]
+    page.wait_for_function("() => document.querySelector('#case .main-svg').clientWidth < 750")
     page.set_viewport_size({"width": 1400, "height": 1000})
 
+    page.get_by_role("tab", name="Methods").click()
     page.get_by_label("Herd").check()
     check("Herd", "herd", 4.77)
 
+    page.get_by_role("tab", name="References").click()
     page.get_by_role("button", name="Edit point 1").click()
     page.locator("#id_co").fill("6")
     with page.expect_response("**/chart/**"):
@@ -74,18 +74,16 @@ def test_from_a_dropped_record_to_the_command_lines_values(page, server, data, c
     assert np.isin(plotted(page, "Onset")[0], onset_s).all()
 
     before = page.locator("#range").inner_text()
-    page.locator("#case .plot").press("ArrowRight")
+    page.keyboard.press("ArrowRight")
     expect(page.locator("#range")).not_to_have_text(before)
     moved = page.locator("#range").inner_text()
     page.reload()
     expect(page.locator("#range")).to_have_text(moved)
+    page.get_by_role("tab", name="Methods").click()
     expect(page.get_by_label("Herd")).to_be_checked()
 
     page.get_by_role("button", name="Whole stay").click()
-    expect(page.locator("#range")).to_have_text("0:00:00 to 2:13:20")
-    box = page.locator("#case .plot").bounding_box()
-    page.mouse.move(box["x"] + 400, box["y"] + 150)
-    page.mouse.down()
-    page.mouse.move(box["x"] + 600, box["y"] + 150, steps=4)
-    page.mouse.up()
-    expect(page.locator("#range")).to_contain_text("0:3")
+    expect(page.locator("#range")).to_have_text("day 1, 15:36:26 to 17:49:46")
+    page.keyboard.press("g")
+    page.keyboard.type("16:00 to 16:30\n")
+    expect(page.locator("#range")).to_have_text("day 1, 16:00:00 to 16:30:00")

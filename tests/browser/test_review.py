@@ -39,10 +39,15 @@ def cohort(page, study, section="ranking"):
     return " ".join(page.request.get(f"{study}cohort/{section}/").text().split())
 
 
+def tab(page, name):
+    page.get_by_role("tab", name=name).click()
+
+
 def start_review(page, title):
     """Returns the time range that was in view."""
     wait_for_chart(page)
     seen = page.locator("#range").inner_text()
+    tab(page, "Reviews")
     page.get_by_label("What should be looked at?").fill(title)
     page.get_by_role("button", name="Start a review of this view").click()
     expect(page.get_by_role("heading", level=1)).to_have_text(title)
@@ -51,12 +56,12 @@ def start_review(page, title):
 
 
 def labels(page):
-    return page.locator("#case .annotation-text")
+    return page.locator("#case .annotation-text").filter(has_not_text=re.compile("^No [ev]"))
 
 
 def assert_fits(phone):
     """A finger on the chart scrolls the page, nothing scrolls sideways, and no control is cut."""
-    assert phone.locator("#case .plot").evaluate("(plot) => plot.layout.dragmode") is False
+    expect(phone.locator("#case .plot")).to_have_css("touch-action", "pan-y")
     assert phone.evaluate("document.documentElement.scrollWidth") == 390
     for control in phone.locator("main :is(button, input, select, textarea, .plot):visible").all():
         box = control.bounding_box()
@@ -77,11 +82,9 @@ def test_the_rise_of_case_8463(page, phone, new_page, server, data):
             .map((point) => point.getBoundingClientRect().toJSON())
             .filter((box) => box.height).sort((a, b) => a.y - b.y)[0]"""
     )
-    page.mouse.move(peak["x"] + peak["width"] / 2, peak["y"] + peak["height"] / 2)
-    page.locator("#case .hovertext").wait_for()
-    page.mouse.down()
-    page.mouse.up()
-    expect(page.locator("#id_comment-point :checked")).to_have_text("20:52:54, 5.8 L/min")
+    page.mouse.click(peak["x"] + peak["width"] / 2, peak["y"] + peak["height"] / 2)
+    expect(page.locator("#cursor")).to_contain_text("Reference 5.80 L/min")
+    expect(page.locator("#id_comment-point :checked")).to_have_text("20 h 52 min 54 s, 5.8 L/min")
     page.get_by_label("Comment", exact=True).fill("Is this real?")
     page.get_by_role("button", name="@colleague").click()
     page.get_by_role("button", name="Add comment").click()
@@ -105,11 +108,13 @@ def test_the_rise_of_case_8463(page, phone, new_page, server, data):
     expect(page.get_by_label("Your reply")).to_have_value("Half a thought")
 
     phone.get_by_role("button", name="Saved view").click()
-    phone.locator("#id_exclusion-point").select_option(label="20:52:54, 5.8 L/min")
+    tab(phone, "References")
+    phone.get_by_role("link", name="20 h 52 min 54 s").click()
+    phone.get_by_role("button", name="Exclude it").click()
     phone.get_by_label("Reason for excluding it").fill("Warm injectate")
     phone.get_by_role("button", name="Exclude", exact=True).click()
     expect(labels(phone)).to_have_text(["Now excluded", "1"])
-    phone.get_by_label("Decision", exact=True).select_option("exclude")
+    phone.get_by_role("combobox", name="Decision").select_option("exclude")
     phone.get_by_label("Reason for the decision").fill("A faulty measurement.")
     phone.get_by_role("button", name="Save", exact=True).click()
     expect(phone.locator(".decision")).to_contain_text("A faulty measurement.")
@@ -119,6 +124,7 @@ def test_the_rise_of_case_8463(page, phone, new_page, server, data):
     assert "1,059 pairs from 117 patients" in cohort(page, study)
     assert "1 point left out:</strong> excluded" in cohort(page, study, "quality")
 
+    tab(page, "Sharing")
     page.get_by_role("button", name="Make a link").click()
     visitor = new_page(**PHONE)
     visitor.goto(page.get_by_label("Copy the link now").input_value())
@@ -140,22 +146,24 @@ def test_a_span_of_a_waveform_is_excluded_and_brought_back(page, phone, server, 
     page.get_by_role("link", name="055").click()
     wait_for_chart(page)
     assert "3 pairs from 1 patient" in cohort(page, study)
+    page.get_by_role("link", name="day 1, 16:26:26").click()
+    expect(page.locator("#range")).to_have_text("day 1, 16:25:11 to 16:26:41")
+    tab(page, "Methods")
     page.get_by_label("Herd").check()
-    page.get_by_role("link", name="0:50:00").click()
-    expect(page.locator("#range")).to_have_text("0:20:00 to 1:20:00")
     seen = start_review(page, "Is the line damped?")
 
     phone.goto(page.url)
     expect(phone.locator("#range")).to_have_text(seen)
     expect(phone.locator("#case .legend")).to_contain_text("Herd")
     phone.get_by_role("button", name="Single beats").click()
-    expect(phone.locator("#case .legend")).to_contain_text("Onset")
+    expect(phone.locator("#case .legend")).to_contain_text("End of systole")
     phone.get_by_label("Comment", exact=True).fill("These beats.")
     phone.get_by_label("About").select_option("span")
     phone.get_by_role("button", name="Add comment").click()
     page.get_by_role("button", name="16:26:20 to 16:26:32").click()
-    expect(page.locator("#range")).to_have_text("0:49:48 to 0:50:12")
+    expect(page.locator("#range")).to_have_text("day 1, 16:26:08 to 16:26:32")
 
+    tab(phone, "Decision")
     phone.get_by_label("What to exclude").select_option("span")
     phone.get_by_label("Reason for excluding it").fill("Damped")
     phone.get_by_role("button", name="Exclude", exact=True).click()
@@ -166,6 +174,7 @@ def test_a_span_of_a_waveform_is_excluded_and_brought_back(page, phone, server, 
     page.get_by_role("link", name="See the case as it is now").click()
     expect(page.locator("#references")).to_contain_text("Excluded: Damped")
     expect(labels(page)).to_have_text(["Excluded"])
+    tab(page, "Reviews")
     page.get_by_role("button", name="Undo").click()
     expect(page.locator("#references")).not_to_contain_text("Excluded")
     expect(labels(page)).to_have_count(0)

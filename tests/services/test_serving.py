@@ -35,7 +35,7 @@ def upload_and_compare(page, server, folder):
     # A fresh installation compiles the beat kernels for its first preview.
     page.get_by_role("button", name="Import 1 patient").click(timeout=180_000)
     wait_for_chart(page)
-    page.get_by_role("link", name="Compare methods").click()
+    page.get_by_role("link", name="The study's results").click()
     expect(page.locator(".finding")).to_contain_text("over 2 pairs from 1 patient")
 
 

@@ -163,7 +163,7 @@ class Viewer:
             "range": self.clock.span_text(start_s, end_s) if case.timed else "",
             "notes": notes if self.limits_s else notes + channel_notes(case.stay),
             "pending": channels_pending(case.stay),
-            "flagged": self._describe_flagged(beats) if beats else [],
+            "flagged": list(dict.fromkeys(self._describe_flagged(beats))) if beats else [],
             "selected": self._select(figure, at_s),
         }
         if self.options.with_overview:
@@ -216,7 +216,7 @@ class Viewer:
         return [(channel, wave) for channel, wave in waves if wave]
 
     def _waveform(self, channel: ChannelHeading, start_s: float, end_s: float) -> Waveform | None:
-        """Return a channel's values. A damaged copy of any but the arterial costs only its panel."""
+        """Return a channel's values. Damage to any but the arterial costs only its panel."""
         try:
             return channel_waveform(self.case.stay, channel, start_s, end_s)
         except InputError as error:

@@ -57,7 +57,7 @@ def render_case(
         "patient": patient,
         "case": case,
         "records": records,
-        "warnings": _record_warnings(records),
+        **_record_warnings(records),
         "predates_findings": any(not run.has_findings for _, run in case.stay.analysed),
         "predates_checks": any(not run.checked_pulses for _, run in case.stay.analysed),
         "jobs": unfinished,
@@ -145,19 +145,18 @@ def _neighbours(patient: Patient) -> dict[str, Patient | None]:
     }
 
 
-def _record_warnings(records: Iterable[tuple[Record, Run | None]]) -> list[str]:
-    """Return each warning of the records and their runs once.
+def _record_warnings(records: Iterable[tuple[Record, Run | None]]) -> dict[str, list[str]]:
+    """Return the "warnings" about the records' signals, and the "remarks" on how they were read.
 
-    Warnings about a window method are left out, because the chart shows them with its lines. A
-    run's findings replace those of the preview, which saw only an excerpt.
+    Those remarks were accepted with the import, so they need no action now. A run's findings
+    replace those of the preview, which saw only an excerpt. Warnings about a window method are
+    left out, because the chart shows them with its lines.
     """
-    warnings = []
+    warnings, remarks = [], []
     for record, run in records:
-        if run is None:
-            warnings += record.survey["warnings"]
-            continue
-        on_reading = [w for w in record.survey["warnings"] if not is_finding(w)]
-        for warning in (*on_reading, *run.warnings):
-            if not any(is_warning_of(warning, method) for method in run.window_methods):
+        remarks += [w for w in record.survey["warnings"] if not is_finding(w)]
+        methods = run.window_methods if run else []
+        for warning in run.warnings if run else record.survey["warnings"]:
+            if warning not in remarks and not any(is_warning_of(warning, m) for m in methods):
                 warnings.append(warning)
-    return list(dict.fromkeys(warnings))
+    return {"warnings": list(dict.fromkeys(warnings)), "remarks": list(dict.fromkeys(remarks))}

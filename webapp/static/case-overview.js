@@ -5,6 +5,7 @@ import { holder, shown, slideTo } from "./case-view.js";
 const SVG = "http://www.w3.org/2000/svg";
 const WIDTH = 1000; // the drawing is stretched from this to the strip's width
 const BAND = { top: 9, bottom: 33 };
+const LAST_LABEL_SHARE = 0.94; // a label further right would be cut off
 const EDGE_PX = 6;
 const LEAST_DRAG_PX = 4;
 
@@ -49,7 +50,7 @@ function drawOverview({ band: [times, lows, highs], findings, references, events
     drawing.append(path("event", [`M${xOf(start)} 14V2H${xOf(end)}`], label));
   }
 
-  const labels = ticks.map(({ at, text }) => {
+  const labels = ticks.filter(({ at }) => shareOf(at) < LAST_LABEL_SHARE).map(({ at, text }) => {
     const label = Object.assign(document.createElement("span"), { textContent: text });
     label.style.left = `${100 * shareOf(at)}%`;
     return label;

@@ -36,8 +36,8 @@ def test_trends_lead_from_afar_and_the_chosen_channels_close_up(ada, bedside):  
     assert "Pulse pressure (mmHg)" in titles(ada.chart(bedside, trends="pulse_pressure"))
 
     band = next(t for t in ada.chart(bedside)["figure"]["data"] if t["name"] == "CVP")
-    minutes = np.array(band["x"], float)
-    assert np.nanmax(np.diff(minutes)) < 1, "no piece of the band crosses the gap of 30 s"
+    time_s = np.array(band["x"], float)
+    assert np.nanmax(np.diff(time_s)) < 1, "no piece of the band crosses the gap of 30 s"
 
 
 def test_the_viewer_jumps_to_what_comes_next_and_to_typed_times(ada, patient):
@@ -45,13 +45,13 @@ def test_the_viewer_jumps_to_what_comes_next_and_to_typed_times(ada, patient):
 
     first = ada.chart(patient, jump="next", to="reference")
     place = {name: first[name] for name in ("start", "end", "at")}
-    assert place == {"start": 525, "end": 615, "at": 600}
+    assert place == {"start": 25, "end": 115, "at": 100}
     assert "Used. It is paired with the shaded minute. 0% of its" in first["selected"]["text"]
     assert ada.chart(patient, jump="next", to="reference", **place)["at"] == 800
     nothing = ada.chart(patient, jump="previous", to="reference", **place)
-    assert (nothing["notes"][0], nothing["at"]) == ("There is no earlier reference.", 600)
+    assert (nothing["notes"][0], nothing["at"]) == ("There is no earlier reference.", 100)
 
-    event = ada.chart(patient, jump="previous", to="event", overview=1, **place)
+    event = ada.chart(patient, jump="next", to="event", overview=1, **place)
     assert (event["at"], labels(event)) == (400, ["&lt;b&gt;500 mL&lt;/b&gt;"])
     assert [mark["start"] for mark in event["overview"]["events"]] == [400]
     assert 195 < ada.chart(patient, jump="next", to="finding")["at"] < 205

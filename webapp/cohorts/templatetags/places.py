@@ -78,6 +78,7 @@ PLACES: dict[str, list[Page]] = {
     "Data": [
         Page("data", "Overview", "study-data"),
         Page("upload", "Add data", "new-upload", for_editors=True),
+        Page("events", "Events", "study-events"),
         Page("run", "Run options", "run-study", has_content=_has_waveforms),
         Page("grading", "Signal grading", "grading", has_content=_has_grading),
     ],
