@@ -74,7 +74,7 @@ def test_three_stories(page, new_page, server, data, tmp_path):
     assert 10 < view_s(page)[0] - start_s < 25
     page.keyboard.press("Home")
     wait_for_chart(page)
-    page.keyboard.press("e")
+    page.keyboard.press("Shift+E")
     expect(page).to_have_url(re.compile(r"at=1\d\d"))
     wait_for_chart(page)
     page.mouse.move(650, 400)
