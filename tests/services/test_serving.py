@@ -1,4 +1,5 @@
 import os
+import shutil
 import signal
 import stat
 import subprocess
@@ -51,6 +52,15 @@ def has_ended(pid):
         ["ps", "-o", "stat=", "-p", str(pid)], capture_output=True, text=True
     ).stdout
     return not state.strip() or state.startswith("Z")
+
+
+def lend_compiled_kernels(site_packages):
+    """Numba takes one only if its source file is the same, and otherwise compiles it afresh."""
+    for compiled in ROOT.glob("analysis/**/__pycache__/*.nb[ic]"):
+        copy = site_packages / compiled.relative_to(ROOT)
+        if copy.parent.parent.is_dir():
+            copy.parent.mkdir(exist_ok=True)
+            shutil.copyfile(compiled, copy)
 
 
 def test_a_dead_worker_is_replaced_and_ctrl_c_stops_both(page, tmp_path):
@@ -125,10 +135,9 @@ def test_the_wheel_serves_and_analyses_away_from_the_checkout(page, tmp_path):
     )
     # The dependencies are borrowed. A folder named in a .pth file does not bring its .pth files,
     # so the checkout itself stays out of reach.
-    write(
-        next(tmp_path.glob("env/lib/*/site-packages")) / "borrowed.pth",
-        str(Path(pytest.__file__).parents[1]),
-    )
+    site_packages = next(tmp_path.glob("env/lib/*/site-packages"))
+    write(site_packages / "borrowed.pth", str(Path(pytest.__file__).parents[1]))
+    lend_compiled_kernels(site_packages)
     command, alone = [tmp_path / "env/bin/pulsebench"], {"PYTHONPATH": ""}
 
     with serving(tmp_path / "data", command=command, environment=alone) as server:
