@@ -1,7 +1,9 @@
+import gc
 import os
 from contextlib import ExitStack
 
 import pytest
+from django.core.management.commands import flush
 from hypothesis import HealthCheck, settings
 from playwright.sync_api import expect
 
@@ -21,8 +23,13 @@ settings.register_profile(
 settings.load_profile("quick")
 
 
+def pytest_configure():
+    """At its usual pace, the garbage collector takes a tenth of the tests' time."""
+    gc.set_threshold(20_000)
+
+
 def pytest_collection_modifyitems(items):
-    """The slowest files start first, so that neither core is left alone with one at the end."""
+    """The slowest files start first, so that no core is left alone with one at the end."""
     first = ["test_faults.py", "test_accessibility.py", "test_serving.py"]
 
     def turn(item):
@@ -31,6 +38,28 @@ def pytest_collection_modifyitems(items):
         return len(first) + (item.path.parent.name not in ("services", "browser", "released"))
 
     items.sort(key=turn)
+
+
+def pytest_collection_finish():
+    """What has been imported stays to the end, so the garbage collector need not search it."""
+    gc.collect()
+    gc.freeze()
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _keep_djangos_own_rows():
+    """The database is emptied after each test that uses it. This spares the two tables that only
+    migrations fill, because filling them again takes twenty times as long as the rest."""
+
+    def statements(style, connection, **options):
+        tables = connection.introspection.django_table_names(only_existing=True)
+        emptied = sorted(set(tables) - {"auth_permission", "django_content_type"})
+        return connection.ops.sql_flush(style, emptied, **options)
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(flush, "sql_flush", statements)
+        patch.setattr(flush, "emit_post_migrate_signal", lambda *_: None)
+        yield
 
 
 @pytest.fixture(scope="session")
