@@ -160,7 +160,7 @@ def test_a_span_of_a_waveform_is_excluded_and_brought_back(page, phone, server, 
     phone.get_by_label("Comment", exact=True).fill("These beats.")
     phone.get_by_label("About").select_option("span")
     phone.get_by_role("button", name="Add comment").click()
-    page.get_by_role("button", name="16:26:20 to 16:26:32").click()
+    page.get_by_role("button", name="16:26:14 to 16:26:26").click()
     expect(page.locator("#range")).to_have_text("day 1, 16:26:08 to 16:26:32")
 
     tab(phone, "Decision")
