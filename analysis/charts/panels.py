@@ -96,6 +96,6 @@ def _no_trace(panel: Panel) -> Trace:
 
 
 def _remark(text: str, y_axis: str) -> dict[str, Any]:
-    place = {"xref": "paper", "x": 0.5, "yref": f"{y_axis} domain", "y": 0.5}
+    place: dict[str, Any] = {"xref": "paper", "x": 0.5, "yref": f"{y_axis} domain", "y": 0.5}
     style = {"font": {"color": MUTED, "size": 12}, "bgcolor": "#fff", "showarrow": False}
-    return {"text": literal(text)} | place | style
+    return {"text": literal(text), **place, **style}

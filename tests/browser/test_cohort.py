@@ -82,5 +82,6 @@ def test_case_8463_opens_from_the_thesis_bland_altman_plot(page, server, data):
 
     click_point(page, "8463")
 
-    expect(page.locator("#references tbody tr")).to_have_count(14)
+    expect(page.locator("#references tr[data-point]")).to_have_count(14)
+    page.get_by_text("This patient among the others").click()
     expect(page.locator("#in-cohort")).to_contain_text("This patient")

@@ -41,7 +41,9 @@ def test_hundreds_of_segments_with_numerics_survive_interruptions(page, server, 
     wait_for_chart(page)
 
     assert len(arrived) == len(set(arrived)) == len(files)
-    expect(page.locator("#references tbody th")).to_have_text(["0:05:00", "0:20:00"])
+    expect(page.locator("#references tbody th")).to_have_text(
+        ["day 1, 23:55:00", "day 2, 00:10:00"]
+    )
     expect(page.locator("#references tbody tr").last).to_contain_text("5.25")
     expect(page.locator("body")).to_contain_text("1,999 beats, 0 flagged")
 
@@ -65,5 +67,5 @@ def test_a_scan_and_an_import_from_a_local_physionet_reach_the_chart(page, tmp_p
                 page.get_by_role("button", name=button).click()
             wait_for_chart(page)
 
-            expect(page.locator("#references tbody th")).to_have_text(["0:02:00"])
+            expect(page.locator("#references tbody th")).to_have_text(["day 1, 17:49:00"])
         site.shutdown()

@@ -35,8 +35,11 @@ def test_two_people_share_an_imported_study(page, browser, server):
     expect(page.locator(".conflict")).to_contain_text("someone else changed this")
     page.get_by_role("button", name="Save point").click()
     expect(page.locator(".conflict")).to_have_count(0)
-    expect(page.get_by_role("row", name="Warm injectate")).to_contain_text("4.20")
+    expect(page.locator("#references tr:has(+ tr:has-text('Warm injectate'))")).to_contain_text(
+        "4.20"
+    )
 
+    page.get_by_role("tab", name="Patient").click()
     page.get_by_role("button", name="Delete the patient").click()
     page.get_by_role("link", name="Settings").click()
     page.get_by_role("link", name="Bin", exact=True).click()

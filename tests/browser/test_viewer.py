@@ -15,10 +15,12 @@ REFERENCES = "time_s,co\n70,4.8\n190,5.0\n310,4.7\n430,8.9\n560,4.9\n"
 
 def titles(page):
     """The panels' titles from the top down, each of which must be on the screen."""
-    found = page.locator("#case .infolayer [class^=g-y] text").all()
-    for title in found:
-        expect(title).to_be_in_viewport()
-    return [t.text_content() for t in sorted(found, key=lambda t: t.bounding_box()["y"])]
+    wait_for_chart(page)
+    found = page.locator("#case .infolayer [class^=g-y] text").evaluate_all(
+        "(all) => all.map((title) => [title.getBoundingClientRect().bottom, title.textContent])"
+    )
+    assert all(0 < bottom < 900 for bottom, _ in found)
+    return [text for _, text in sorted(found)]
 
 
 def view_s(page):

@@ -180,7 +180,7 @@ def test_a_sparse_device_is_scored_apart_and_a_patchy_one_is_named(evaluate, wit
     assert "rare, as measured" in found.printed
 
     found = evaluate(with_columns(full=lambda _, x: x, patchy=every(9, False)))
-    assert "costs the fullest 20 pairs. patchy has the fewest" in found.printed
+    assert "the method with the most loses 20 pairs. patchy has the fewest" in found.printed
     assert "20 pairs left out" in found.row("full")["note"]
 
 

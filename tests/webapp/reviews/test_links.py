@@ -36,7 +36,8 @@ def test_a_link_shows_its_review_and_nothing_else(ada, start, tabled):
     assert visitor.post(link).status_code == 405
 
     saved = visitor.get(f"{link}chart/").json()
-    assert {x for trace in saved["figure"]["data"] for x in trace["x"]} == {20, 30, None}
+    edges = (16.6667, 33.3333)  # in minutes, of the line that shows the limit for flagged beats
+    assert {x for trace in saved["figure"]["data"] for x in trace["x"]} == {20, 30, None, *edges}
     wider = {"start": 0, "end": 9999, "calibration": "none", "methods": "constant", "jump": "next"}
     assert visitor.get(f"{link}chart/", wider).json() == saved
     beyond = visitor.get(f"{link}chart/", {"start": 2300, "end": 2500}).json()
