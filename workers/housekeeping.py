@@ -14,6 +14,7 @@ from analysis.core.subject import Subject
 from analysis.pipeline import Settings, analyze
 from webapp import storage
 from webapp.archive.upload import discard_unclaimed
+from webapp.cohorts.kept import discard_outdated
 from webapp.jobs import queue
 from webapp.jobs.execution import worker_name
 from webapp.operations.models import Worker
@@ -33,6 +34,7 @@ def run_chores(slots: Slots) -> None:
     """Report this worker, sweep the queue and now and then tidy up, until the worker closes."""
     for sweeps in itertools.count():
         chores = [lambda: report_worker(slots.count), queue.sweep, request_missing_channels]
+        chores.append(discard_outdated)
         if sweeps % _SWEEPS_PER_TIDYING == 0:
             chores += _TIDYING_CHORES
         for chore in chores:

@@ -2,6 +2,7 @@
 
 from webapp.alerts.tallies import count_alerts
 from webapp.archive.upload import import_archive
+from webapp.cohorts.kept import compute_results
 from webapp.imports.confirmation import import_upload
 from webapp.imports.conversion import ingest_record
 from webapp.imports.demo import simulate_demo
@@ -22,4 +23,5 @@ TASKS: dict[str, Work] = {
     "scan_physionet": scan_physionet,
     "import_archive": import_archive,
     "count_alerts": count_alerts,
+    "compute_results": compute_results,
 }

@@ -17,6 +17,7 @@ from pulsebench.commands.site import start_django
 
 _EVERY_ADDRESS = ("0.0.0.0", "::")
 _GRACE_S = 10
+_THREADS = 32  # most of them wait, such as for a worker to compute a download
 _BEHIND_A_PROXY = {"trusted_proxy": "*", "trusted_proxy_headers": {"x-forwarded-proto"}}
 
 
@@ -28,9 +29,11 @@ def run(arguments: Namespace) -> int:
     if arguments.jobs < 1:
         raise InputError("--jobs must be at least 1.")
     start_django(arguments.data, migrate=True)
+    from webapp.operations.models import KeptResult
     from webapp.workspace.first_account import first_account_path
     from webapp.wsgi import application
 
+    KeptResult.objects.all().delete()  # the code or the installed methods may have changed
     name = _host_in_url(host)
     settings.ALLOWED_HOSTS.append(name)
     try:
@@ -38,7 +41,7 @@ def run(arguments: Namespace) -> int:
             application,
             host=host,
             port=arguments.port,
-            threads=8,
+            threads=_THREADS,
             ident="",
             max_request_body_size=settings.DATA_UPLOAD_MAX_MEMORY_SIZE,
             **(_BEHIND_A_PROXY if settings.BEHIND_HTTPS else {}),

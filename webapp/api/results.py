@@ -14,7 +14,6 @@ from analysis.core.wording import counted
 from analysis.estimators.registry import window_methods
 from analysis.io.export import beat_columns, csv_bytes, long_csv
 from analysis.io.tables.pair_table import pair_columns
-from analysis.report.context import ReportContext
 from analysis.report.results import agreement_rows, prediction_rows, reference_rows, trending_rows
 from webapp.accounts.routes import VIEWER, RoutedRequest
 from webapp.api.errors import ApiError
@@ -22,7 +21,9 @@ from webapp.api.operations import operation
 from webapp.api.schemas import ComparisonOptions, Paging, PairingOptions
 from webapp.cases.downloads import trend_columns
 from webapp.cases.timeline import beats_between, joined_windows
+from webapp.cohorts.kept import Kept
 from webapp.cohorts.parameters import AnalysisParameters
+from webapp.cohorts.reading import StudyReading
 from webapp.cohorts.report_context import report_context
 from webapp.common.downloads import download
 from webapp.jobs.models import Job
@@ -80,9 +81,7 @@ class BeatQuery(TableQuery):
 @operation("GET", "/studies/{int:study_id}/pairs", VIEWER, TableOut)
 def get_pairs(request: RoutedRequest, study_id: int, query: Query[PairQuery]) -> HttpResponseBase:
     """Return a row for each reference point, used or not, with each method's uncalibrated value."""
-    study = fetch(request, Study, study_id)
-    columns = pair_columns(_report_context(request, study, query).cohort.all_pairs)
-    return _table(study, "pairs", query, list(columns), _rows(columns))
+    return _result(request, fetch(request, Study, study_id), "pairs", query)
 
 
 @operation("GET", "/studies/{int:study_id}/agreement", VIEWER, TableOut)
@@ -94,9 +93,7 @@ def get_agreement(
     Error is estimate minus reference, in the reference's unit. Each method has one row with
     shown = 1, which is the one that the report leads with.
     """
-    study = fetch(request, Study, study_id)
-    report = _report_context(request, study, query)
-    return _table(study, "agreement", query, *agreement_rows(report))
+    return _result(request, fetch(request, Study, study_id), "agreement", query)
 
 
 @operation("GET", "/studies/{int:study_id}/predictions", VIEWER, TableOut)
@@ -104,9 +101,7 @@ def get_predictions(
     request: RoutedRequest, study_id: int, query: Query[CohortQuery]
 ) -> HttpResponseBase:
     """Return the calibrated estimates of each scored pair, in the reference's unit."""
-    study = fetch(request, Study, study_id)
-    report = _report_context(request, study, query)
-    return _table(study, "predictions", query, *prediction_rows(report))
+    return _result(request, fetch(request, Study, study_id), "predictions", query)
 
 
 @operation("GET", "/studies/{int:study_id}/trending", VIEWER, TableOut)
@@ -114,9 +109,7 @@ def get_trending(
     request: RoutedRequest, study_id: int, query: Query[CohortQuery]
 ) -> HttpResponseBase:
     """Return each method's concordance with the reference's changes, and its polar figures."""
-    study = fetch(request, Study, study_id)
-    report = _report_context(request, study, query)
-    return _table(study, "trending", query, *trending_rows(report))
+    return _result(request, fetch(request, Study, study_id), "trending", query)
 
 
 @operation("GET", "/studies/{int:study_id}/reference", VIEWER, TableOut)
@@ -124,9 +117,7 @@ def get_reference_precision(
     request: RoutedRequest, study_id: int, query: Query[PairQuery]
 ) -> HttpResponseBase:
     """Return the precision of the reference, from the scatter of its boluses."""
-    study = fetch(request, Study, study_id)
-    report = _report_context(request, study, query)
-    return _table(study, "reference", query, *reference_rows(report))
+    return _result(request, fetch(request, Study, study_id), "reference", query)
 
 
 @operation("GET", "/patients/{int:patient_id}/beats", VIEWER, TableOut)
@@ -195,9 +186,29 @@ def _check_request(request: RoutedRequest, subject: Study | Patient, query: Tabl
         )
 
 
-def _report_context(request: RoutedRequest, study: Study, query: PairQuery) -> ReportContext:
+def _result(request: RoutedRequest, study: Study, name: str, query: PairQuery) -> HttpResponseBase:
     _check_request(request, study, query)
-    return report_context(study, AnalysisParameters.from_query(query.as_query()))
+    parameters = AnalysisParameters.from_query(query.as_query())
+    return _table(study, name, query, *result_table.wait(study, parameters, name))
+
+
+@Kept
+def result_table(
+    reading: StudyReading, parameters: AnalysisParameters, name: str
+) -> tuple[Sequence[str], list[Sequence[Any]]]:
+    """Return the names of the columns, and the rows, of one of a study's tables."""
+    report = report_context(reading, parameters)
+    if name == "pairs":
+        columns = pair_columns(report.cohort.all_pairs)
+        return list(columns), list(_rows(columns))
+    tables = {
+        "agreement": agreement_rows,
+        "predictions": prediction_rows,
+        "trending": trending_rows,
+        "reference": reference_rows,
+    }
+    names, rows = tables[name](report)
+    return names, list(rows)
 
 
 def _rows(columns: Mapping[str, np.ndarray], rows: slice = slice(None)) -> Iterable[Sequence[Any]]:

@@ -40,7 +40,7 @@ def export_study(user: User | None, study: Study) -> Iterator[bytes]:
     """
     with storage.scratch() as work:
         sources, manifest = _snapshot(study, work)
-        history.note(user, study, "exported", "the study")
+        history.note(user, study, "exported", "the study", changes_results=False)
         pipe = _Pipe()
         with zipfile.ZipFile(pipe, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
             for name, open_source in sources.items():

@@ -23,6 +23,7 @@ from webapp.archive.verification import MOST_JSON_BYTES, Archive, damaged, unpac
 from webapp.cohorts.frozen_analyses import SECTIONS_FILE, frozen_sections
 from webapp.cohorts.models import FrozenAnalysis
 from webapp.cohorts.parameters import AnalysisParameters
+from webapp.cohorts.reading import StudyReading
 from webapp.cohorts.report_context import report_context
 from webapp.records.models import Upload, UploadFile
 from webapp.runs.scheduling import options_of
@@ -84,7 +85,7 @@ def _load_and_check(study: Study, archive: Archive, progress: Progress) -> None:
         _store_files(study, archive, ids, progress)
         # The results are not needed. These raise if what was loaded is malformed.
         options_of(study)
-        report_context(study, AnalysisParameters.from_query(QueryDict()))
+        report_context(StudyReading(study), AnalysisParameters.from_query(QueryDict()))
         for frozen in study.frozen.all():
             frozen_sections(frozen)
     except _MALFORMED as error:

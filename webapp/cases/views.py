@@ -21,7 +21,9 @@ from webapp.cases.case import Case
 from webapp.cases.forms import OtherReferenceForm, PatientForm, ReferenceForm
 from webapp.cases.reference_rows import ReferenceRows
 from webapp.cases.viewer import Viewer, ViewerOptions
+from webapp.cohorts.kept import Kept
 from webapp.cohorts.parameters import AnalysisParameters
+from webapp.cohorts.reading import StudyReading
 from webapp.cohorts.report_context import report_context
 from webapp.jobs.models import Job
 from webapp.records.models import OtherReference, Record, ReferencePoint
@@ -93,17 +95,22 @@ def in_cohort(request: RoutedRequest, patient_id: int) -> HttpResponse:
     methods = Case(patient, parameters).methods
     method = methods[0] if methods else ""
     comparison = replace(parameters.comparison, methods=(method,) if methods else (), where=())
-    report = report_context(
-        patient.study, replace(parameters, comparison=comparison, method=method)
+    only = replace(
+        parameters, comparison=comparison, method=method, start_s=None, end_s=None, at_s=None
     )
+    return HttpResponse(blocks_html([among_others.wait(patient.study, only, patient.label)]))
+
+
+@Kept
+def among_others(reading: StudyReading, parameters: AnalysisParameters, label: str) -> Block:
+    """Return the study's Bland-Altman plot with one patient marked, or why there is none."""
+    report = report_context(reading, parameters)
     if shortage := report.shortage:
-        block: Block = Text(f"The study has no Bland-Altman plot yet. {shortage.text}")
-    elif patient.label not in report.assessments[report.method].pairs.patient:
-        block = Text(_NOT_SCORED)
-    else:
-        block = bland_altman_chart(report, patient.label)
-        block = replace(block, note=f"{block.note} {_OWN_PAIRS}")
-    return HttpResponse(blocks_html([block]))
+        return Text(f"The study has no Bland-Altman plot yet. {shortage.text}")
+    if label not in report.assessments[report.method].pairs.patient:
+        return Text(_NOT_SCORED)
+    plot = bland_altman_chart(report, label)
+    return replace(plot, note=f"{plot.note} {_OWN_PAIRS}")
 
 
 def references_context(case: Case, form: ReferenceForm | None = None) -> dict[str, Any]:

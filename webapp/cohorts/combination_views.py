@@ -1,7 +1,6 @@
 """The views that list, save, download and delete a study's combined estimators."""
 
 from collections.abc import Callable
-from dataclasses import replace
 
 from django import forms
 from django.contrib import messages
@@ -16,8 +15,8 @@ from webapp.accounts.roles import Role
 from webapp.accounts.routes import RoutedRequest, signed_in
 from webapp.bin.entries import discard
 from webapp.cohorts.parameters import AnalysisParameters
-from webapp.cohorts.report_context import report_context
-from webapp.combinations.models import LEARN, SavedCombination
+from webapp.cohorts.results import learned_combination
+from webapp.combinations.models import SavedCombination
 from webapp.combinations.store import save
 from webapp.common.downloads import download
 from webapp.common.forms import cleaned_or_raise
@@ -55,11 +54,7 @@ def learn(request: RoutedRequest, study_id: int) -> HttpResponse:
     study = fetch(request, Study, study_id)
 
     def learned() -> Combination:
-        parameters = replace(AnalysisParameters.from_query(request.GET), combination=LEARN)
-        cohort = report_context(study, parameters).cohort
-        if not cohort.combined:
-            raise InputError(f"There is no combined estimator: {cohort.why_not_combined}.")
-        return cohort.combined.combination
+        return learned_combination.wait(study, AnalysisParameters.from_query(request.GET))
 
     return _save_and_redirect(request, study, learned)
 

@@ -18,10 +18,9 @@ from analysis.report.render import report_html, tables_xlsx
 from analysis.report.results import RESULT_TABLES, result_csv
 from analysis.report.sections import all_sections
 from webapp.cohorts.parameters import AnalysisParameters
+from webapp.cohorts.reading import StudyReading
 from webapp.cohorts.report_context import report_context
 from webapp.runs.models import Run
-from webapp.stays.stay import stays_of
-from webapp.studies.models import Study
 
 EXPORTS = {
     "report.html": "Report (HTML, opens offline)",
@@ -39,12 +38,12 @@ EXPORTS = {
 class Exports:
     """The maker of the files in `EXPORTS`. It reads the study once for all of them."""
 
-    def __init__(self, study: Study, parameters: AnalysisParameters, title: str) -> None:
-        self._study = study
+    def __init__(self, reading: StudyReading, parameters: AnalysisParameters, title: str) -> None:
+        self._study = reading.study
         self._parameters = parameters
         self._title = title
-        self._stays = stays_of(study.patients.all())
-        self.report: ReportContext = report_context(study, parameters, self._stays)
+        self._stays = reading.stays
+        self.report: ReportContext = report_context(reading, parameters)
         self.simulated = any(stay.patient.simulated for stay in self._stays)
 
     def content(self, name: str) -> bytes:

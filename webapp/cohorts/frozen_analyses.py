@@ -12,8 +12,9 @@ from django.http import QueryDict
 
 from analysis.core.errors import InputError
 from analysis.core.version import VERSION
-from analysis.evaluation.epochs import ONE_BY_ONE
+from analysis.evaluation.epochs import ONE_BY_ONE, Epochs
 from analysis.evaluation.pairs import Pairs
+from analysis.evaluation.reference_window import Pairing
 from analysis.io.export import columns_csv
 from analysis.io.tables.pair_table import pair_columns
 from analysis.report import blocks
@@ -21,10 +22,10 @@ from analysis.report.sections import all_sections
 from webapp import storage
 from webapp.accounts.models import User
 from webapp.cohorts.exports import EXPORTS, Exports, attributes_csv
+from webapp.cohorts.kept import Kept
 from webapp.cohorts.models import FrozenAnalysis
 from webapp.cohorts.parameters import AnalysisParameters
-from webapp.stays.pairing import cached_pairs
-from webapp.stays.stay import stays_of
+from webapp.cohorts.reading import StudyReading
 from webapp.studies import history
 from webapp.studies.models import Study
 
@@ -35,12 +36,8 @@ _LATER_EXPORTS = ("trending.csv", "reference.csv")
 
 def freeze(study: Study, user: User, name: str, query: QueryDict) -> FrozenAnalysis:
     """Store the cohort's report and export files, as computed with the parameters in `query`."""
-    exports = Exports(study, AnalysisParameters.from_query(query), f"{study.name}: {name}")
-    sections = [asdict(section) for section in all_sections(exports.report)]
-    files = {file: exports.content(file) for file in EXPORTS}
-    files[SECTIONS_FILE] = json.dumps(
-        {"format": blocks.FORMAT, "sections": sections}, allow_nan=False
-    ).encode()
+    parameters = AnalysisParameters.from_query(query)
+    files, digest, simulated = files_to_freeze.wait(study, parameters, f"{study.name}: {name}")
     folder = storage.new_folder(study.folder, "frozen")
     for file, content in files.items():
         default_storage.save(f"{folder}/{file}", ContentFile(content))
@@ -50,12 +47,26 @@ def freeze(study: Study, user: User, name: str, query: QueryDict) -> FrozenAnaly
             user=user,
             version=VERSION,
             query=query.urlencode(),
-            digest=_digest(exports.report.cohort.all_pairs),
-            simulated=exports.simulated,
+            digest=digest,
+            simulated=simulated,
             folder=folder,
         )
-        history.note(user, study, "added", frozen)
+        history.note(user, study, "added", frozen, changes_results=False)
     return frozen
+
+
+@Kept
+def files_to_freeze(
+    reading: StudyReading, parameters: AnalysisParameters, title: str
+) -> tuple[dict[str, bytes], str, bool]:
+    """Return a frozen analysis's files by name, its pairs' digest, and whether it is simulated."""
+    exports = Exports(reading, parameters, title)
+    sections = [asdict(section) for section in all_sections(exports.report)]
+    files = {file: exports.content(file) for file in EXPORTS}
+    files[SECTIONS_FILE] = json.dumps(
+        {"format": blocks.FORMAT, "sections": sections}, allow_nan=False
+    ).encode()
+    return files, _digest(exports.report.cohort.all_pairs), exports.simulated
 
 
 def frozen_exports(frozen: FrozenAnalysis) -> dict[str, str]:
@@ -87,13 +98,17 @@ def frozen_sections(frozen: FrozenAnalysis) -> Sequence[blocks.Section]:
 def has_changed(frozen: FrozenAnalysis) -> bool:
     """Tell whether the study's pairs or attributes differ from those that were frozen."""
     parameters = AnalysisParameters.from_query(QueryDict(frozen.query))
-    stays = stays_of(frozen.study.patients.all())
     ways = [parameters.comparison.epochs]
     if frozen.version in ("0.1.0", "0.2.0"):  # these paired a continuous reference value by value
         ways.append(ONE_BY_ONE)
-    return all(
-        _digest(cached_pairs(stays, parameters.pairing, way)) != frozen.digest for way in ways
-    )
+    digests = (pairs_digest.wait(frozen.study, parameters.pairing, way) for way in ways)
+    return frozen.digest not in digests
+
+
+@Kept
+def pairs_digest(reading: StudyReading, pairing: Pairing, epochs: Epochs) -> str:
+    """Return the digest that an analysis frozen now would have."""
+    return _digest(reading.pairs(pairing, epochs))
 
 
 def _digest(pairs: Pairs) -> str:

@@ -11,21 +11,14 @@ from analysis.evaluation.conditions import Condition
 from analysis.report.context import ReportContext
 from analysis.report.methods_text import waveform_sentences
 from webapp.cohorts.parameters import AnalysisParameters
+from webapp.cohorts.reading import StudyReading
 from webapp.combinations.store import with_combination
-from webapp.stays.pairing import cached_pairs
-from webapp.stays.stay import Stay, stays_of
-from webapp.studies.models import Study
+from webapp.stays.stay import Stay
 
 
-def report_context(
-    study: Study, parameters: AnalysisParameters, stays: Sequence[Stay] | None = None
-) -> ReportContext:
-    """Return what the cohort's report is made from, with links to the patients' pages.
-
-    Pass `stays` if they are already loaded. Pairing stores any window summary that is not yet
-    cached.
-    """
-    stays = stays_of(study.patients.all()) if stays is None else stays
+def report_context(reading: StudyReading, parameters: AnalysisParameters) -> ReportContext:
+    """Return what the cohort's report is made from, with links to the patients' pages."""
+    study, stays = reading.study, reading.stays
     runs = [run for stay in stays for _, run in stay.analysed]
     run_by_settings = {json.dumps(run.settings, sort_keys=True): run for run in runs}
     distinct = run_by_settings.values()
@@ -48,7 +41,7 @@ def report_context(
         )
     comparison = with_combination(study, parameters.comparison, parameters.combination)
     report = ReportContext(
-        cohort=Cohort(cached_pairs(stays, parameters.pairing, comparison.epochs), comparison),
+        cohort=Cohort(reading.pairs(parameters.pairing, comparison.epochs), comparison),
         chosen_method=parameters.method,
         filters={
             saved.name: [Condition.parse(text) for text in saved.conditions]

@@ -8,8 +8,11 @@ from analysis.core.reference_kinds import SECONDARY_KINDS, FromOutput
 from analysis.report.blocks import Section
 from analysis.report.secondary_references import secondary_section
 from webapp.accounts.routes import RoutedRequest
+from webapp.cohorts.kept import Kept
 from webapp.cohorts.layout import section_layout
 from webapp.cohorts.parameters import AnalysisParameters
+from webapp.cohorts.reading import StudyReading
+from webapp.cohorts.views import render_waiting
 from webapp.common.downloads import download_table
 from webapp.stays.pairing import cached_secondary_pairs
 from webapp.stays.stay import stays_of
@@ -21,7 +24,7 @@ def agreement_page(request: RoutedRequest, study_id: int, kind_id: str) -> HttpR
     """Show how the methods agree with one kind of secondary reference."""
     study = fetch(request, Study, study_id)
     parameters = AnalysisParameters.from_query(request.GET)
-    section = _section(study, kind_id, parameters)
+    outcome = secondary_agreement.ask(study, _known(kind_id), parameters)
     query = request.GET.urlencode()
 
     def csv_url(table_id: str) -> str:
@@ -30,9 +33,12 @@ def agreement_page(request: RoutedRequest, study_id: int, kind_id: str) -> HttpR
     context = {
         "study": study,
         "tab": kind_id,
+        "outcome": outcome,
         "is_calibrated": isinstance(SECONDARY_KINDS[kind_id].compared_with, FromOutput),
     }
-    context |= section_layout(section, csv_url)
+    if outcome.value is None:
+        return render_waiting(request, context)
+    context |= section_layout(outcome.value, csv_url)
     return render(request, "cohorts/secondary_references.html", context | parameters.controls())
 
 
@@ -41,14 +47,24 @@ def agreement_table(
 ) -> HttpResponseBase:
     """Send one table of that kind's agreement page as CSV."""
     study = fetch(request, Study, study_id)
-    section = _section(study, kind_id, AnalysisParameters.from_query(request.GET))
+    section = secondary_agreement.wait(
+        study, _known(kind_id), AnalysisParameters.from_query(request.GET)
+    )
     return download_table(section, table_id, study.name, simulated=study.simulated)
 
 
-def _section(study: Study, kind_id: str, parameters: AnalysisParameters) -> Section:
+def _known(kind_id: str) -> str:
     if kind_id not in SECONDARY_KINDS:
         raise Http404
-    stays = stays_of(study.patients.filter(other_references__kind=kind_id).distinct())
+    return kind_id
+
+
+@Kept
+def secondary_agreement(
+    reading: StudyReading, kind_id: str, parameters: AnalysisParameters
+) -> Section:
+    """Return the section that compares the methods with one kind of secondary reference."""
+    stays = stays_of(reading.study.patients.filter(other_references__kind=kind_id).distinct())
     pages = {stay.patient.label: stay.patient.get_absolute_url() for stay in stays}
     return secondary_section(
         SECONDARY_KINDS[kind_id],

@@ -1,7 +1,6 @@
 """The views of a cohort's report, its exports, its saved filters and its frozen analyses."""
 
 from collections.abc import Iterable
-from dataclasses import replace
 from typing import Any
 
 from django import forms
@@ -12,22 +11,16 @@ from django.shortcuts import redirect, render
 from django.urls import reverse
 
 from analysis.core.errors import InputError
-from analysis.estimators.registry import CONTROL
-from analysis.evaluation.cohort import Cohort
 from analysis.evaluation.conditions import (
     OPERATORS,
     Condition,
-    attribute_names,
-    quantity,
-    quantity_titles,
 )
 from analysis.evaluation.criteria import Criteria
-from analysis.evaluation.pairs import Pairs, has_values
 from analysis.report.blocks import Section
-from analysis.report.sections import SECTIONS, section
+from analysis.report.sections import SECTIONS
 from webapp.accounts.routes import RoutedRequest, signed_in
 from webapp.bin.entries import discard
-from webapp.cohorts.exports import EXPORTS, Exports
+from webapp.cohorts.exports import EXPORTS
 from webapp.cohorts.frozen_analyses import (
     freeze,
     frozen_exports,
@@ -35,10 +28,10 @@ from webapp.cohorts.frozen_analyses import (
     frozen_sections,
     has_changed,
 )
-from webapp.cohorts.layout import SUMMARY, device_figure, ranked_devices, section_layout
+from webapp.cohorts.layout import section_layout
 from webapp.cohorts.models import FrozenAnalysis, SavedFilter
 from webapp.cohorts.parameters import AnalysisParameters
-from webapp.cohorts.report_context import report_context
+from webapp.cohorts.results import export_file, section_page
 from webapp.cohorts.templatetags.places import TITLES
 from webapp.common.downloads import download, download_table
 from webapp.common.forms import cleaned_or_raise
@@ -47,8 +40,6 @@ from webapp.records.models import Record
 from webapp.studies import history
 from webapp.studies.access import fetch
 from webapp.studies.models import Study
-
-_MOST_SUGGESTIONS = 100
 
 
 class NameForm(forms.Form):
@@ -65,29 +56,24 @@ def cohort_page(request: RoutedRequest, study_id: int, section_id: str) -> HttpR
     if "value" in request.GET:
         return redirect(f"{request.path}?{_with_new_condition(request).urlencode()}")
     parameters = AnalysisParameters.from_query(request.GET)
-    # Counting alerts changes no pair, so it does not make these results provisional.
-    awaited = study.jobs.exclude(task__in=("count_alerts", *Job.BACKGROUND))
+    awaited = study.jobs.exclude(task__in=Job.CHANGING_NO_RESULT)
     has_active_jobs = awaited.filter(state__in=Job.ACTIVE).exists()
-    report = replace(report_context(study, parameters), pairs_still_arriving=has_active_jobs)
-    pairs, comparison = report.cohort.all_pairs, parameters.comparison
+    outcome = section_page.ask(study, parameters, section_id, has_active_jobs)
+    comparison = parameters.comparison
     query = request.GET.urlencode()
-    # The summary's figure is of one device, or else of all the methods at once.
-    devices = ranked_devices(report) if section_id == SUMMARY else []
-    device = parameters.method if parameters.method in devices else next(iter(devices), "")
     context = {
         "study": study,
         "tab": section_id,
         "title": TITLES[section_id],
-        "exports": EXPORTS.items(),
         "query": query,
-        "report": report,
-        "drawable": devices if section_id == SUMMARY else report.methods,
-        "drawn_method": device or report.method,
-        "methods": [method for method in pairs.estimates if method != CONTROL],
-        "columns": _column_choices(report.cohort),
+        "outcome": outcome,
+    }
+    if outcome.value is None:
+        return render_waiting(request, context)
+    shown, figure, offered = outcome.value
+    context |= {
+        "exports": EXPORTS.items(),
         "has_own_criteria": (comparison.criteria, comparison.rank_by) != (Criteria(), "rmse"),
-        "filterable": _filterable(pairs),
-        "known_values": _suggested_values(pairs),
         "operators": list(OPERATORS),
         "saved_filters": [
             (saved, _with_conditions(request.GET, saved.conditions))
@@ -97,11 +83,16 @@ def cohort_page(request: RoutedRequest, study_id: int, section_id: str) -> HttpR
         "has_active_jobs": has_active_jobs,
     }
     page = section_layout(
-        section(report, section_id),
+        shown,
         lambda table: f"{reverse('cohort-table', args=[study.pk, section_id, table])}?{query}",
-        device_figure(report, device) if device else None,
+        figure,
     )
-    return render(request, "cohorts/cohort.html", context | parameters.controls() | page)
+    return render(request, "cohorts/cohort.html", context | offered | parameters.controls() | page)
+
+
+def render_waiting(request: RoutedRequest, context: dict[str, Any]) -> HttpResponse:
+    """Show the progress of the context's `outcome`. The page loads again when that is ready."""
+    return render(request, "cohorts/waiting.html", context, status=202)
 
 
 def cohort_table(
@@ -110,7 +101,8 @@ def cohort_table(
     """Send one table of a report section as CSV."""
     study = fetch(request, Study, study_id)
     _require(section_id in SECTIONS)
-    shown = section(report_context(study, AnalysisParameters.from_query(request.GET)), section_id)
+    parameters = AnalysisParameters.from_query(request.GET)
+    shown, _, _ = section_page.wait(study, parameters, section_id, False)
     return download_table(shown, table_id, study.name, simulated=study.simulated)
 
 
@@ -118,8 +110,8 @@ def cohort_export(request: RoutedRequest, study_id: int, name: str) -> HttpRespo
     """Send one of the files in `EXPORTS`."""
     study = fetch(request, Study, study_id)
     _require(name in EXPORTS)
-    exports = Exports(study, AnalysisParameters.from_query(request.GET), study.name)
-    return download(exports.content(name), study.name, name, simulated=exports.simulated)
+    content = export_file.wait(study, AnalysisParameters.from_query(request.GET), name)
+    return download(content, study.name, name, simulated=study.simulated)
 
 
 @transaction.atomic
@@ -203,30 +195,6 @@ def _require(exists: bool) -> None:
     """Raise `Http404` unless the thing that the address names exists."""
     if not exists:
         raise Http404
-
-
-def _column_choices(cohort: Cohort) -> list[dict[str, Any]]:
-    """Return, for each of the user's own columns, the parameter that overrules its judgement."""
-    choices = []
-    for method, judged in cohort.judgements.items():
-        makes_device = judged.is_device if judged.by_user else not judged.is_device
-        parameter = "device" if makes_device else "not_device"
-        choices.append({"method": method, "overruled_by": parameter, "is_set": judged.by_user})
-    return choices
-
-
-def _filterable(pairs: Pairs) -> list[tuple[str, str]]:
-    """Return the id and the name of each attribute and quantity that a condition can test."""
-    attributes = [(name, name) for name in attribute_names(pairs)]
-    titles = quantity_titles(pairs)
-    quantities = [(id, name) for id, name in titles.items() if has_values(quantity(pairs, id))]
-    return attributes + quantities
-
-
-def _suggested_values(pairs: Pairs) -> list[str]:
-    """Return the attribute values that start with a letter, to suggest for a new condition."""
-    values = {value for attributes in pairs.attributes.values() for value in attributes.values()}
-    return sorted(value for value in values if value[0].isalpha())[:_MOST_SUGGESTIONS]
 
 
 def _section_named(sections: Iterable[Section], section_id: str) -> Section:

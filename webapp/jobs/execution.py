@@ -20,6 +20,7 @@ from webapp.common import faults
 from webapp.jobs import queue
 from webapp.jobs.models import Job
 from webapp.operations.models import Leftover
+from webapp.studies.revisions import advance_revision
 
 _HEARTBEAT_S = queue.SILENT_FOR.total_seconds() / 9
 _REPORT_EVERY_S = 0.5
@@ -67,6 +68,8 @@ class Attempt:
             if not self.held.update(state=Job.State.DONE, progress=1, ended_at=timezone.now()):
                 raise _StoppedError
             yield
+            if self.job.task not in Job.CHANGING_NO_RESULT:
+                advance_revision(self.job.study_id)
             Leftover.objects.filter(claim=self.job.claim).delete()
             # A commit can succeed and yet raise. From here on, `Leftover` rows decide what goes.
             self._unpublished.clear()

@@ -11,7 +11,7 @@ from django.utils import timezone
 from webapp import storage
 from webapp.jobs import broker
 from webapp.jobs.models import Job
-from webapp.operations.models import Leftover
+from webapp.operations.models import Leftover, Worker
 from webapp.studies.models import Study
 
 MOST_ATTEMPTS = 3
@@ -71,6 +71,11 @@ def sweep() -> None:
     recover(Job.objects.filter(heartbeat_at__lt=timezone.now() - SILENT_FOR))
     held = Job.objects.filter(state=Job.State.RUNNING, claim__isnull=False).values("claim")
     storage.delete_leftovers(list(Leftover.objects.exclude(claim__in=held)))
+
+
+def live_workers() -> QuerySet[Worker]:
+    """Return the workers that have reported lately."""
+    return Worker.objects.filter(seen_at__gte=timezone.now() - SILENT_FOR)
 
 
 def _requeued_fields() -> dict[str, object]:

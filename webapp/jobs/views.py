@@ -22,7 +22,7 @@ def progress_of(study: Study) -> dict[str, Any]:
 
     The bar is one figure for all of the study's work since its queue was last empty.
     """
-    jobs = study.jobs.exclude(task__in=Job.BACKGROUND).order_by("pk")
+    jobs = study.jobs.exclude(task__in=Job.UNLISTED).order_by("pk")
     active = Q(state__in=Job.ACTIVE)
     since = jobs.filter(active).aggregate(since=Min("queued_at"))["since"]
     recent = (
@@ -76,7 +76,7 @@ def retry_all(request: RoutedRequest, study_id: int) -> HttpResponse:
 
 def cancel_all(request: RoutedRequest, study_id: int) -> HttpResponse:
     study = fetch(request, Study, study_id)
-    queue.cancel(study.jobs.exclude(task__in=Job.BACKGROUND))
+    queue.cancel(study.jobs.exclude(task__in=Job.UNLISTED))
     return redirect(study)
 
 

@@ -1,4 +1,4 @@
-"""What the server knows of itself. None of it belongs to a study, or goes into a backup."""
+"""What the server knows of itself. None of it goes into a backup or a study's archive."""
 
 from datetime import timedelta
 
@@ -53,3 +53,28 @@ class Backup(models.Model):
     def under_way(cls) -> "models.QuerySet[Backup]":
         """Return the unfinished backups whose process has reported lately."""
         return cls.objects.filter(size=None, seen_at__gt=timezone.now() - cls.SILENT_FOR)
+
+
+class KeptResult(models.Model):
+    """One computed result of a study, which holds for as long as the study's revision does."""
+
+    study_key = models.UUIDField()
+    key = models.CharField(max_length=64)
+    """A digest of what was asked for."""
+    request = models.BinaryField(default=b"")
+    """What was asked for, if a job is to compute it."""
+    job_id = models.BigIntegerField(null=True)
+    content = models.BinaryField(null=True)
+    revision = models.BigIntegerField(default=-1)
+    read_at = models.DateTimeField(null=True)
+    kept_at = models.DateTimeField(default=timezone.now)
+    was_overtaken = models.BooleanField(default=False)
+    """Whether the study had changed again by the time that it was ready."""
+
+    class Meta:
+        constraints = [
+            models.UniqueConstraint(fields=["study_key", "key"], name="one_result_a_key")
+        ]
+
+    def __str__(self) -> str:
+        return f"Result {self.pk}"

@@ -125,4 +125,4 @@ def _store_events(record: Record, found: FileNotes) -> None:
     Event.objects.bulk_create(events, batch_size=500)
     subject = f"{counted(len(found.notes), 'event')} from the notes of {history.describe(record)}"
     remarks = {"Remarks": found.warnings} if found.warnings else None
-    history.note(None, record.patient.study, "read", subject, after=remarks)
+    history.note(None, record.patient.study, "read", subject, after=remarks, changes_results=False)

@@ -16,13 +16,15 @@ from analysis.estimators.registry import CONTROL
 from analysis.io.export import csv_bytes
 from analysis.report.render import blocks_html
 from webapp.accounts.routes import RoutedRequest, signed_in
+from webapp.cohorts.kept import Kept
 from webapp.cohorts.parameters import AnalysisParameters
+from webapp.cohorts.reading import StudyReading
 from webapp.cohorts.report_context import report_context
+from webapp.cohorts.views import render_waiting
 from webapp.common.downloads import download
 from webapp.reviews.models import Exclusion, Review
 from webapp.reviews.notices import inbox_of
 from webapp.reviews.worklist import Worklist
-from webapp.stays.stay import stays_of
 from webapp.studies.access import fetch, visible
 from webapp.studies.models import Study
 
@@ -61,24 +63,29 @@ def worklist(request: RoutedRequest, study_id: int) -> HttpResponse:
     """Show the patients and moments that most deserve a review, for one method."""
     study = fetch(request, Study, study_id)
     parameters = AnalysisParameters.from_query(request.GET)
-    stays = stays_of(study.patients.all())
+    outcome = worklist_page.ask(study, parameters)
+    context = {"study": study, "tab": "reviews", "show": "worklist", "outcome": outcome}
+    if outcome.value is None:
+        return render_waiting(request, context)
+    return render(request, "reviews/worklist.html", context | outcome.value | parameters.controls())
+
+
+@Kept
+def worklist_page(reading: StudyReading, parameters: AnalysisParameters) -> dict[str, Any]:
+    """Return the part of the worklist's template context that needs the whole study."""
     unfiltered = replace(parameters.comparison, where=())
-    report = report_context(study, replace(parameters, comparison=unfiltered), stays)
+    report = report_context(reading, replace(parameters, comparison=unfiltered))
     method = report.method
     # Compared alone, the method keeps the pairs at which other methods have no value.
     cohort = report.cohort.with_comparison(methods=(method,))
     assert report.link is not None
-    found = Worklist(cohort, method, stays, report.link, _reviews_by_patient(study))
-    context = {
-        "study": study,
-        "tab": "reviews",
-        "show": "worklist",
+    found = Worklist(cohort, method, reading.stays, report.link, _reviews_by_patient(reading.study))
+    return {
         "method": method,
         "methods": [own for own in report.methods if own != CONTROL],
-        "has_waveforms": any(stay.parts for stay in stays),
+        "has_waveforms": any(stay.parts for stay in reading.stays),
         "blocks": blocks_html(found.blocks()),
     }
-    return render(request, "reviews/worklist.html", context | parameters.controls())
 
 
 def exclusion_list(request: RoutedRequest, study_id: int) -> HttpResponse:

@@ -8,7 +8,7 @@ from typing import Any
 
 from django.conf import settings
 from django.db import connection
-from django.db.models import Count, Min, Q, QuerySet
+from django.db.models import Count, Min, Q
 from django.utils import timezone
 
 from analysis.core.version import VERSION
@@ -16,7 +16,7 @@ from webapp import storage
 from webapp.jobs import broker
 from webapp.jobs.execution import worker_name
 from webapp.jobs.models import Job
-from webapp.jobs.queue import SILENT_FOR
+from webapp.jobs.queue import live_workers
 from webapp.operations.models import Worker
 from webapp.storage.disk import RESERVE_BYTES, free_bytes
 
@@ -57,11 +57,6 @@ def report_worker(slots: int) -> None:
         defaults={"version": VERSION, "slots": slots, "free_bytes": free, "seen_at": now},
     )
     Worker.objects.filter(seen_at__lt=now - _FORGOTTEN_AFTER).delete()
-
-
-def live_workers() -> QuerySet[Worker]:
-    """Return the workers that have reported lately."""
-    return Worker.objects.filter(seen_at__gte=timezone.now() - SILENT_FOR)
 
 
 def workers() -> list[dict[str, Any]]:

@@ -7,6 +7,7 @@ from django.db.models import Model
 
 from webapp.accounts.models import User
 from webapp.studies.models import Change, Study
+from webapp.studies.revisions import advance_revision
 
 
 def note(
@@ -17,6 +18,7 @@ def note(
     *,
     before: Mapping[str, object] | None = None,
     after: Mapping[str, object] | None = None,
+    changes_results: bool = True,
 ) -> None:
     """Add a line to the study's history. Call this in the change's own transaction.
 
@@ -24,7 +26,11 @@ def note(
 
     `before` and `after` are values by the names that a reader knows them by. Those that are
     equal are left out, and an edit that changed nothing is not noted.
+
+    The study's kept results are outdated by this, unless the caller is sure that they still hold.
     """
+    if changes_results:
+        advance_revision(study.pk)
     old, new = dict(before or {}), dict(after or {})
     if old and old == new:
         return

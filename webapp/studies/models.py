@@ -50,6 +50,18 @@ class Study(models.Model):
         return self.patients.filter(simulated=True).exists()
 
 
+class RevisionCount(models.Model):
+    """A share of the count of a study's changes. See `revisions`."""
+
+    archived = False
+
+    study = models.ForeignKey(Study, models.CASCADE, related_name="+")
+    changes = models.BigIntegerField()
+
+    def __str__(self) -> str:
+        return f"{self.changes} changes"
+
+
 class Membership(models.Model):
     study_path = "study__"
     archived = False

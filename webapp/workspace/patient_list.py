@@ -62,7 +62,9 @@ def patient_list(study: Study, query: QueryDict, search: str) -> dict[str, Any]:
     given = AnalysisParameters.from_query(query)
     every_pair = replace(given.comparison, methods=(), where=())
     parameters = replace(given, comparison=every_pair, combination="")
-    summary = summarise_study(study, parameters)
+    outcome = summarise_study.ask(study, parameters)
+    if (summary := outcome.value) is None:
+        return {"outcome": outcome}
     sort = query.get("sort", "")
     if sort.removeprefix("-") not in _COLUMNS:
         sort = "label"
@@ -94,6 +96,7 @@ def patient_list(study: Study, query: QueryDict, search: str) -> dict[str, Any]:
         }
 
     return {
+        "outcome": outcome,
         "summary": summary,
         "rule": CALIBRATIONS.get(summary.calibration),
         "page": page,

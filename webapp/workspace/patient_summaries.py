@@ -13,12 +13,12 @@ from analysis.evaluation.agreement import rms
 from analysis.evaluation.assessment import Assessment
 from analysis.evaluation.cohort import Cohort
 from analysis.report.context import ReportContext
+from webapp.cohorts.kept import Kept
 from webapp.cohorts.layout import ranked_devices
 from webapp.cohorts.parameters import AnalysisParameters
+from webapp.cohorts.reading import StudyReading
 from webapp.reviews.worklist import Concern, Worklist, flagged_percent, not_excluded
-from webapp.stays.pairing import cached_pairs
-from webapp.stays.stay import Stay, stays_of
-from webapp.studies.models import Study
+from webapp.stays.stay import Stay
 
 
 @dataclass(kw_only=True)
@@ -80,16 +80,16 @@ class StudySummary:
     """Why the study's references could not be paired, if they could not."""
 
 
-def summarise_study(study: Study, parameters: AnalysisParameters) -> StudySummary:
+@Kept
+def summarise_study(reading: StudyReading, parameters: AnalysisParameters) -> StudySummary:
     """Return each patient's counts, error and reasons for attention, for one method.
 
-    The method is compared with no other, as on the worklist, so it keeps all of its own pairs. The
-    result holds no model instance and no array, and so can be cached.
+    The method is compared with no other, as on the worklist, so it keeps all of its own pairs.
     """
-    stays = sorted(stays_of(study.patients.all()), key=_natural_order)
+    stays = sorted(reading.stays, key=_natural_order)
     patients = {stay.patient.label: _summary_of(stay) for stay in stays}
     try:
-        pairs = cached_pairs(stays, parameters.pairing, parameters.comparison.epochs)
+        pairs = reading.pairs(parameters.pairing, parameters.comparison.epochs)
     except InputError as problem:  # the list must still lead to the patient who is at fault
         return StudySummary(patients=list(patients.values()), methods=[], problem=str(problem))
     whole = Cohort(pairs, replace(parameters.comparison, methods=(), where=()))

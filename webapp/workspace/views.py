@@ -31,7 +31,7 @@ def study_list(request: RoutedRequest) -> HttpResponse:
         form = save_study(user, Study(), request.POST)
         if not form.errors:
             return redirect("new-upload", form.instance.pk)
-    jobs = Job.objects.filter(study=OuterRef("pk")).exclude(task__in=Job.BACKGROUND)
+    jobs = Job.objects.filter(study=OuterRef("pk")).exclude(task__in=Job.UNLISTED)
     studies = visible(request, Study).annotate(
         patient_count=Count("patients"),
         simulated_count=Count("patients", filter=Q(patients__simulated=True)),

@@ -4,7 +4,7 @@ import socket
 
 from django.core.management import BaseCommand, CommandError
 
-from webapp.server.status import live_workers
+from webapp.jobs.queue import live_workers
 
 
 class Command(BaseCommand):

@@ -1,0 +1,157 @@
+"""A study's results are kept until it changes, and a large study's come from a worker."""
+
+import threading
+from datetime import timedelta
+
+import pytest
+from django.db import connection
+from django.test.utils import CaptureQueriesContext
+from django.utils import timezone
+
+from analysis.pipeline import Settings
+from tests.synthetic import pulses, write, write_record
+from webapp.bin.restoration import restore
+from webapp.cohorts import kept
+from webapp.jobs.models import Job
+from webapp.jobs.queue import enqueue
+from webapp.operations.models import KeptResult
+from webapp.reviews.exclusions import exclude_span
+from webapp.runs.scheduling import run_study
+from webapp.server.status import report_worker
+
+ROWS = [f"{p},{600 * n},{3 + (n * 7) % 5},{2 + (n * 3) % 4}" for p in "abc" for n in range(1, 6)]
+PAIRS = "\n".join(["patient,time_s,reference,mine", *ROWS])
+
+
+@pytest.fixture
+def large(ada, tmp_path, monkeypatch):
+    """Fifteen pairs that count as a large study, with a worker that works only when told to."""
+    ada.add(write(tmp_path / "pairs.csv", PAIRS))
+    monkeypatch.setattr(kept, "TINY_SIZE", 0)
+    monkeypatch.setattr(kept, "LARGE_SIZE", 0)
+    report_worker(1)
+    return ada.study
+
+
+def summary(ada):
+    return ada.get("cohort", ada.study.pk, "ranking")
+
+
+def test_every_kind_of_change_changes_the_results(ada, patient, tmp_path, monkeypatch):
+    monkeypatch.setattr(kept, "TINY_SIZE", 0)
+    study, (first, second) = ada.study, patient.references.all()
+    write_record(tmp_path / "other", "bed5", pulses(70))
+
+    def results():
+        files = (ada.text("cohort-export", study.pk, f"{n}.csv") for n in ("pairs", "attributes"))
+        return [*files, ada.text("cohort-export", study.pk, "analysis.json").count("finished_at")]
+
+    def edit_patient(label, age):
+        ada.post("edit-patient", patient.pk, label=label, age=age, sex="F")
+
+    def rerun(*methods):
+        run_study(study, list(methods), Settings(), ada.user)
+        results()  # so that the job's end is the only change since
+        ada.work()
+
+    changes = {
+        "a point is added": lambda: ada.post(
+            "add-reference", patient.pk, **{"new-time_s": 500, "new-co": 5}
+        ),
+        "a point is edited": lambda: ada.post("edit-reference", first.pk, time_s=100, co=4.4),
+        "a point is excluded": lambda: ada.post(
+            "edit-reference", first.pk, time_s=100, co=4.4, excluded="warm"
+        ),
+        "a span is excluded": lambda: exclude_span(ada.user, patient, 490, 495, "damped"),
+        "that is undone": lambda: ada.post("undo-exclusion", patient.exclusions.get().pk),
+        "a point is deleted": lambda: ada.post("delete-reference", second.pk),
+        "it is restored": lambda: restore(ada.user, study.bin.get()),
+        "a patient is renamed": lambda: edit_patient("bed9", ""),
+        "their age is given": lambda: edit_patient("bed9", 60),
+        "a run ends": ada.work,
+        "another run ends": lambda: rerun("herd"),
+        "a third run ends": lambda: rerun("warner"),
+        "an earlier run is chosen again": lambda: run_study(study, ["herd"], Settings()),
+        "a series is imported": lambda: ada.add(
+            write(tmp_path / "own.csv", "patient,time_s,own\nbed9,470,3\nbed9,790,4\n")
+        ),
+        "a table of pairs is imported": lambda: ada.add(write(tmp_path / "pairs.csv", PAIRS)),
+        "a record is imported": lambda: ada.add(tmp_path / "other"),
+        "a record is deleted": lambda: ada.post("delete-record", patient.records.get().pk),
+        "a patient is deleted": lambda: ada.post("delete-patient", patient.pk),
+    }
+    before = results()
+    for name, change in changes.items():
+        change()
+        after = results()
+        assert after != before, name
+        before = after
+
+    with CaptureQueriesContext(connection) as queries:
+        assert results() == before
+    assert not any("records_referencepoint" in query["sql"] for query in queries)
+
+
+def test_a_worker_computes_a_large_result_once_and_an_old_one_is_not_shown(ada, large):
+    waiting = [summary(ada) for _ in range(3)]
+    assert [page.status_code for page in waiting] == [202] * 3
+    assert "<progress" in waiting[0].text
+    assert large.jobs.filter(task=kept.TASK).count() == 1
+
+    ada.work()
+    assert "12 pairs from 3 patients" in " ".join(summary(ada).text.split())
+
+    ada.post("delete-patient", large.patients.get(label="c").pk)
+    assert summary(ada).status_code == 202
+    ada.work()
+    assert "8 pairs from 2 patients" in " ".join(summary(ada).text.split())
+
+
+def test_while_jobs_keep_changing_a_study_its_last_list_is_shown_with_its_time(ada, large):
+    assert "Computing the results" in ada.text("study", large.pk)
+    ada.work()
+    assert "not up to date" not in ada.text("study", large.pk)
+
+    enqueue(large, "run_record", "Analysing another")
+    ada.post("delete-patient", large.patients.get(label="c").pk)
+
+    page = ada.text("study", large.pk)
+    assert "This is not up to date" in page
+    assert "3 patients" in page
+
+
+def test_a_download_waits_for_the_worker(ada, large):
+    def work_when_asked():
+        while not large.jobs.filter(task=kept.TASK).exists():
+            pass
+        ada.work()
+        connection.close()
+
+    worker = threading.Thread(target=work_when_asked)
+    worker.start()
+    table = ada.text("cohort-export", large.pk, "pairs.csv")
+    worker.join()
+
+    assert len(table.splitlines()) == 16
+    assert large.jobs.get(task=kept.TASK).state == Job.State.DONE
+
+
+def test_a_failed_computation_is_told_and_not_started_again_at_once(ada, large):
+    summary(ada)
+    failure = {"state": Job.State.FAILED, "error": "Out of memory.", "ended_at": timezone.now()}
+    large.jobs.filter(task=kept.TASK).update(**failure)
+
+    assert "Out of memory." in summary(ada).text
+    assert not large.jobs.filter(state=Job.State.QUEUED)
+
+
+def test_outdated_results_do_not_linger(ada, large):
+    summary(ada)
+    ada.work()
+    KeptResult.objects.update(kept_at=timezone.now() - timedelta(hours=1))
+    kept.discard_outdated()
+    assert KeptResult.objects.count() == 1
+
+    ada.post("delete-patient", large.patients.get(label="c").pk)
+    kept.discard_outdated()
+    assert KeptResult.objects.count() == 0
