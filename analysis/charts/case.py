@@ -32,7 +32,7 @@ _VITAL_SIGNS = {
 }
 _PANEL_PX, _LANE_PX = 80, 30
 _LEAST_SPAN = 10  # mmHg, or beats a minute
-_MARGINS = {"l": 84, "r": 16, "t": 30, "b": 56}
+_MARGINS = {"l": 84, "r": 16, "t": 34, "b": 62}
 _FINDINGS_AT_PERCENT = 120  # just over the top of the share of flagged beats
 
 
@@ -159,7 +159,7 @@ def _time_axis(view: CaseView) -> dict[str, Any]:
         ticks = clock_ticks(view.clock, view.span_s, view.most_ticks)
         settings["tickvals"] = [tick.time_s / view.unit_s for tick in ticks]
         settings["ticktext"] = [f"{t.text}<br>{t.day}" if t.day else t.text for t in ticks]
-        settings["tickangle"] = 0
+        settings |= {"tickangle": 0, "automargin": False}  # which would draw everything twice
     return axis(title + (" · simulated data" if view.simulated else ""), **settings)
 
 

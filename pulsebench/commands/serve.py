@@ -1,5 +1,6 @@
 """`pulsebench serve`: the web server, and a worker that lives as long as it does."""
 
+import gc
 import signal
 import subprocess
 import sys
@@ -58,6 +59,7 @@ def run(arguments: Namespace) -> int:
             f"Create the first account with this link, which works once:\n\n    {address}{path}\n"
         )
     connection.close()
+    gc.freeze()  # or a request would now and then wait for all that was imported to be searched
 
     for stop in (signal.SIGINT, signal.SIGTERM):
         signal.signal(stop, signal.default_int_handler)

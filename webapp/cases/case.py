@@ -209,6 +209,7 @@ class Case:
                 commonest = refused.most_common(1)[0][0]
                 yield f"{method.name}: {share} gave no value. Most often, {commonest}."
 
+    @cached_property
     def context_tracks(self) -> dict[str, Track]:
         """Return the vital signs and the cSAI, from the trend or else at the pairs."""
         if len(self.trend.time_s):

@@ -181,7 +181,7 @@ class Viewer:
     def _figure(self, place: Place, beats: BeatView | None) -> Figure:
         case = self.case
         start_s, end_s, at_s = place
-        context = case.context_tracks()
+        context = case.context_tracks
         shown = CaseView(
             start_s=start_s,
             end_s=end_s,

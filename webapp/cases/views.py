@@ -19,6 +19,7 @@ from analysis.report.render import blocks_html
 from webapp.accounts.routes import RoutedRequest
 from webapp.cases.case import Case
 from webapp.cases.forms import OtherReferenceForm, PatientForm, ReferenceForm
+from webapp.cases.recent import cached_case
 from webapp.cases.reference_rows import ReferenceRows
 from webapp.cases.viewer import Viewer, ViewerOptions
 from webapp.cohorts.kept import Kept
@@ -73,7 +74,8 @@ def render_case(
 
 def chart(request: RoutedRequest, patient_id: int) -> HttpResponse:
     """Send the patient's chart as JSON, for the time range in the address."""
-    case = Case(fetch(request, Patient, patient_id), AnalysisParameters.from_query(request.GET))
+    patient = fetch(request, Patient, patient_id, "study")
+    case = cached_case(patient, AnalysisParameters.from_query(request.GET))
     return chart_response(Viewer.of(case, ViewerOptions.from_query(request.GET)).chart())
 
 
