@@ -59,7 +59,7 @@ def stacked(panels: Sequence[Panel]) -> Stack:
         domain = [(top_px - panel.height_px) / total_px, top_px / total_px]
         top_px -= panel.height_px + _SPACE_PX
         fixed = {"domain": domain, "fixedrange": True, "automargin": False}
-        ticks = {"nticks": max(3, panel.height_px // 30)}
+        ticks = {"nticks": max(5, panel.height_px // 24)}
         stack.axes[f"yaxis{suffix}"] = axis(_title(panel), **(ticks | panel.scale | fixed))
 
         # Plotly leaves out an axis that has no trace.
