@@ -7,7 +7,7 @@ import { showPageError } from "./page-error.js";
 const SHORTEST_S = 1;
 const CLOSE_UP_S = 120;
 const REST_MS = 90; // a gesture that has rested this long gets the data for where it is
-const LEAST_SQUEEZE = 0.72; // of the height that the panels would like; below it, they scroll
+const LEAST_SQUEEZE = 0.6; // of the height that the panels would like; below it, they scroll
 const NARROW_PX = 560;
 const LEGEND_LINE_PX = 19;
 // The viewer has its own gestures and cursor, and Plotly draws faster without its own.

@@ -52,6 +52,24 @@ function fitTrace(trace, page, area) {
   return fitted;
 }
 
+/** Drop as many of a time axis's ticks as its width needs. A dropped tick hands its day to the next. */
+function thinTimeTicks(axis, width, size) {
+  const { tickvals, ticktext } = axis;
+  const needed = Math.max(...ticktext.map((label) => labelWidth(label, size))) + size;
+  const step = Math.ceil((needed * (tickvals.length + 1)) / width);
+  let day = "";
+  const labels = ticktext.map((label, i) => {
+    const [time, ownDay] = label.split("<br>");
+    day = ownDay ?? day;
+    if (i % step) return null;
+    const kept = day ? `${time}<br>${day}` : time;
+    day = "";
+    return kept;
+  });
+  axis.tickvals = tickvals.filter((_, i) => labels[i] !== null);
+  axis.ticktext = labels.filter((label) => label !== null);
+}
+
 /** Return the plot's width and height. One whose angles mean something is square. */
 function plotArea(layout, room, page) {
   const { xaxis, yaxis, margin, polar } = layout;
@@ -82,6 +100,7 @@ export function layOutForPrint(figure, page, room) {
   }
 
   const area = plotArea(layout, room, page);
+  if (layout.meta?.unit_s && layout.xaxis.ticktext) thinTimeTicks(layout.xaxis, area.width, page.fontSize);
   for (const [letter, length] of [["x", area.width], ["y", area.height]]) {
     for (const axis of axesOf(layout, letter)) {
       Object.assign(axis, { automargin: false, tickangle: 0, ticklabeloverflow: "allow" });
