@@ -11,7 +11,14 @@ from analysis.io.choices import ENCODINGS, Choices
 from analysis.io.files import File
 from analysis.io.matching import match_labels
 from analysis.io.tables import numbers
-from analysis.io.tables.cells import WORKBOOKS, Row, check_readable, opening_lines, read_rows
+from analysis.io.tables.cells import (
+    WORKBOOKS,
+    Row,
+    check_readable,
+    opening_lines,
+    read_lines,
+    read_rows,
+)
 from analysis.io.tables.details import stated_rate
 from analysis.io.text import blocks, may_be_misdecoded
 from analysis.io.vocabulary import heading, is_unit, role_of
@@ -19,6 +26,7 @@ from analysis.io.vocabulary import heading, is_unit, role_of
 NO_COLUMN = "none"
 
 _UNNAMED = r"column \d+|Unnamed: \d+"  # the second is how pandas saves an index
+_NO_CONTENT = " \t\r\n,;|\"'\xa0\ufeff\u200b\0\x1a"
 _TITLE_ROWS = 40
 _SAMPLE_ROWS = 2000
 
@@ -88,9 +96,26 @@ class InputTable:
             for block in blocks(self.file):  # counting is far quicker than parsing
                 lines += block.count(b"\n")
                 limits.check("table_rows", lines - self._first_row, subject)
+            most_rows = lines + 1 - (self._first_row - 1)  # the last line may have no line break
+            if most_rows > limits.table_rows:
+                limits.check("table_rows", self._least_rows(), subject)
         for count, row in enumerate(self.rows(), 1):
             limits.check("table_rows", count, subject)
             yield row
+
+    def _least_rows(self) -> int:
+        """Count the lines of a text table that are sure to be rows, without splitting them.
+
+        That leaves out blank lines, comments, repeats of the heading and parts of a quoted cell.
+        """
+        lines = read_lines(self.file, self.choices)
+        above = {line.strip() for line in islice(lines, self._first_row - 1)}
+        return sum(
+            line.lstrip(_NO_CONTENT)[:1] not in ("", "#")
+            and line.count('"') % 2 == 0
+            and line.strip() not in above
+            for line in lines
+        )
 
     def sampled(self, column: int) -> list[str]:
         """Return a column's cells in the sample, skipping rows that stop short of it."""
