@@ -76,3 +76,21 @@ def test_a_bucket_out_of_reach_does_not_pass_for_a_damaged_file(monkeypatch):
 
         with pytest.raises(StorageAwayError):
             stored.read_series(lambda _name: opened)
+
+
+@pytest.mark.parametrize(
+    "variable", ["AWS_SESSION_TOKEN", "AWS_SECURITY_TOKEN", "AWS_PROFILE", "AWS_S3_SESSION_PROFILE"]
+)
+def test_only_the_configured_keys_are_sent(s3, bucket, monkeypatch, tmp_path, variable):
+    profile = "[other]\naws_access_key_id=other\naws_secret_access_key=x\naws_session_token=x\n"
+    (tmp_path / "credentials").write_text(profile)
+    monkeypatch.setenv("AWS_SHARED_CREDENTIALS_FILE", str(tmp_path / "credentials"))
+    monkeypatch.setenv(variable, "other")
+    storage, sent = storage_on(s3), []
+    events = storage.connection.meta.client.meta.events
+    events.register("before-send", lambda request, **_: sent.append(request.headers))
+
+    assert storage.size("random/bytes") == len(CONTENT)
+
+    assert b"Credential=testing/" in sent[0]["Authorization"]
+    assert "X-Amz-Security-Token" not in sent[0]

@@ -27,7 +27,8 @@ class S3Storage(s3.S3Storage):  # type: ignore[misc]
             request_checksum_calculation="when_required",
             response_checksum_validation="when_required",
         )
-        super().__init__(client_config=config, **options)
+        # Left unset, these two are taken from AWS_ variables, which are meant for other keys.
+        super().__init__(client_config=config, security_token=None, session_profile=None, **options)
 
     def _open(self, name: str, mode: str = "rb") -> "File[bytes]":
         ranges = _RangeReader(self.bucket.Object(self._normalize_name(name)), self.size(name))
