@@ -8,7 +8,7 @@ from argparse import Namespace
 
 from analysis.core.errors import InputError
 from pulsebench.commands.site import start_django
-from workers.isolated_process import wait_for_parents_end
+from workers.parent_process import wait_for_parents_end
 
 _NICENESS = 10  # so that serving pages comes before jobs
 
