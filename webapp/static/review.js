@@ -4,6 +4,7 @@ import "./case.js";
 import { openPanel } from "./case-tabs.js";
 import { draw, holder, markMoment, showRange, shown, timeText } from "./case-view.js";
 import { showPageError } from "./page-error.js";
+import { fetchUntilAnswered } from "./polling.js";
 
 const NEWS_EVERY_MS = 4000;
 
@@ -90,11 +91,11 @@ function merge(fresh) {
 
 async function fetchNews() {
   const { stamp } = document.getElementById("review-state").dataset;
-  const response = await fetch(`${review.dataset.news}?stamp=${stamp}`).catch(() => null);
-  if (response?.redirected || response?.status === 404) {
+  const response = await fetchUntilAnswered(`${review.dataset.news}?stamp=${stamp}`);
+  if (response.redirected || !response.ok) {
     showPageError("This page no longer follows the review. Copy what you have typed, and reload it.");
     delete review.dataset.news;
-  } else if (response?.status === 200) {
+  } else if (response.status === 200) {
     merge(new DOMParser().parseFromString(await response.text(), "text/html"));
   }
 }

@@ -1,21 +1,26 @@
 // What every page needs: asking before something is destroyed, menus, and showing a failed request.
 
 import { showPageError } from "./page-error.js";
+import { followPoll, isPolled, mayPass } from "./polling.js";
 
 document.addEventListener("submit", (event) => {
   const question = event.target.dataset.confirm;
   if (question && !confirm(question)) event.preventDefault();
 });
 
+document.addEventListener("htmx:beforeSend", ({ detail }) => {
+  if (isPolled(detail.elt)) followPoll(detail.elt, detail.xhr);
+});
 document.addEventListener("htmx:responseError", ({ detail }) => {
+  if (isPolled(detail.elt) && mayPass(detail.xhr.status)) return;
   // A job that has given way to the next step is gone, and its page has moved on.
   if (detail.xhr.status === 404 && detail.elt.matches(".job")) return location.reload();
   const page = new DOMParser().parseFromString(detail.xhr.responseText, "text/html");
   showPageError(page.querySelector("[data-problem]")?.textContent ?? "The request failed.");
 });
-document.addEventListener("htmx:sendError", () =>
-  showPageError("The server cannot be reached. Check that it is running, then reload the page."),
-);
+document.addEventListener("htmx:sendError", ({ detail }) => {
+  if (!isPolled(detail.elt)) showPageError("The server cannot be reached. Check that it is running, then reload the page.");
+});
 
 // When the session has ended, a request is redirected to the sign-in page, which is no fragment.
 document.addEventListener("htmx:beforeSwap", ({ detail }) => {

@@ -1,29 +1,45 @@
 // Sends dropped files in pieces. After any fault it goes on from what the server has.
 
+import { mayPass } from "./polling.js";
+
 const SENDERS = 4;
+const MOST_SERVER_FAULTS = 8; // a status 500 that lasts will not pass by itself
 const LONGEST_WAIT_MS = 15_000;
 
 const zone = document.getElementById("dropzone");
 let busy = false;
+let patienceMs = 60_000; // it grows, so that a slow line is not taken for one that hangs
 
 class Refusal extends Error {}
 
 async function request(url, method, body) {
+  let serverFaults = 0;
   for (let wait = 500; ; wait = Math.min(2 * wait, LONGEST_WAIT_MS)) {
+    const allowedMs = patienceMs;
+    const attempt = new AbortController();
+    const timer = setTimeout(() => {
+      patienceMs = Math.max(patienceMs, 2 * allowedMs);
+      attempt.abort();
+    }, allowedMs);
     try {
       const response = await fetch(url, {
         method,
         body,
+        signal: attempt.signal,
         headers: { Accept: "application/json", "X-CSRFToken": zone.csrfmiddlewaretoken.value },
       });
       if (response.redirected) throw new Refusal("You are signed out. Sign in, then drop the files again to resume.");
       if (response.ok) return await response.json();
-      if (response.status <= 500 || response.status === 507) {
+      if (response.status === 500) serverFaults += 1;
+      const isFull = response.status === 507;
+      if (!mayPass(response.status) || isFull || serverFaults === MOST_SERVER_FAULTS) {
         const { error } = await response.json().catch(() => ({}));
         throw new Refusal(error ?? `The server refused the upload (${response.status}). Reload the page and drop the files again to resume.`);
       }
     } catch (error) {
       if (error instanceof Refusal) throw error;
+    } finally {
+      clearTimeout(timer);
     }
     say("The connection was lost. The upload will resume by itself.");
     await new Promise((resume) => setTimeout(resume, wait));
