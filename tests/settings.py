@@ -11,7 +11,7 @@ os.environ["AWS_EC2_METADATA_DISABLED"] = "true"
 # These could lead to a developer's real data, mail server or identity provider.
 for _name in ("DATABASE_URL", "REDIS_URL", "EMAIL_URL"):
     os.environ.pop(_name, None)
-for _name in ("S3_BUCKET", "HTTPS", "OIDC_ISSUER", "SIGN_UP"):
+for _name in ("S3_BUCKET", "URL", "HOSTS", "HTTPS", "OIDC_ISSUER", "SIGN_UP"):
     os.environ.pop(f"PULSEBENCH_{_name}", None)
 for _name in ("DATABASE_URL", "REDIS_URL"):  # set by tests/services/on_team.py
     if _url := os.environ.get(f"PULSEBENCH_TEST_{_name}"):

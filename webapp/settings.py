@@ -2,12 +2,14 @@
 
 from datetime import timedelta
 from pathlib import Path
+from urllib.parse import urlsplit
 
 import environ
 from platformdirs import user_data_path
 
 from analysis.core.errors import InputError
 from analysis.report.render import ASSETS, plotly_folder
+from webapp.common.public_address import host_name, https_origins, read_origin
 from webapp.common.secret_key import read_or_create_secret_key
 
 env = environ.Env()
@@ -21,10 +23,23 @@ SCRATCH_DIR = DATA_DIR / "scratch"
 
 SECRET_KEY = env("PULSEBENCH_SECRET_KEY", default="") or read_or_create_secret_key(DATA_DIR)
 DEBUG = env.bool("PULSEBENCH_DEBUG", default=False)
-ALLOWED_HOSTS = ["127.0.0.1", "localhost", "[::1]", *env.list("PULSEBENCH_HOSTS", default=[])]
-CSRF_TRUSTED_ORIGINS = [f"https://{host}" for host in env.list("PULSEBENCH_HOSTS", default=[])]
-BEHIND_HTTPS = env.bool("PULSEBENCH_HTTPS", default=False)
+
+_url = env("PULSEBENCH_URL", default="")
+PUBLIC_URL = read_origin(_url) if _url else ""
+PUBLIC_HOSTS = [host.strip() for host in env.list("PULSEBENCH_HOSTS", default=[])]
+ALLOWED_HOSTS = ["127.0.0.1", "localhost", "[::1]"]
+ALLOWED_HOSTS += [host_name(host) or host for host in PUBLIC_HOSTS]
+CSRF_TRUSTED_ORIGINS = https_origins(PUBLIC_HOSTS)
+CSRF_TRUSTED_ORIGINS += [f"https://{host}" for host in PUBLIC_HOSTS if host.startswith("*.")]
+if PUBLIC_URL:
+    ALLOWED_HOSTS.append(host_name(urlsplit(PUBLIC_URL).netloc))
+    CSRF_TRUSTED_ORIGINS.insert(0, PUBLIC_URL)
+BEHIND_HTTPS = PUBLIC_URL.startswith("https:") or env.bool("PULSEBENCH_HTTPS", default=False)
 if BEHIND_HTTPS:
+    if PUBLIC_URL.startswith("http:"):
+        raise InputError("PULSEBENCH_HTTPS is on, so PULSEBENCH_URL must begin with https://.")
+    if PUBLIC_URL or len(PUBLIC_HOSTS) == len(https_origins(PUBLIC_HOSTS)) == 1:
+        SECURE_SSL_HOST = urlsplit(CSRF_TRUSTED_ORIGINS[0]).netloc
     SECURE_PROXY_SSL_HEADER = ("HTTP_X_FORWARDED_PROTO", "https")
     SECURE_SSL_REDIRECT = SESSION_COOKIE_SECURE = CSRF_COOKIE_SECURE = True
     SECURE_REDIRECT_EXEMPT = [r"^health/$"]  # asked from beside the server, not through the proxy

@@ -15,6 +15,7 @@ from django.db import DatabaseError, connection
 
 from analysis.core.errors import InputError
 from pulsebench.commands.site import start_django
+from webapp.common.public_address import configured_origin
 
 _EVERY_ADDRESS = ("0.0.0.0", "::")
 _GRACE_S = 10
@@ -55,9 +56,10 @@ def run(arguments: Namespace) -> int:
     address = f"http://{name}:{getattr(server, 'effective_port', arguments.port)}"
     print(f"Pulsebench keeps its data in {settings.DATA_DIR}")
     if path := first_account_path():
-        print(
-            f"Create the first account with this link, which works once:\n\n    {address}{path}\n"
-        )
+        link = f"{configured_origin() or address}{path}"
+        print(f"Create the first account with this link, which works once:\n\n    {link}\n")
+    if settings.BEHIND_HTTPS and not configured_origin():
+        print("PULSEBENCH_HTTPS is on. Set PULSEBENCH_URL to the proxy's address, for links.")
     connection.close()
     gc.freeze()  # or a request would now and then wait for all that was imported to be searched
 

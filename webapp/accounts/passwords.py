@@ -21,6 +21,7 @@ from webapp.accounts.forms import ChangePasswordForm, ForgottenForm, NewPassword
 from webapp.accounts.models import User
 from webapp.accounts.routes import signed_in
 from webapp.accounts.throttling import unlock
+from webapp.common.public_address import public_link
 
 _BETWEEN_MAILS = timedelta(minutes=5)  # so that the form cannot be used to flood an inbox
 LINK_TERMS = f"It works once, within {settings.PASSWORD_RESET_TIMEOUT // 3600} hours."
@@ -30,7 +31,7 @@ def reset_link(request: HttpRequest, user: User) -> str:
     """Return an absolute link at which the user can set a password, once."""
     encoded_id = urlsafe_base64_encode(str(user.pk).encode())
     path = reverse("reset-password", args=[encoded_id, default_token_generator.make_token(user)])
-    return request.build_absolute_uri(path)
+    return public_link(request, path)
 
 
 def mail_link(user: User, link: str) -> bool:

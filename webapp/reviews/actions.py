@@ -17,6 +17,7 @@ from django_htmx.http import trigger_client_event
 from analysis.core.errors import InputError
 from webapp.accounts.routes import RoutedRequest, signed_in
 from webapp.common.forms import cleaned_or_raise
+from webapp.common.public_address import public_link
 from webapp.reviews import exclusions, share_links, workflow
 from webapp.reviews.comments import add_comment
 from webapp.reviews.forms import CommentForm, ExclusionForm, LinkForm, OutcomeForm, ReplyForm
@@ -101,7 +102,7 @@ def share(request: RoutedRequest, review_id: int) -> HttpResponse:
     if not form.is_valid():
         return render(request, "reviews/links.html", links_context(review, form))
     secret = share_links.share(signed_in(request), review, **form.cleaned_data)
-    address = request.build_absolute_uri(reverse("shared-review", args=[secret]))
+    address = public_link(request, reverse("shared-review", args=[secret]))
     return render(request, "reviews/links.html", links_context(review) | {"new_link": address})
 
 

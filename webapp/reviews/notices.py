@@ -37,7 +37,7 @@ def inbox_of(user: User) -> QuerySet[Notice]:
 def _mail(notice: Notice) -> None:
     """Mail a notice. It only says where to look, as a title or a comment may name a patient."""
     news = f"{notice.actor} {notice.get_kind_display()} a review"
-    origins = settings.CSRF_TRUSTED_ORIGINS
-    site = origins[0] if origins else ""
+    origins = settings.CSRF_TRUSTED_ORIGINS  # PULSEBENCH_URL, and then PULSEBENCH_HOSTS
+    site = next((origin for origin in origins if "*" not in origin), "")
     where = f"{site}{notice.get_absolute_url()}" if site else "It is in your inbox there."
     mail.send(notice.user.email, f"Pulsebench: {news}", f"{news} in Pulsebench.\n\n{where}\n")

@@ -16,6 +16,7 @@ from webapp.accounts.roles import Role
 from webapp.accounts.routes import RoutedRequest, signed_in
 from webapp.accounts.views import start_session
 from webapp.common.forms import cleaned_or_raise
+from webapp.common.public_address import public_link
 from webapp.studies import members
 from webapp.studies.access import fetch
 from webapp.studies.conflicts import Versioned, lock_row
@@ -51,7 +52,7 @@ def member_list(request: RoutedRequest, study_id: int) -> HttpResponse:
     role = form.cleaned_data["role"]
     email = form.cleaned_data["email"]
     secret = members.invite(user, study, role, email)
-    link = request.build_absolute_uri(reverse("invitation", args=[secret]))
+    link = public_link(request, reverse("invitation", args=[secret]))
     mailed = mail.send(
         email,
         f"{user} invites you to {study}",
