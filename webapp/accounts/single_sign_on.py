@@ -9,6 +9,7 @@ import itertools
 import logging
 import re
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 import jwt
@@ -20,11 +21,14 @@ from django.core.exceptions import SuspiciousOperation
 from django.db import transaction
 from django.http import Http404, HttpRequest, HttpResponse
 from django.shortcuts import redirect
+from django.urls import reverse
 from mozilla_django_oidc.auth import OIDCAuthenticationBackend
 from mozilla_django_oidc.views import OIDCAuthenticationCallbackView, OIDCAuthenticationRequestView
 
 from analysis.core.errors import InputError
 from webapp.accounts.models import Identity, User, people
+from webapp.accounts.token_endpoint import TokenEndpoint
+from webapp.common.public_address import public_link
 
 _log = logging.getLogger(__name__)
 _CLOCK_SKEW_S = 60
@@ -48,9 +52,9 @@ def _provider_settings(issuer: str) -> dict[str, Any]:
             f"PULSEBENCH_OIDC_ISSUER is {issuer}, "
             f"but the provider calls itself {provider['issuer']}. They must be the same."
         )
-    methods = provider.get("token_endpoint_auth_methods_supported", [])
+    methods = provider.get("token_endpoint_auth_methods_supported") or []
     return {name: provider[key] for name, key in _ENDPOINTS.items()} | {
-        "OIDC_TOKEN_USE_BASIC_AUTH": "client_secret_post" not in methods
+        "TOKEN_ENDPOINT": TokenEndpoint(provider["token_endpoint"], methods)
     }
 
 
@@ -58,8 +62,16 @@ def _setting(name: str, default: Any = None) -> Any:
     return _provider_settings(settings.OIDC_ISSUER).get(name, getattr(settings, name, default))
 
 
+def _way_back(request: HttpRequest) -> dict[str, str]:
+    """Return the parameter that tells the provider where to send the browser afterwards."""
+    return {"redirect_uri": public_link(request, reverse("single-sign-on-return"))}
+
+
 class _RequestView(OIDCAuthenticationRequestView):  # type: ignore[misc]
     get_settings = staticmethod(_setting)
+
+    def get_extra_params(self, request: HttpRequest) -> dict[str, str]:
+        return _way_back(request)
 
 
 class _CallbackView(OIDCAuthenticationCallbackView):  # type: ignore[misc]
@@ -69,6 +81,30 @@ class _CallbackView(OIDCAuthenticationCallbackView):  # type: ignore[misc]
 
 class _ProviderBackend(OIDCAuthenticationBackend):  # type: ignore[misc]
     get_settings = staticmethod(_setting)
+
+    def get_token(self, payload: dict[str, str]) -> dict[str, Any]:
+        return _setting("TOKEN_ENDPOINT").redeem(payload | _way_back(self.request))
+
+    def retrieve_matching_jwk(self, token: str) -> jwt.PyJWK:
+        """Return the provider's published key that signed the token.
+
+        The library needs a `kid` on the token and on every key. A provider with one key need give
+        none (OpenID Connect Core 1.0, section 10.1), so the signature decides.
+        """
+        response = requests.get(self.OIDC_OP_JWKS_ENDPOINT, timeout=settings.OIDC_TIMEOUT)
+        response.raise_for_status()
+        algorithm = settings.OIDC_RP_SIGN_ALGO
+        kid = jwt.get_unverified_header(token).get("kid")
+        for published in response.json()["keys"]:
+            if kid is not None and published.get("kid", kid) != kid:
+                continue
+            if published.get("use", "sig") != "sig" or published.get("alg", algorithm) != algorithm:
+                continue
+            with suppress(jwt.PyJWTError):  # it is a key of another type, or it did not sign this
+                key = jwt.PyJWK(published, algorithm)
+                jwt.PyJWS().decode(token, key, algorithms=[algorithm])
+                return key
+        raise SuspiciousOperation("None of the provider's keys signed the token.")
 
     def get_payload_data(self, token: str, key: Any) -> dict[str, Any]:
         """Return the claims of an ID token, after verifying it.

@@ -4,7 +4,7 @@ from django.contrib.auth import get_user
 from django.test import Client
 from django.urls import reverse
 
-from tests.provider import CLIENT_ID, CLIENT_SECRET, OTHER_KEY, providing
+from tests.provider import CLIENT_ID, CLIENT_SECRET, KEY, OTHER_KEY, providing, published
 from webapp.accounts.models import Identity, User
 
 
@@ -131,3 +131,56 @@ def test_a_wrong_issuer_is_explained(provider, client, settings, suffix, problem
     settings.OIDC_ISSUER += suffix
 
     assert problem in client.get(reverse("single-sign-on"), follow=True).text
+
+
+BOTH_METHODS = ["client_secret_basic", "client_secret_post"]
+
+
+@pytest.mark.parametrize("method", BOTH_METHODS)
+@pytest.mark.parametrize("secret", [CLIENT_SECRET, "with+a/sign%41="])
+def test_the_client_may_be_registered_for_either_listed_method(provider, settings, method, secret):
+    provider.metadata = {"token_endpoint_auth_methods_supported": BOTH_METHODS}
+    provider.registered_for = method
+    provider.secret = settings.OIDC_RP_CLIENT_SECRET = secret
+
+    assert sign_on()[0].is_authenticated
+
+
+def test_a_refused_method_is_not_tried_first_again(provider):
+    provider.metadata = {"token_endpoint_auth_methods_supported": BOTH_METHODS}
+    provider.refusal_spends_code = True
+
+    assert [sign_on()[0].is_authenticated for _ in range(3)] == [False, True, True]
+
+
+def test_a_wrong_secret_signs_nobody_in(provider):
+    provider.metadata = {"token_endpoint_auth_methods_supported": BOTH_METHODS}
+    provider.secret = "another"
+
+    assert sign_on()[0].is_anonymous
+
+
+@pytest.mark.parametrize(
+    ("header", "keys", "is_accepted"),
+    [
+        ({}, [published(KEY)], True),
+        ({}, [published(KEY, kid="1")], True),
+        ({"kid": "1"}, [published(KEY)], True),
+        ({}, [{"kty": "EC"}, published(OTHER_KEY), published(KEY), published(OTHER_KEY)], True),
+        ({}, [published(OTHER_KEY)], False),
+        ({}, [published(KEY, use="enc")], False),
+        ({}, [published(KEY, alg="RS512")], False),
+        ({"kid": "1"}, [published(KEY, kid="2")], False),
+    ],
+)
+def test_a_key_needs_no_kid_but_must_have_signed_the_token(provider, header, keys, is_accepted):
+    provider.header, provider.published = header, keys
+
+    assert sign_on()[0].is_authenticated == is_accepted
+
+
+def test_the_way_back_is_at_the_public_address(provider, settings):
+    settings.PUBLIC_URL = "https://icu.example:8443"
+
+    assert sign_on()[0].is_authenticated
+    assert provider.asked["redirect_uri"] == "https://icu.example:8443/single-sign-on/return/"
