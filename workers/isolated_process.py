@@ -1,12 +1,13 @@
 """Doing one job in a child process, where a crash costs nothing else."""
 
-import os
 import subprocess
 import sys
 import threading
 from typing import TYPE_CHECKING
 
 import django
+
+from workers.parent_process import wait_for_parents_end
 
 if TYPE_CHECKING:
     from webapp.jobs.execution import Attempt
@@ -23,15 +24,6 @@ def run_isolated(attempt: "Attempt") -> None:
         while child.poll() is None and not attempt.closing.wait(0.1):
             pass
     recover(attempt.held)  # a child that did not crash has let go of the job
-
-
-def wait_for_parents_end() -> None:
-    """Block until the parent process has ended.
-
-    The parent holds our standard input, a pipe that closes even when the parent is killed.
-    """
-    while os.read(sys.stdin.fileno(), 1):
-        pass
 
 
 def _run_in_child(job_id: str, claim: str) -> None:

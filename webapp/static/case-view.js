@@ -3,6 +3,7 @@
 
 import { stayTime } from "./clock.js";
 import { showPageError } from "./page-error.js";
+import { fetchUntilAnswered } from "./polling.js";
 
 const SHORTEST_S = 1;
 const CLOSE_UP_S = 120;
@@ -148,7 +149,8 @@ async function fetchChart(request, signal) {
   for (const [name, value] of Object.entries(request)) query.set(name, value);
   query.set("width", box.clientWidth);
   if (needsOverview) query.set("overview", "1");
-  const response = await fetch(`${holder.dataset.url}?${query}`, { signal, headers: { Accept: "application/json" } });
+  const ask = shown?.pending ? fetchUntilAnswered : fetch; // a failure must not end the wait for channels
+  const response = await ask(`${holder.dataset.url}?${query}`, { signal, headers: { Accept: "application/json" } });
   if (response.redirected) location.reload();
   if (response.ok) return response.json();
   const { error } = await response.json().catch(() => ({}));

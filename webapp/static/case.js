@@ -9,6 +9,7 @@ import { listenForMarking } from "./case-marking.js";
 import { keepOverview } from "./case-overview.js";
 import { makeTabs, openPanel } from "./case-tabs.js";
 import { changeAddress, draw, drawAnew, holder, showMoment, showRange, shown } from "./case-view.js";
+import { fetchUntilAnswered } from "./polling.js";
 
 const AROUND_A_SPAN_S = 900;
 const PENDING_EVERY_MS = 3000;
@@ -64,7 +65,7 @@ async function followPendingChannels() {
   wasPending = shown.pending;
   if (shown.pending) pendingTimer = setTimeout(drawAnew, PENDING_EVERY_MS);
   if (!haveArrived) return;
-  const page = new DOMParser().parseFromString(await (await fetch(location.href)).text(), "text/html");
+  const page = new DOMParser().parseFromString(await (await fetchUntilAnswered(location.href)).text(), "text/html");
   document.getElementById("channels")?.replaceChildren(...page.querySelectorAll("#channels > li"));
   if (!document.querySelector("#event-form [name=event-label]")?.value) htmx.trigger(document.body, "notes-read");
 }
