@@ -29,6 +29,7 @@ from webapp.imports.reconciliation import PatientChanges, changes_for
 from webapp.imports.storable import storable
 from webapp.jobs.execution import Attempt
 from webapp.records.answers import EVERY_FILE, answers_for, as_answers
+from webapp.records.joining import Joining
 from webapp.records.measurands import measurands_in
 from webapp.records.models import Record, ReferencePoint, Upload, UploadFile
 from webapp.records.shapes import (
@@ -40,7 +41,7 @@ from webapp.records.shapes import (
     StoredPlacement,
     StoredSurvey,
 )
-from webapp.records.uploads import join_pieces, open_bundle
+from webapp.records.uploads import open_bundle
 from webapp.studies.models import Patient, Study
 
 _LONGEST_LABEL = 200
@@ -59,14 +60,19 @@ def read_upload(attempt: Attempt) -> None:
     """Do the job that reads an upload's files, and store their plan and their preview."""
     upload = attempt.job.upload
     answers = {EVERY_FILE: {"patient": upload.patient}} | upload.answers
-    with storage.scratch() as work:
-        just_stored = join_pieces(upload, work, lambda share: attempt.progress(0.2 * share))
-        proposal = propose(
-            upload.study,
-            open_bundle(upload, work, just_stored=just_stored),
-            answers,
-            lambda s: attempt.progress(0.2 + 0.8 * s),
-        )
+    with storage.scratch() as work, Joining(upload) as joining:
+
+        def report(share: float) -> None:
+            attempt.progress(0.95 * share)
+            joining.record_joined()
+
+        try:
+            bundle = open_bundle(upload, work, joining=joining)
+            proposal = propose(upload.study, bundle, answers, report)
+        except InputError:
+            joining.finish(attempt.progress)  # a damaged file is the first thing to mend
+            raise
+        joining.finish(lambda share: attempt.progress(0.95 + 0.05 * share))
     key = f"{upload.folder}/plans/{attempt.job.claim}.json"
     default_storage.save(key, ContentFile(json.dumps(proposal.plan, allow_nan=False).encode()))
     earlier = UploadFile.objects.filter(

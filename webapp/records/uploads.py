@@ -2,11 +2,10 @@
 
 import contextlib
 import zlib
-from collections.abc import Collection, Iterable, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass
 from datetime import timedelta
-from functools import cache, partial
+from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
@@ -19,22 +18,19 @@ from django.utils import timezone
 from analysis.core.errors import InputError
 from analysis.core.signal import Progress
 from analysis.core.wording import listed, quoted
-from analysis.io.files import Bundle, File, fresh_path, is_clutter, tidy_name
+from analysis.io.files import Bundle, File, is_clutter, tidy_name
 from analysis.io.limits import Limits
 from webapp import storage
 from webapp.accounts.models import User
 from webapp.common.digests import digest_of
 from webapp.jobs.models import Job
 from webapp.jobs.queue import enqueue
+from webapp.records.joining import Joining, mark_whole
 from webapp.records.models import Upload, UploadFile
 from webapp.studies.models import Study
 
 ABANDONED_AFTER = timedelta(days=7)
 _LONGEST_NAME = 500
-
-
-class _DamagedPieceError(Exception):
-    """A stored piece of a file is missing, or does not match its checksum."""
 
 
 class Announced(NamedTuple):
@@ -49,11 +45,11 @@ class Announced(NamedTuple):
 class _Original(File):
     """A stored upload's file. Fetching it checks it against the checksum that it arrived with."""
 
-    checksum: str
+    checksum: Callable[[], str]
 
     def sha256(self) -> str:
         self.fetch()
-        return self.checksum
+        return self.checksum()
 
 
 def create_upload(study: Study, user: User | None, **fields: object) -> Upload:
@@ -171,25 +167,10 @@ def _job_of(upload: Upload) -> QuerySet[Job]:
     return Job.objects.filter(pk=upload.job_id)
 
 
-def join_pieces(upload: Upload, work: Path, progress: Progress) -> set[int]:
-    """Store each file that is still in pieces as a whole one, and return those files' ids."""
-    waiting = list(upload.files.filter(sha256=""))
-    threads = ThreadPoolExecutor(2)  # they touch only files, and this thread the database
-    try:
-        checksums = [threads.submit(_join, row, work) for row in waiting]
-        for done, (row, checksum) in enumerate(zip(waiting, checksums, strict=True)):
-            progress(done / len(waiting))
-            try:
-                _mark_whole(row, checksum.result())
-            except _DamagedPieceError:
-                UploadFile.objects.filter(pk=row.pk, sha256="").update(received=0)
-                raise InputError(
-                    f"{row.name} was damaged on the server. Upload it again."
-                ) from None
-            storage.delete_on_commit(row.pieces)
-    finally:
-        threads.shutdown(cancel_futures=True)
-    return {row.pk for row in waiting}
+def join_pieces(upload: Upload, _work: Path, progress: Progress) -> None:
+    """Store each file that is still in pieces as a whole one."""
+    with Joining(upload) as joining:
+        joining.finish(progress)
 
 
 def add_local_files(upload: Upload, files: Iterable[File]) -> None:
@@ -198,34 +179,23 @@ def add_local_files(upload: Upload, files: Iterable[File]) -> None:
     rows = register_files(upload, [Announced(file.name, file.size) for file in files])
     for file, row in zip(files, rows, strict=True):
         if row:
-            _mark_whole(row, _store_original(row, file.fetch()))
-
-
-def _mark_whole(row: UploadFile, checksum: str) -> None:
-    UploadFile.objects.filter(pk=row.pk).update(sha256=checksum, received=row.size)
+            storage.save(row.key, file.fetch())
+            mark_whole(row, File.at(file.fetch()).sha256())
 
 
 def open_bundle(
-    upload: Upload, work: Path, only: Collection[str] = (), just_stored: Collection[int] = ()
+    upload: Upload, work: Path, only: Collection[str] = (), joining: Joining | None = None
 ) -> Bundle:
     """Return the upload's files as a `Bundle`. Each is fetched from storage when it is read.
 
     `only` names the files wanted, so that one record of thousands does not pay for them all.
 
-    The files `just_stored` are not checked against the checksums that were just taken of them.
+    Fetching a file of the `joining` waits until it is whole.
     """
     rows = upload.files.filter(name__in=only) if only else upload.files.all()
     if len(rows) < len(only):
         rows = upload.files.filter(Q(name__in=only) | Q(name__iendswith=".zip"))
-    files = (
-        _Original(
-            row.name,
-            row.size,
-            cache(partial(_fetch_or_ask_again, row, work, row.pk in just_stored)),
-            row.sha256,
-        )
-        for row in rows
-    )
+    files = (_original(row, work, joining) for row in rows)
     return Bundle(files, work, Limits.from_environment())
 
 
@@ -249,32 +219,19 @@ def discard_abandoned() -> None:
         discard_upload(upload)
 
 
-def _store_original(row: UploadFile, path: Path) -> str:
-    """Store the whole file under the row's key, and return its checksum."""
-    storage.save(row.key, path)
-    return File.at(path).sha256()
+def _original(row: UploadFile, work: Path, joining: Joining | None) -> _Original:
+    is_new = joining is not None and joining.includes(row)
 
+    def checksum() -> str:
+        return joining.wait_for(row) if joining and is_new else row.sha256
 
-def _join(row: UploadFile, work: Path) -> str:
-    """Store the whole file and return its checksum, or raise `_DamagedPieceError`.
+    @cache
+    def fetch() -> Path:
+        checksum()  # which waits until the file is whole
+        # A new file is not checked against the checksum that has just been taken of it.
+        return _fetch_or_ask_again(row, work, trusted=is_new)
 
-    A piece is named by its offset and CRC. Two overlap if a part was sent again with other bounds.
-    """
-    names = [key.rpartition("/")[2].partition("-") for key, _ in storage.sizes(row.pieces)]
-    path = fresh_path(work)
-    with path.open("wb") as whole:
-        for offset, dash, crc in sorted(names, key=lambda name: int(name[0])):
-            with contextlib.suppress(FileNotFoundError):
-                with default_storage.open(f"{row.pieces}/{offset}{dash}{crc}") as stored:
-                    piece = stored.read()
-                if int(offset) <= whole.tell() and (not crc or int(crc) == zlib.crc32(piece)):
-                    whole.write(piece[whole.tell() - int(offset) :])
-    try:
-        if path.stat().st_size != row.size:
-            raise _DamagedPieceError
-        return _store_original(row, path)
-    finally:
-        path.unlink()
+    return _Original(row.name, row.size, fetch, checksum)
 
 
 def _fetch_or_ask_again(row: UploadFile, work: Path, trusted: bool) -> Path:
