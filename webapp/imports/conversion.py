@@ -3,9 +3,9 @@
 from analysis.io import stored
 from webapp import storage
 from webapp.jobs.execution import Attempt
-from webapp.records.channel_sets import request_channels
+from webapp.records.channel_sets import has_more_to_store, request_channels
 from webapp.records.models import Record
-from webapp.records.originals import open_original
+from webapp.records.originals import as_imported, open_raw
 from webapp.runs.scheduling import request_run
 
 
@@ -17,7 +17,8 @@ def ingest_record(attempt: Attempt) -> None:
     record = attempt.job.record
     folder = attempt.new_folder("signals")
     with storage.scratch() as work, storage.scratch() as converted:
-        signal = open_original(record, work).abp
+        raw = open_raw(record, work)
+        signal = as_imported(record, raw).abp
         stored.write_signal(signal, converted, attempt.progress)
         storage.save_all(folder, converted)
     with attempt.publishing():
@@ -25,4 +26,4 @@ def ingest_record(attempt: Attempt) -> None:
         record.fs = signal.fs
         record.save(update_fields=["folder", "fs"])
         request_run(Record.objects.select_related("patient__study").get(pk=record.pk))
-        request_channels(record)
+        request_channels(record, is_needed=has_more_to_store(record, raw))

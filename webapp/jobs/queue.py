@@ -31,6 +31,12 @@ def enqueue(study: Study, task: str, title: str, *, batch: int = 0) -> Job:
     return job
 
 
+def add_done(study: Study, task: str, title: str, *, batch: int = 0) -> Job:
+    """Create a job that is already done, for a subject that must have one but needs no work."""
+    ended = {"state": Job.State.DONE, "progress": 1, "ended_at": timezone.now()}
+    return Job.objects.create(study=study, task=task, title=title, batch=batch, **ended)
+
+
 def cancel(jobs: QuerySet[Job]) -> None:
     """Cancel those of the jobs that are queued or running.
 

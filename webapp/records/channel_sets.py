@@ -16,11 +16,11 @@ from analysis.io.vocabulary import pressure_unit
 from analysis.io.waveforms.channel_kinds import kind_of
 from analysis.io.waveforms.file_notes import FileNotes, read_notes
 from analysis.io.waveforms.pressure_scale import scaled
-from analysis.io.waveforms.raw_record import RawRecord
+from analysis.io.waveforms.raw_record import Channel, RawRecord
 from webapp import storage
 from webapp.jobs.execution import Attempt
 from webapp.jobs.models import Job
-from webapp.jobs.queue import enqueue, retry
+from webapp.jobs.queue import add_done, enqueue, retry
 from webapp.records.models import ChannelSet, Event, Record
 from webapp.records.originals import open_raw
 from webapp.records.shapes import DrawnChannel
@@ -31,10 +31,19 @@ _RETRY_AFTER = timedelta(days=1)
 _MOST_AT_ONCE = 200
 
 
-def request_channels(record: Record) -> None:
-    """Queue the job that stores a record's other channels. Call this in a transaction."""
+def has_more_to_store(record: Record, raw: RawRecord) -> bool:
+    """Tell whether the record has a channel besides the arterial one, or may have notes."""
+    return bool(_other_channels(record, raw)) or raw.may_have_notes
+
+
+def request_channels(record: Record, *, is_needed: bool = True) -> None:
+    """Queue the job that stores a record's other channels. Call this in a transaction.
+
+    A job that is not needed is stored as done, so the record's files are not opened again.
+    """
     title = f"Preparing the other channels of {record.name}"
-    job = enqueue(record.patient.study, "store_channels", title, batch=record.upload_id)
+    add_job = enqueue if is_needed else add_done
+    job = add_job(record.patient.study, "store_channels", title, batch=record.upload_id)
     ChannelSet.objects.create(record=record, job=job)
 
 
@@ -77,12 +86,20 @@ def store_channels(attempt: Attempt) -> None:
         _store_events(Record.objects.select_for_update().get(pk=record.pk), found)
 
 
+def _roles_by_name(record: Record) -> dict[str, str]:
+    return {channel["name"]: channel["role"] for channel in record.survey["channels"]}
+
+
+def _other_channels(record: Record, raw: RawRecord) -> list[Channel]:
+    roles = _roles_by_name(record)
+    return [channel for channel in raw.channels if roles.get(channel.name) != "abp"]
+
+
 def _write_channels(
     record: Record, raw: RawRecord, folder: Path, progress: Progress
 ) -> tuple[list[DrawnChannel], list[str]]:
     """Write all but the arterial channel, and return them with a sentence for each left out."""
-    roles = {channel["name"]: channel["role"] for channel in record.survey["channels"]}
-    others = [channel for channel in raw.channels if roles.get(channel.name) != "abp"]
+    roles, others = _roles_by_name(record), _other_channels(record, raw)
     written: list[DrawnChannel] = []
     warnings = []
     if len(others) > 1:

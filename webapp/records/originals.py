@@ -17,7 +17,12 @@ def open_original(record: Record, work: Path) -> Recording:
 
     Its signals can be read for as long as `work` exists.
     """
-    return map_channels(open_raw(record, work), as_answers(record.answers).choices).recording
+    return as_imported(record, open_raw(record, work))
+
+
+def as_imported(record: Record, raw: RawRecord) -> Recording:
+    """Give the opened record's channels the roles and the units that it was imported with."""
+    return map_channels(raw, as_answers(record.answers).choices).recording
 
 
 def open_raw(record: Record, work: Path) -> RawRecord:

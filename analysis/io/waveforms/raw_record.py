@@ -89,6 +89,11 @@ class RawRecord:
         object.__setattr__(self, "warnings", [printable(text) for text in self.warnings])
 
     @property
+    def may_have_notes(self) -> bool:
+        """Tell whether the file's format has a place for notes, without reading any."""
+        return self.notes is not tuple
+
+    @property
     def duration_s(self) -> float:
         return max((channel.signal.duration_s for channel in self.channels), default=0.0)
 
