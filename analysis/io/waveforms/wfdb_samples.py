@@ -142,8 +142,10 @@ class SignalFile:
 
 
 def _physical(counts: np.ndarray, spec: SignalSpec) -> FloatArray:
-    values = np.subtract(counts, spec.baseline, dtype=np.float64)
+    values = counts.astype(np.float64)
+    values -= spec.baseline
     values /= spec.gain or 1
-    if (invalid := invalid_count(spec.format)) is not None:
+    invalid = invalid_count(spec.format)
+    if invalid is not None and counts.min() <= invalid:
         values[counts == invalid] = np.nan
     return values
