@@ -2,6 +2,7 @@ import hashlib
 import threading
 import zlib
 
+import edfio
 import numpy as np
 import pytest
 from django.core.files.base import ContentFile
@@ -14,7 +15,7 @@ from webapp import storage
 from webapp.cases.channels import channels_pending
 from webapp.records import joining, uploads
 from webapp.records.joining import Joining
-from webapp.records.models import Record
+from webapp.records.models import Event, Record
 from webapp.stays.stay import stay_of
 
 CONTENT = np.random.default_rng(0).bytes(2_500_000)
@@ -108,3 +109,13 @@ def test_a_record_with_only_its_pressure_needs_no_worker_for_other_channels(ada,
     attempts = Record.objects.values_list("name", "channel_set__job__attempts")
     assert dict(attempts) == {"alone": 0, "both": 1}
     assert not channels_pending(stay_of(ada.study.patients.get(label="alone")))
+
+
+def test_a_record_with_only_its_pressure_still_gives_its_notes(ada, tmp_path):
+    pressure = edfio.EdfSignal(pulses(20), 125, label="ABP", physical_dimension="mmHg")
+    note = edfio.EdfAnnotation(2, None, "Fluid")
+    edfio.Edf([pressure], annotations=[note]).write(tmp_path / "bed.edf")
+
+    ada.add(tmp_path / "bed.edf")
+
+    assert list(Event.objects.values_list("start_s", "label")) == [(2, "Fluid")]
