@@ -10,6 +10,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
+from http import HTTPStatus
 from pathlib import Path
 
 import numpy as np
@@ -48,6 +49,11 @@ def write_cohort(folder: Path, patients: int, days: float) -> list[Path]:
     people = (f"p{n:03},{40 + n % 45},{'MF'[n % 2]}\n" for n in range(patients))
     (folder / "patients.csv").write_text("patient,age,sex\n" + "".join(people))
     return sorted(folder.iterdir())
+
+
+def open_page(person: Person, path: str) -> None:
+    """Ask until the page itself comes. While a worker computes it, the answer is its progress."""
+    eventually(lambda: person.get(path).status_code != HTTPStatus.ACCEPTED, _LONGEST_S, _POLL_S)
 
 
 class Crowd:
@@ -97,7 +103,7 @@ class Crowd:
     def _timed(self, person: Person, path: str) -> float:
         began = time.perf_counter()
         try:
-            person.get(path)
+            open_page(person, path)
         except requests.RequestException as error:
             self.errors.append(str(error))
         return time.perf_counter() - began
@@ -130,7 +136,7 @@ def cohort(
         meanwhile_s = _single_record_s(person, single)
         overtook = not person.is_idle(study)
         person.wait_for(study, _LONGEST_S, _POLL_S)
-        person.get(f"{study}cohort/ranking/")
+        eventually(lambda: _has_current_ranking(person, study), _LONGEST_S, _POLL_S)
         ranked = time.perf_counter()
 
     paired = {pair["patient"] for pair in person.pairs(study) if pair["liljestrand"]}
@@ -167,6 +173,12 @@ def scaling(data: Path, person: Person, files: list[Path]) -> None:
     print(f"One worker {one:.1f} s, two workers {two:.1f} s: {one / two:.2f} times as fast")
 
 
+def _has_current_ranking(person: Person, study: str) -> bool:
+    """A study that has just changed may show an earlier ranking, with a warning."""
+    page = person.get(f"{study}cohort/ranking/")
+    return page.status_code == HTTPStatus.OK and 'id="as-of"' not in page.text
+
+
 def _single_record_s(host: Person, files: list[Path]) -> float:
     began = time.perf_counter()
     Person(host.url, host).import_study("A colleague's", files)
@@ -183,9 +195,12 @@ def _sizes(data: Path) -> dict[str, int]:
 
 def main(words: Sequence[str] = ()) -> None:
     parser = argparse.ArgumentParser(description="At full size it needs 40 GB in TMPDIR.")
-    parser.add_argument("--patients", type=int, default=120)
+    parser.add_argument("--patients", type=int, default=120, help="in the cohort")
     parser.add_argument("--days", type=float, default=2.3)
     parser.add_argument("--people", type=int, nargs="*", default=[0, 20], help="who browse")
+    parser.add_argument(
+        "--no-browsing", dest="people", action="store_const", const=[0], help="as --people 0"
+    )
     parser.add_argument("--scaling", type=int, default=16, help="patients for two workers, or 0")
     options = parser.parse_args(words)
     with tempfile.TemporaryDirectory(prefix="pulsebench-load-") as name:
