@@ -64,7 +64,7 @@ def stacked(panels: Sequence[Panel]) -> Stack:
 
         # Plotly leaves out an axis that has no trace.
         for trace in list(panel.traces) or [_no_trace(panel)]:
-            drawn = trace | {"yaxis": f"y{suffix}"}
+            drawn: Trace = trace | {"yaxis": f"y{suffix}"}
             if readout := drawn.pop(_READOUT, None):
                 stack.readouts.append(readout | {"trace": len(stack.traces), "unit": panel.unit})
             stack.traces.append(drawn)

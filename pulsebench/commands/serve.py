@@ -19,6 +19,7 @@ from webapp.common.public_address import configured_origin
 
 _EVERY_ADDRESS = ("0.0.0.0", "::")
 _GRACE_S = 10
+_RECEIVE_BYTES = 2**18  # with the usual 8 kB, one piece of an upload takes a thousand reads
 _THREADS = 32  # most of them wait, such as for a worker to compute a download
 _BEHIND_A_PROXY = {"trusted_proxy": "*", "trusted_proxy_headers": {"x-forwarded-proto"}}
 
@@ -45,6 +46,7 @@ def run(arguments: Namespace) -> int:
             port=arguments.port,
             threads=_THREADS,
             ident="",
+            recv_bytes=_RECEIVE_BYTES,
             max_request_body_size=settings.DATA_UPLOAD_MAX_MEMORY_SIZE,
             **(_BEHIND_A_PROXY if settings.BEHIND_HTTPS else {}),
         )

@@ -72,7 +72,7 @@ def import_archive(attempt: Attempt) -> None:
             storage.delete_on_commit(upload.folder)
 
     with storage.scratch() as work:
-        uploads.join_pieces(upload, work, attempt.progress)
+        uploads.join_pieces(upload, attempt.progress)
         row = upload.files.get()
         file = File.at(storage.local_path(row.key, work), row.name.rpartition("/")[2])
         try:

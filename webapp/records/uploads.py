@@ -167,7 +167,7 @@ def _job_of(upload: Upload) -> QuerySet[Job]:
     return Job.objects.filter(pk=upload.job_id)
 
 
-def join_pieces(upload: Upload, _work: Path, progress: Progress) -> None:
+def join_pieces(upload: Upload, progress: Progress) -> None:
     """Store each file that is still in pieces as a whole one."""
     with Joining(upload) as joining:
         joining.finish(progress)
