@@ -99,6 +99,12 @@ def parser() -> argparse.ArgumentParser:
     restore.add_argument("--check", action="store_true", help="verify the backup and store nothing")
     _add_data_flag(restore)
 
+    verify = command("verify", "check every stored file against the database")
+    verify.add_argument(
+        "--rebuild", action="store_true", help="make derived files again from the kept uploads"
+    )
+    _add_data_flag(verify)
+
     command("manage", "run one of Django's commands, such as changepassword")
     return root
 

@@ -4,6 +4,7 @@ import contextlib
 import importlib
 import itertools
 import logging
+import threading
 
 import numpy as np
 from django.db import DatabaseError, connection
@@ -21,6 +22,7 @@ from webapp.operations.models import Worker
 from webapp.records.channel_sets import request_missing_channels
 from webapp.records.uploads import discard_abandoned
 from webapp.server.status import report_worker
+from webapp.server.verification import record_missing_checksums
 from workers.slots import Slots
 
 _SWEEP_EVERY_S = queue.SILENT_FOR.total_seconds() / 18
@@ -32,6 +34,7 @@ logger = logging.getLogger(__name__)
 
 def run_chores(slots: Slots) -> None:
     """Report this worker, sweep the queue and now and then tidy up, until the worker closes."""
+    threading.Thread(target=_record_checksums, args=[slots.closing], daemon=True).start()
     for sweeps in itertools.count():
         chores = [lambda: report_worker(slots.count), queue.sweep, request_missing_channels]
         chores.append(discard_outdated)
@@ -45,6 +48,16 @@ def run_chores(slots: Slots) -> None:
                 connection.close()
         if slots.closing.wait(_SWEEP_EVERY_S):
             return
+
+
+def _record_checksums(closing: threading.Event) -> None:
+    """Record the checksums of an earlier release's files, which may take hours."""
+    try:
+        record_missing_checksums(closing)
+    except Exception:  # a backup, a verification or the next worker to start does the rest
+        logger.exception("Not all of the older files were given a checksum.")
+    finally:
+        connection.close()
 
 
 def sign_off() -> None:

@@ -14,6 +14,7 @@ from analysis.report.blocks import Block, Cell, Column, Section, Table
 
 ASSETS = Path(__file__).with_name("assets")
 DISCLAIMER = "For research, not for clinical decisions."
+_PLOTLY_LEFT_OUT = b"<script>/* Pulsebench puts Plotly here on download. */</script>"
 _IMPORT = re.compile(r'^import \{[^}]*\} from "\./([\w-]+\.js)";\n', re.MULTILINE)
 
 
@@ -36,10 +37,6 @@ def report_html(
     title: str, sections: Sequence[Section], *, simulated: bool, subtitle: str = ""
 ) -> str:
     """Return the report as one HTML file, with its styles and scripts inside it."""
-
-    def inline(text: str) -> str:
-        return text.replace("</script", r"<\/script")
-
     return (
         _templates()
         .get_template("report.html")
@@ -51,10 +48,32 @@ def report_html(
             version=VERSION,
             disclaimer=DISCLAIMER,
             style=(ASSETS / "base.css").read_text(encoding="utf-8"),
-            plotly=inline((plotly_folder() / "plotly.min.js").read_text(encoding="utf-8")),
-            figures=inline(_with_imports("figures.js", set())),
+            plotly=_plotly(),
+            figures=_inline(_with_imports("figures.js", set())),
         )
     )
+
+
+def without_plotly(report: bytes) -> bytes:
+    """Return a report with a mark in place of its megabytes of Plotly, for storing."""
+    return report.replace(_plotly_element(), _PLOTLY_LEFT_OUT)
+
+
+def with_plotly(report: bytes) -> bytes:
+    """Return a stored report as a file that opens offline. One that has Plotly is unchanged."""
+    return report.replace(_PLOTLY_LEFT_OUT, _plotly_element(), 1)
+
+
+def _plotly_element() -> bytes:
+    return f"<script>{_plotly()}</script>".encode()
+
+
+def _plotly() -> str:
+    return _inline((plotly_folder() / "plotly.min.js").read_text(encoding="utf-8"))
+
+
+def _inline(script: str) -> str:
+    return script.replace("</script", r"<\/script")
 
 
 def table_csv(table: Table) -> bytes:

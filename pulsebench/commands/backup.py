@@ -5,6 +5,7 @@ from argparse import Namespace
 from analysis.core.errors import InputError
 from pulsebench.commands.console import progress_bar, warn
 from pulsebench.commands.site import explaining_faults, start_django
+from pulsebench.commands.verify import report_faults
 
 
 def run(arguments: Namespace) -> int:
@@ -17,5 +18,11 @@ def run(arguments: Namespace) -> int:
         manifest = back_up(arguments.archive, progress)
     if not any(app == "operations" for app, _ in manifest.migrations):
         warn(["This database is the first release's. Its backup is whole if its server was idle."])
+    if manifest.faults:
+        return report_faults(
+            manifest.faults,
+            f"{arguments.archive} is INCOMPLETE. It holds {manifest}.",
+            "Check that --data is the server's folder, and run `pulsebench verify`.",
+        )
     print(f"Wrote {arguments.archive}, with {manifest}.")
     return 0

@@ -4,6 +4,7 @@ from argparse import Namespace
 
 from pulsebench.commands.console import progress_bar
 from pulsebench.commands.site import explaining_faults, start_django
+from pulsebench.commands.verify import report_faults
 
 
 def run(arguments: Namespace) -> int:
@@ -13,9 +14,19 @@ def run(arguments: Namespace) -> int:
 
     if arguments.check:
         with progress_bar("Checking") as progress:
-            print(f"{arguments.archive} is whole. It holds {check(arguments.archive, progress)}.")
+            manifest = check(arguments.archive, progress)
+        if manifest.faults:
+            outcome = f"{arguments.archive} is INCOMPLETE. It holds {manifest}."
+            return report_faults(manifest.faults, outcome, "The rest can be restored.")
+        print(f"{arguments.archive} is whole. It holds {manifest}.")
         return 0
     with explaining_faults(), progress_bar("Restoring") as progress:
         manifest = restore(arguments.archive, progress)
+    if manifest.faults:
+        return report_faults(
+            manifest.faults,
+            f"Restored what is sound of {manifest}.",
+            "Run `pulsebench verify --rebuild` to make the derived ones again.",
+        )
     print(f"Restored {manifest}. Everyone will have to sign in again.")
     return 0

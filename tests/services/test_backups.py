@@ -147,7 +147,7 @@ def rewritten(path, changed=None, **fields):
         ({"tables/studies.study": None}, {}, "damaged or cut short"),
         ({"pulsebench-backup.json": "[1]"}, {}, "damaged or cut short"),
         ({"pulsebench-backup.json": None}, {}, "not a backup"),
-        ({}, {"format": 2}, "newer Pulsebench"),
+        ({}, {"format": 3}, "newer Pulsebench"),
         ({}, {"migrations": [["studies", "9999_later"]], "version": "9.0"}, "from Pulsebench 9.0"),
     ],
 )

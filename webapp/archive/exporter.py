@@ -6,53 +6,108 @@ import io
 import json
 import zipfile
 from collections.abc import Callable, Iterator
+from dataclasses import asdict, replace
 from functools import partial
 from pathlib import Path
-from typing import IO, Any
+from typing import Any
 
-from django.core.files.storage import default_storage
 from django.db import connection, transaction
 from django.db.models import Model, Q, QuerySet
 from django.utils import timezone
 
-from analysis.core.errors import InputError
 from analysis.core.version import VERSION
 from webapp import storage
 from webapp.accounts.models import User
 from webapp.archive.layout import FILES, FORMAT, MANIFEST, archived_models, rows_name
+from webapp.archive.study_files import files_of
 from webapp.bin.entries import binned_originals
 from webapp.jobs.models import Job
 from webapp.records.models import Upload, UploadFile
+from webapp.storage import checksums
+from webapp.storage.audit import CHANGED, Audit, Fault
+from webapp.storage.inventory import NamedFile
 from webapp.studies import history
 from webapp.studies.models import Study
 from webapp.studies.rows import fields_of, foreign_keys_of, rows_in
 
 _PIECE_BYTES = 2**20
-
-_Sources = dict[str, Callable[[], IO[bytes]]]
-"""How to open each file, by its name in the archive."""
+_MOST_READ_AHEAD_BYTES = 2**30
 
 
-def export_study(user: User | None, study: Study) -> Iterator[bytes]:
+def export_study(
+    user: User | None, study: Study, on_faults: Callable[[list[Fault]], object] = lambda _: None
+) -> Iterator[bytes]:
     """Yield the study's archive in pieces, and note the export in its history.
 
-    The rows are all read, and the files looked for, before the first piece is given.
+    Files that are missing or damaged are listed in the manifest and the history, and are given to
+    `on_faults`. The rows are all read before the first piece is given.
     """
     with storage.scratch() as work:
-        sources, manifest = _snapshot(study, work)
+        tables, named, manifest = _snapshot(study, work)
+        audit = Audit(named, dict(storage.sizes(study.folder)))
         history.note(user, study, "exported", "the study", changes_results=False)
         pipe = _Pipe()
         with zipfile.ZipFile(pipe, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
-            for name, open_source in sources.items():
+            for name, pieces in _members(study, tables, audit):
                 checksum = hashlib.sha256()
-                with open_source() as source, archive.open(name, "w", force_zip64=True) as packed:
-                    while piece := source.read(_PIECE_BYTES):
+                with archive.open(name, "w", force_zip64=True) as packed:
+                    for piece in pieces:
                         checksum.update(piece)
                         packed.write(piece)
                         yield from pipe.drain()
                 manifest["checksums"][name] = checksum.hexdigest()
+            faults = list(audit.faults.values())
+            manifest["faults"] = [
+                asdict(replace(fault, key=_name_in_archive(study, fault.key))) for fault in faults
+            ]
             archive.writestr(MANIFEST, json.dumps(manifest, indent=1))
+        checksums.record(audit.adopted)
+        if faults:
+            lost = {"Missing or damaged": list(map(str, faults))}
+            subject = "an incomplete archive"
+            history.note(user, study, "exported", subject, after=lost, changes_results=False)
+            on_faults(faults)
         yield from pipe.drain()
+
+
+def foreseen_faults(study: Study) -> list[Fault]:
+    """Return the faults that an export would meet, as far as a page can wait to find them.
+
+    Every file's presence and size are checked, and the contents of the smallest, up to 1 GiB.
+    """
+    with _consistent_reads():
+        named = _named_files(study)
+    sizes = dict(storage.sizes(study.folder))
+    audit = Audit(named, sizes)
+    read_bytes = 0
+    for key in sorted(audit.files.keys() & sizes.keys(), key=sizes.__getitem__):
+        expected = audit.files[key].checksum
+        read_bytes += sizes[key]
+        if expected and expected.size not in (None, sizes[key]):
+            audit.add_fault(key, CHANGED)
+        elif read_bytes <= _MOST_READ_AHEAD_BYTES:
+            audit.check(key)
+    return list(audit.faults.values())
+
+
+def _members(
+    study: Study, tables: dict[str, Path], audit: Audit
+) -> Iterator[tuple[str, Iterator[bytes]]]:
+    """Yield the name and the pieces of each file of the archive, the manifest aside."""
+    for name, path in tables.items():
+        with path.open("rb") as rows:
+            yield name, iter(partial(rows.read, _PIECE_BYTES), b"")
+    for key in audit.files:
+        if pieces := audit.read(key):
+            yield _name_in_archive(study, key), pieces
+
+
+def _name_in_archive(study: Study, key: str) -> str:
+    return FILES + key.removeprefix(f"{study.folder}/")
+
+
+def _named_files(study: Study) -> list[NamedFile]:
+    return files_of(study, {model: _rows_to_export(study, model) for model in archived_models()})
 
 
 class _Pipe(io.RawIOBase):
@@ -74,10 +129,9 @@ class _Pipe(io.RawIOBase):
             self._written.clear()
 
 
-def _snapshot(study: Study, work: Path) -> tuple[_Sources, dict[str, Any]]:
-    """Write the study's rows into `work`, and return the archive's files and its manifest."""
-    sources: _Sources = {}
-    with_files: list[Model] = []
+def _snapshot(study: Study, work: Path) -> tuple[dict[str, Path], list[NamedFile], dict[str, Any]]:
+    """Write the study's rows into `work`. Return those files, the stored ones and the manifest."""
+    tables = {}
     user_ids = set()
     with _consistent_reads():
         for model in archived_models():
@@ -90,18 +144,9 @@ def _snapshot(study: Study, work: Path) -> tuple[_Sources, dict[str, Any]]:
                     fields = _portable_fields(study, row)
                     print(json.dumps(fields), file=lines)
                     user_ids |= {fields[name] for name in user_columns}
-                    if isinstance(row, UploadFile) or (
-                        fields.get("folder") and model is not Upload
-                    ):
-                        with_files.append(row)
             if path.stat().st_size:
-                sources[rows_name(model)] = partial(io.FileIO, path)
-        manifest = _manifest(Study.objects.get(pk=study.pk), user_ids)
-    for row in with_files:
-        for key in _stored_keys(row):
-            name = FILES + key.removeprefix(f"{study.folder}/")
-            sources[name] = partial(default_storage.open, key)
-    return sources, manifest
+                tables[rows_name(model)] = path
+        return tables, _named_files(study), _manifest(Study.objects.get(pk=study.pk), user_ids)
 
 
 @contextlib.contextmanager
@@ -167,17 +212,3 @@ def _manifest(study: Study, user_ids: set[int]) -> dict[str, Any]:
         "members": {member.user.username: member.get_role_display() for member in members},
         "checksums": {},
     }
-
-
-def _stored_keys(row: Any) -> list[str]:
-    """Return the storage keys of a row's files, or raise `InputError` if they are missing."""
-    if isinstance(row, UploadFile):
-        keys = [row.key] if default_storage.exists(row.key) else []
-    else:
-        keys = sorted(key for key, _ in storage.sizes(row.folder))
-    if not keys:
-        raise InputError(
-            f"The files of {history.describe(row)} are missing from the server's storage, so "
-            "the archive would not be whole. Restore them from a backup."
-        )
-    return keys

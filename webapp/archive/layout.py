@@ -1,6 +1,7 @@
 """What an archive holds, and where.
 
-    manifest.json      the format, the study, its people by name, and every other file's SHA-256
+    manifest.json      the format, the study, its people by name, every other file's SHA-256,
+                       and the faults: the files that were missing or damaged at the export
     rows/MODEL.jsonl   one row a line, with its folder relative to the study's
     files/FOLDER/...   the stored files, as they are
 
@@ -14,7 +15,8 @@ from webapp.records.models import Scan
 from webapp.studies.models import Study
 from webapp.studies.rows import foreign_keys_of, study_paths
 
-FORMAT = 1
+FORMAT = 2
+"""Format 1 had no list of faults, and each of its frozen reports held a copy of Plotly."""
 MANIFEST = "manifest.json"
 FILES = "files/"
 

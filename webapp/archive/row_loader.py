@@ -93,6 +93,8 @@ class _Loader:
             raise damaged(self._archive.name, f"a row of {rows_name(model)} has no folder")
         if model is Job and fields["state"] in Job.ACTIVE:
             fields |= {"state": Job.State.CANCELLED, "claim": None}
+        elif model is Job and fields["state"] == Job.State.DONE:
+            fields["progress"] = 1
         elif model is Upload:  # a preview can name a stored file, which a job would then read
             outcome = ImportOutcome(only_patient=None, left_out=[])
             fields |= {"state": Upload.State.IMPORTED, "job_id": None, "preview": outcome}

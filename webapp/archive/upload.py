@@ -21,9 +21,15 @@ from webapp.jobs.execution import Attempt
 from webapp.records import uploads
 from webapp.records.models import Upload, UploadFile
 from webapp.records.shapes import ArchiveOutcome
+from webapp.storage.audit import Fault
 from webapp.studies.conflicts import lock_row
 from webapp.studies.models import Study
 from webapp.studies.removal import remove_study
+
+
+class ImportedArchive(ArchiveOutcome, total=False):
+    faults: list[str]
+    """A sentence for each file that was missing or damaged."""
 
 
 def archive_uploads_of(user: User) -> QuerySet[Upload]:
@@ -63,12 +69,14 @@ def start_import(upload: Upload) -> None:
 def import_archive(attempt: Attempt) -> None:
     """Do the job that makes a study of an uploaded archive."""
     upload = attempt.job.upload
+    faults: list[Fault] = []
 
     @contextlib.contextmanager
     def publishing(study: Study) -> Iterator[None]:
         with attempt.publishing():
             yield
-            Upload.objects.filter(pk=upload.pk).update(preview=ArchiveOutcome(study=study.pk))
+            outcome = ImportedArchive(study=study.pk, faults=list(map(str, faults)))
+            Upload.objects.filter(pk=upload.pk).update(preview=outcome)
             storage.delete_on_commit(upload.folder)
 
     with storage.scratch() as work:
@@ -76,7 +84,7 @@ def import_archive(attempt: Attempt) -> None:
         row = upload.files.get()
         file = File.at(storage.local_path(row.key, work), row.name.rpartition("/")[2])
         try:
-            import_study(upload.user, file, attempt.progress, publishing)
+            import_study(upload.user, file, attempt.progress, publishing, faults.extend)
         except InputError:
             storage.delete_on_commit(upload.folder)
             raise

@@ -1,6 +1,7 @@
 """The views that export a study as an archive, and receive an archive to import."""
 
 import itertools
+from http import HTTPStatus
 from typing import cast
 
 from django.conf import settings
@@ -10,27 +11,39 @@ from django.shortcuts import get_object_or_404, redirect, render
 from django.urls import reverse
 from django_htmx.http import HttpResponseClientRefresh
 
+from analysis.core.wording import at_most, counted
 from analysis.io.limits import Limits
 from webapp.accounts.routes import RoutedRequest, signed_in
-from webapp.archive.exporter import export_study
-from webapp.archive.upload import announce_archive, archive_uploads_of, start_import
+from webapp.archive.exporter import export_study, foreseen_faults
+from webapp.archive.upload import (
+    ImportedArchive,
+    announce_archive,
+    archive_uploads_of,
+    start_import,
+)
 from webapp.common.downloads import download
 from webapp.imports.views import announced_files, store_piece
 from webapp.jobs.models import Job
 from webapp.records.models import Upload
-from webapp.records.shapes import ArchiveOutcome
 from webapp.studies.access import fetch
 from webapp.studies.models import Study
 from webapp.studies.removal import remove_study
 
+_MOST_NAMED = 5
+
 
 def export(request: RoutedRequest, study_id: int) -> HttpResponseBase:
-    """Send the study's archive as a download."""
+    """Send the study's archive as a download, after a warning if it would be incomplete."""
     study = fetch(request, Study, study_id)
+    is_incomplete = "incomplete" in request.POST
+    if not is_incomplete and (faults := foreseen_faults(study)):
+        context = {"study": study, "faults": faults}
+        return render(request, "archive/incomplete.html", context, status=HTTPStatus.CONFLICT)
     pieces = export_study(signed_in(request), study)
     first = next(pieces)  # while a refusal can still be shown as a page
     content = itertools.chain([first], pieces)
-    return download(content, study.name, "pulsebench.zip", simulated=study.simulated)
+    name = "incomplete-pulsebench.zip" if is_incomplete else "pulsebench.zip"
+    return download(content, study.name, name, simulated=study.simulated)
 
 
 def import_page(request: RoutedRequest) -> HttpResponse:
@@ -73,8 +86,16 @@ def archive_upload(request: RoutedRequest, archive_id: int) -> HttpResponse:
     if upload.job.state != Job.State.DONE:
         messages.error(request, upload.job.error)
         return redirect("import-study")
-    messages.info(request, "The study has been imported. You are its only member.")
-    return redirect("study", cast(ArchiveOutcome, upload.preview)["study"])
+    outcome = cast(ImportedArchive, upload.preview)
+    if faults := outcome.get("faults"):
+        messages.error(
+            request,
+            f"The study has been imported without {counted(len(faults), 'file')}, which its "
+            f"history lists. You are its only member. {' '.join(at_most(faults, _MOST_NAMED))}",
+        )
+    else:
+        messages.info(request, "The study has been imported. You are its only member.")
+    return redirect("study", outcome["study"])
 
 
 def cancel_archive_upload(request: RoutedRequest, archive_id: int) -> HttpResponse:

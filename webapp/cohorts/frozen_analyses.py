@@ -1,11 +1,11 @@
 """Frozen analyses: permanent copies of a cohort's results and files."""
 
 import hashlib
+import io
 import json
 from collections.abc import Sequence
 from dataclasses import asdict
 
-from django.core.files.base import ContentFile
 from django.core.files.storage import default_storage
 from django.db import transaction
 from django.http import QueryDict
@@ -18,6 +18,7 @@ from analysis.evaluation.reference_window import Pairing
 from analysis.io.export import columns_csv
 from analysis.io.tables.pair_table import pair_columns
 from analysis.report import blocks
+from analysis.report.render import with_plotly, without_plotly
 from analysis.report.sections import all_sections
 from webapp import storage
 from webapp.accounts.models import User
@@ -26,11 +27,14 @@ from webapp.cohorts.kept import Kept
 from webapp.cohorts.models import FrozenAnalysis
 from webapp.cohorts.parameters import AnalysisParameters
 from webapp.cohorts.reading import StudyReading
+from webapp.storage import audit
+from webapp.storage.checksums import Checksum, recorded_in
 from webapp.studies import history
 from webapp.studies.models import Study
 
 SECTIONS_FILE = "sections.json"
 
+_REPORT_FILE = "report.html"
 _LATER_EXPORTS = ("trending.csv", "reference.csv")
 
 
@@ -39,8 +43,7 @@ def freeze(study: Study, user: User, name: str, query: QueryDict) -> FrozenAnaly
     parameters = AnalysisParameters.from_query(query)
     files, digest, simulated = files_to_freeze.wait(study, parameters, f"{study.name}: {name}")
     folder = storage.new_folder(study.folder, "frozen")
-    for file, content in files.items():
-        default_storage.save(f"{folder}/{file}", ContentFile(content))
+    storage.save_contents({f"{folder}/{file}": content for file, content in files.items()})
     with transaction.atomic():
         frozen = study.frozen.create(
             name=name,
@@ -63,6 +66,7 @@ def files_to_freeze(
     exports = Exports(reading, parameters, title)
     sections = [asdict(section) for section in all_sections(exports.report)]
     files = {file: exports.content(file) for file in EXPORTS}
+    files[_REPORT_FILE] = without_plotly(files[_REPORT_FILE])
     files[SECTIONS_FILE] = json.dumps(
         {"format": blocks.FORMAT, "sections": sections}, allow_nan=False
     ).encode()
@@ -71,20 +75,36 @@ def files_to_freeze(
 
 def frozen_exports(frozen: FrozenAnalysis) -> dict[str, str]:
     """Return those of `EXPORTS` that an analysis has. One frozen by 0.2.0 or before lacks two."""
+    recorded = recorded_in(frozen.folder)
     return {
         name: title
         for name, title in EXPORTS.items()
-        if name not in _LATER_EXPORTS or default_storage.exists(f"{frozen.folder}/{name}")
+        if name not in _LATER_EXPORTS
+        or name in recorded
+        or default_storage.exists(f"{frozen.folder}/{name}")
     }
 
 
 def frozen_file(frozen: FrozenAnalysis, name: str) -> bytes:
-    """Read one stored file of a frozen analysis, or raise `InputError` if it is missing."""
+    """Read one file of a frozen analysis, or raise `InputError` if it is not as it was stored."""
     try:
-        with default_storage.open(f"{frozen.folder}/{name}") as content:
-            return content.read()
+        with default_storage.open(f"{frozen.folder}/{name}") as file:
+            content = file.read()
     except OSError:
-        raise InputError(f"The stored file {name} is missing. Restore it from a backup.") from None
+        raise _not_sound(frozen, name, audit.MISSING) from None
+    if expected := recorded_in(frozen.folder).get(name):
+        if Checksum.of(content).sha256 != expected.sha256:
+            raise _not_sound(frozen, name, audit.CHANGED)
+    elif not audit.is_well_formed(name, io.BytesIO(content)):
+        raise _not_sound(frozen, name, audit.MALFORMED)
+    return with_plotly(content) if name == _REPORT_FILE else content
+
+
+def _not_sound(frozen: FrozenAnalysis, name: str, problem: str) -> InputError:
+    return InputError(
+        f"The stored file {name} {problem}, so this part of the frozen analysis “{frozen}” "
+        "cannot be shown. Restore it from a backup."
+    )
 
 
 def frozen_sections(frozen: FrozenAnalysis) -> Sequence[blocks.Section]:

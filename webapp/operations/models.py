@@ -1,4 +1,4 @@
-"""What the server knows of itself. None of it goes into a backup or a study's archive."""
+"""What the server knows of itself. Of all this, a backup holds only the files' checksums."""
 
 from datetime import timedelta
 
@@ -44,7 +44,9 @@ class Backup(models.Model):
 
     seen_at = models.DateTimeField(default=timezone.now)
     size = models.BigIntegerField(null=True)
-    """The backup's size in bytes. It is null until the backup is complete."""
+    """The backup's size in bytes. It is null until the backup has been written."""
+    fault_count = models.PositiveIntegerField(null=True)
+    """How many files were missing or damaged. It is null if an earlier release did not look."""
 
     def __str__(self) -> str:
         return f"Backup {self.pk}"
@@ -53,6 +55,34 @@ class Backup(models.Model):
     def under_way(cls) -> "models.QuerySet[Backup]":
         """Return the unfinished backups whose process has reported lately."""
         return cls.objects.filter(size=None, seen_at__gt=timezone.now() - cls.SILENT_FOR)
+
+
+class StoredFile(models.Model):
+    """A file that a stored folder must hold. An uploaded file's checksum is in its own row."""
+
+    folder = models.CharField(max_length=200)
+    name = models.CharField(max_length=300)
+    sha256 = models.CharField(max_length=64)
+    size = models.BigIntegerField(null=True)
+
+    class Meta:
+        constraints = [
+            models.UniqueConstraint(fields=["folder", "name"], name="one_checksum_a_file")
+        ]
+
+    def __str__(self) -> str:
+        return f"{self.folder}/{self.name}"
+
+
+class Verification(models.Model):
+    """The outcome of one `pulsebench verify`."""
+
+    ended_at = models.DateTimeField(default=timezone.now)
+    file_count = models.PositiveIntegerField()
+    fault_count = models.PositiveIntegerField()
+
+    def __str__(self) -> str:
+        return f"Verification {self.pk}"
 
 
 class KeptResult(models.Model):

@@ -45,6 +45,21 @@ def models_after(migrations: Collection[Migration]) -> dict[str, type[Model]]:
     return {m._meta.label_lower: m for m in models if m._meta.managed and not m._meta.proxy}
 
 
+@contextlib.contextmanager
+def snapshot() -> Iterator[None]:
+    """Open a transaction that reads the database as it was at one moment.
+
+    It is not `transaction.atomic`, which on SQLite would keep everyone else from writing.
+    """
+    isolated = "" if connection.vendor == "sqlite" else " ISOLATION LEVEL REPEATABLE READ READ ONLY"
+    with connection.cursor() as cursor:
+        cursor.execute(f"BEGIN{isolated}")
+    try:
+        yield
+    finally:
+        connection.close()  # it has nothing to commit
+
+
 def upgrade() -> Path | None:
     """Apply any new migrations, and return where SQLite's database was first copied, if it was."""
     with _one_at_a_time():
@@ -58,7 +73,10 @@ def upgrade() -> Path | None:
 
 def _copy_database() -> Path:
     path = settings.DATA_DIR / "backups" / f"before-upgrade-{timezone.now():%Y%m%d-%H%M%S}.sqlite3"
-    with written_whole(path) as draft, contextlib.closing(sqlite3.connect(draft.name)) as copy:
+    with (
+        written_whole(path, private=True) as draft,
+        contextlib.closing(sqlite3.connect(draft.name)) as copy,
+    ):
         connection.connection.backup(copy)
     return path
 

@@ -7,7 +7,7 @@ from django.http import HttpRequest, HttpResponse, JsonResponse
 from django.shortcuts import render
 
 from analysis.core.version import VERSION
-from webapp.operations.models import Backup
+from webapp.operations.models import Backup, Verification
 from webapp.server import status
 
 _KINDS = {
@@ -31,7 +31,14 @@ def health(request: HttpRequest) -> HttpResponse:
 
 
 def server_page(request: HttpRequest) -> HttpResponse:
-    return render(request, "server/server.html", _activity_context() | {"version": VERSION})
+    backups = Backup.objects.exclude(size=None).order_by("seen_at")
+    context = {
+        "version": VERSION,
+        "last_backup": backups.last(),
+        "whole_backup": backups.filter(fault_count=0).last(),
+        "verification": Verification.objects.order_by("ended_at").last(),
+    }
+    return render(request, "server/server.html", _activity_context() | context)
 
 
 def activity(request: HttpRequest) -> HttpResponse:
@@ -51,7 +58,6 @@ def disk_use(request: HttpRequest) -> HttpResponse:
         "rows": rows,
         "total": sum(size for _, size in rows),
         "disk": shutil.disk_usage(settings.DATA_DIR),
-        "backup": Backup.objects.exclude(size=None).order_by("seen_at").last(),
     }
     return render(request, "server/disk.html", context)
 

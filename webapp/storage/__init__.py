@@ -1,12 +1,14 @@
 """Files in Django's storage. Every path is chosen here, and none holds anything a user wrote."""
 
 import contextlib
+import io
 import shutil
 import tempfile
 import time
 import uuid
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
+from typing import IO
 
 from django.conf import settings
 from django.core.files import File, locks
@@ -16,6 +18,8 @@ from django.db import transaction
 from analysis.io.files import fresh_path
 from analysis.io.stored import Opener
 from webapp.operations.models import Backup, Leftover
+from webapp.storage import checksums
+from webapp.storage.checksums import Checksum, HashingReader
 from webapp.storage.disk import DiskStorage
 
 _COPY_BYTES = 2**23
@@ -57,16 +61,34 @@ def clear_scratch() -> None:
         default_storage.clear_drafts()
 
 
-def save(key: str, path: Path) -> None:
-    """Copy a local file into the storage under `key`."""
+def save(key: str, path: Path) -> Checksum:
+    """Copy a local file into the storage under `key`, and return the checksum of what was read.
+
+    It leaves the database alone, so the caller must keep the checksum.
+    """
     with path.open("rb") as content:
-        default_storage.save(key, File(content))
+        return _save(key, content, path.stat().st_size)
 
 
 def save_all(folder: str, local: Path) -> None:
-    """Copy every file of the folder `local` into the stored `folder`."""
-    for path in local.iterdir():
-        save(f"{folder}/{path.name}", path)
+    """Copy every file of the folder `local` into the stored `folder`, and record its checksum."""
+    paths = {f"{folder}/{path.name}": path for path in local.iterdir()}
+    checksums.record({key: save(key, path) for key, path in paths.items()})
+
+
+def save_contents(contents: Mapping[str, bytes]) -> None:
+    """Store files that are in memory, by key, and record their checksums."""
+    checksums.record(
+        {key: _save(key, io.BytesIO(content), len(content)) for key, content in contents.items()}
+    )
+
+
+def _save(key: str, content: IO[bytes], size: int) -> Checksum:
+    reader = HashingReader(content)
+    file = File(reader, key)
+    file.size = size
+    default_storage.save(key, file)
+    return reader.checksum()
 
 
 def opener(folder: str) -> Opener:
@@ -126,4 +148,5 @@ def delete_leftovers(leftovers: Sequence[Leftover]) -> None:
     if leftovers and not Backup.under_way().exists():
         for leftover in leftovers:
             delete_folder(leftover.folder)
+            checksums.forget(leftover.folder)
             Leftover.objects.filter(pk=leftover.pk).delete()

@@ -57,16 +57,20 @@ def free_bytes(folder: Path) -> int:
 
 
 @contextlib.contextmanager
-def written_whole(path: Path, drafts: Path | None = None) -> Iterator[IO[bytes]]:
+def written_whole(
+    path: Path, drafts: Path | None = None, *, private: bool = False
+) -> Iterator[IO[bytes]]:
     """Yield a file to write, which appears at `path` only once all of it is on the disk.
 
-    Until then it is a draft beside `path`, or in the folder `drafts`.
+    Until then it is a draft beside `path`, or in the folder `drafts`. Only its owner can read
+    a file that is `private`.
     """
     new_folders = [folder for folder in path.parents if not folder.exists()]
     path.parent.mkdir(parents=True, exist_ok=True)
     draft = (drafts or path.parent) / f"{uuid.uuid4().hex}{_DRAFT}"
     try:
-        with draft.open("xb") as file:
+        draft.touch(0o600 if private else 0o666, exist_ok=False)
+        with draft.open("wb") as file:
             yield file
             file.flush()
             os.fsync(file.fileno())

@@ -130,6 +130,7 @@ def test_every_model_that_reaches_a_study_is_archived_or_known_not_to_be():
         "Notice",
         "ShareLink",
         "StoredTally",
+        "RevisionCount",
     }
     assert {m for m in apps.get_models() if hasattr(m, "study_path")} <= study_paths().keys()
 
@@ -145,7 +146,7 @@ def test_an_archive_has_nothing_of_a_patient_in_the_bin_and_says_when_files_are_
     assert not any(name.endswith(f"/{signal.pk}") for name in names)
     ada.post("restore", ada.study.bin.get().pk)
     storage.delete_folder(record.folder)
-    assert b"files of record bed4 of patient bed4 are missing" in exported(ada)
+    assert b"patient bed4, record bed4: samples.parquet is missing" in exported(ada)
 
 
 def resealed(members, **changes):
@@ -169,17 +170,17 @@ def without(members, part):
 
 FAULTS = {
     "a changed file": (lambda m, _: m | {"rows/studies.patient.jsonl": b"{}"}, "its checksum"),
-    "a lost file": (lambda m, _: without(m, "trend"), 'trend.parquet" is missing'),
+    "a lost file": (lambda m, _: without(m, "runs.run"), 'run.jsonl" is missing'),
     "an added file": (lambda m, _: m | {"x": b""}, '"x" does not belong'),
     "no manifest": (lambda m, _: without(m, "manifest"), "not a study's archive"),
     "a broken manifest": (lambda m, _: m | {"manifest.json": b"[1"}, "cannot be read"),
-    "a newer format": (lambda m, _: resealed(m, format=2), "newer Pulsebench"),
+    "a newer format": (lambda m, _: resealed(m, format=3), "newer Pulsebench"),
     "a newer table": (lambda m, _: resealed(m | {"rows/later.x.jsonl": b""}), "newer Pulsebench"),
     "a newer column": (lambda m, _: with_row(m, "studies.patient", later=1), "newer Pulsebench"),
     "accounts": (lambda m, _: resealed(m | {"rows/accounts.user.jsonl": b""}), "newer Pulsebench"),
-    "a path outside": (lambda m, _: resealed(m | {"files/../../x": b""}), "is missing"),
+    "a path outside": (lambda m, _: resealed(m | {"files/../../x": b""}), "does not belong"),
     "a stray file": (lambda m, _: resealed(m | {"files/a/b/c": b""}), "does not belong"),
-    "rows with no files": (lambda m, _: resealed(without(m, "files/runs")), "have no files"),
+    "odd faults": (lambda m, _: resealed(m, faults=[{"key": 1}]), "cannot be read"),
     "another's folder": (
         lambda m, s: with_row(m, "runs.run", folder=f"../../{s.folder}"),
         "not a folder",
@@ -207,6 +208,19 @@ def test_a_damaged_or_hostile_archive_is_refused_and_leaves_nothing(ada, tmp_pat
         assert everything_stored() == before, name
 
 
+@pytest.mark.parametrize("spoil", [resealed, dict])
+def test_an_older_archive_that_lacks_a_file_is_imported_with_that_fault(ada, tmp_path, spoil):
+    members = spoil(without(members_of(ARCHIVE_1.read_bytes()), "trend"))
+    faults = []
+
+    study = import_study(
+        ada.user, File.at(zipped(tmp_path / "study.zip", members)), on_faults=faults.extend
+    )
+
+    assert [(fault.name, fault.problem) for fault in faults] == [("trend.parquet", "is missing")]
+    assert study.patients.count() == 4
+
+
 def test_a_truncated_archive_is_refused_in_the_browser_and_leaves_nothing(ada):
     before = everything_stored()
 
@@ -232,7 +246,7 @@ def test_an_interrupted_archive_resumes_and_a_forgotten_one_is_cleared_away(ada)
 
 
 @given(at=st.integers(-3000, 3000), flipped=st.integers(1, 255))
-def test_a_changed_byte_is_refused_or_changes_nothing(tmp_path_factory, at, flipped):
+def test_a_changed_byte_is_reported_or_changes_nothing(tmp_path_factory, at, flipped):
     folder, content = tmp_path_factory.mktemp("archive"), bytearray(ARCHIVE_1.read_bytes())
     whole = members_of(content)
     content[at] ^= flipped
@@ -245,4 +259,5 @@ def test_a_changed_byte_is_refused_or_changes_nothing(tmp_path_factory, at, flip
         assert str(refusal).startswith("study.zip")  # noqa: PT017
     else:
         assert archive.manifest == json.loads(whole.pop("manifest.json"))
+        whole = {name: content for name, content in whole.items() if name not in archive.faults}
         assert {name: file.fetch().read_bytes() for name, file in archive.files.items()} == whole

@@ -7,11 +7,10 @@ so the snapshot's files are all there to be copied, provided that none is delete
 import contextlib
 import threading
 from collections.abc import Callable, Iterator
-from functools import partial
 from pathlib import Path, PurePosixPath
 
-from django.core.files.storage import default_storage
 from django.db import DatabaseError, connection
+from django.db.models import Model
 from django.utils import timezone
 
 from analysis.core.errors import InputError
@@ -21,15 +20,21 @@ from webapp import storage
 from webapp.operations.models import Backup, Leftover
 from webapp.server import schema
 from webapp.server.backups import layout, tables
+from webapp.storage import checksums
+from webapp.storage.audit import Audit
 from webapp.storage.disk import written_whole
+from webapp.storage.inventory import CHECKSUMS, NamedFile, named_files, tables_of
 
 _LEFT_OUT = ("operations.", "sessions.")
-_CHUNK_BYTES = 2**23
+_BACKUP = Backup._meta.label_lower
 _RENEW_EVERY_S = 30
 
 
 def back_up(path: Path, progress: Progress = lambda _share: None) -> layout.Manifest:
-    """Write a backup of the database and the stored files to `path`, and return its manifest."""
+    """Write a backup of the database and the stored files to `path`, and return its manifest.
+
+    The manifest lists each file that the database names and that is missing or damaged.
+    """
     if path.exists():
         raise InputError(f"{path} exists already, and is left as it is. Choose a new name.")
     migrations = schema.applied_migrations()
@@ -41,68 +46,66 @@ def back_up(path: Path, progress: Progress = lambda _share: None) -> layout.Mani
         made_at=timezone.now().isoformat(timespec="seconds"),
         migrations=[list(migration) for migration in migrations],
     )
-    can_hold = Backup._meta.label_lower in models  # the first release had no such table
-    hold = _holding_deletions(path) if can_hold else contextlib.nullcontext(lambda: True)
+    can_hold = _BACKUP in models  # the first release had no such table
+    hold = (
+        _holding_deletions(models[_BACKUP], path, manifest)
+        if can_hold
+        else contextlib.nullcontext(lambda: True)
+    )
     with (
         hold as still_held,
-        written_whole(path) as file,
+        written_whole(path, private=True) as file,
         layout.writing(file, manifest) as writer,
     ):
-        Path(file.name).chmod(0o600)
-        with _snapshot():
+        with schema.snapshot():
             for label, model in models.items():
-                if not label.startswith(_LEFT_OUT):
+                if label == CHECKSUMS or not label.startswith(_LEFT_OUT):
                     writer.add(layout.TABLES + label, tables.dump(model))
             leftovers = set(Leftover.objects.values_list("folder", flat=True) if can_hold else ())
-        _add_files(writer, leftovers, progress)
+            rows = {label: model._base_manager.all() for label, model in models.items()}
+            named = named_files(tables_of(rows))
+        audit = _add_files(writer, named, leftovers, progress)
+        manifest.faults = list(audit.faults.values())
         if not still_held():
             raise InputError("The backup stalled for so long that it may lack files. Run it again.")
+        if CHECKSUMS in models:
+            checksums.record(audit.adopted)
     return manifest
 
 
-def _add_files(writer: layout.Writer, leftovers: set[str], progress: Progress) -> None:
-    """Add every stored file to the backup, except those in the folders `leftovers`."""
+def _add_files(
+    writer: layout.Writer, named: list[NamedFile], leftovers: set[str], progress: Progress
+) -> Audit:
+    """Add every stored file to the backup, except those in the folders `leftovers`.
+
+    A damaged file is copied as it is, since it may be all that is left of it.
+    """
     sizes = {
         key: size
         for key, size in storage.sizes()
         if leftovers.isdisjoint([key, *map(str, PurePosixPath(key).parents)])
     }
+    audit = Audit(named, sizes)
     total = max(sum(sizes.values()), 1)
     done = 0
     for key, size in sizes.items():
         progress(done / total)
-        try:
-            stored = default_storage.open(key)
-        except FileNotFoundError:  # the draft of a job that began after the snapshot, and failed
-            continue
-        with stored:
-            writer.add(layout.FILES + key, iter(partial(stored.read, _CHUNK_BYTES), b""))
+        if chunks := audit.read(key):  # a failed job's file may have gone, and no row names that
+            writer.add(layout.FILES + key, chunks)
         done += size
+    return audit
 
 
 @contextlib.contextmanager
-def _snapshot() -> Iterator[None]:
-    """Open a transaction that reads the database as it was at one moment.
-
-    It is not `transaction.atomic`, which on SQLite would keep everyone else from writing.
-    """
-    isolated = "" if connection.vendor == "sqlite" else " ISOLATION LEVEL REPEATABLE READ READ ONLY"
-    with connection.cursor() as cursor:
-        cursor.execute(f"BEGIN{isolated}")
-    try:
-        yield
-    finally:
-        connection.close()  # it has nothing to commit
-
-
-@contextlib.contextmanager
-def _holding_deletions(path: Path) -> Iterator[Callable[[], bool]]:
+def _holding_deletions(
+    model: type[Model], path: Path, manifest: layout.Manifest
+) -> Iterator[Callable[[], bool]]:
     """Keep stored files from being deleted while the block runs, by means of a `Backup` row.
 
     Yields a function that renews the hold and tells whether it has lasted. The hold lapses if this
-    process is killed.
+    process is killed. `model` is `Backup` as this database has it, which may not be upgraded yet.
     """
-    backup = Backup.objects.create()
+    backup = model._base_manager.create()
     ended = threading.Event()
 
     def renew() -> bool:
@@ -118,8 +121,12 @@ def _holding_deletions(path: Path) -> Iterator[Callable[[], bool]]:
     threading.Thread(target=keep_renewing, daemon=True).start()
     try:
         yield renew
-        Backup.objects.filter(pk=backup.pk).update(size=path.stat().st_size)
+        row = model._base_manager.filter(pk=backup.pk)
+        if hasattr(model, "fault_count"):
+            row.update(size=path.stat().st_size, fault_count=len(manifest.faults))
+        elif not manifest.faults:
+            row.update(size=path.stat().st_size)
     finally:
         ended.set()
         with contextlib.suppress(DatabaseError):
-            Backup.objects.filter(pk=backup.pk, size=None).delete()
+            model._base_manager.filter(pk=backup.pk, size=None).delete()

@@ -10,11 +10,12 @@ from pathlib import Path
 from typing import IO
 
 from analysis.core.errors import InputError
-from analysis.core.signal import Progress
 from analysis.core.wording import counted, quoted
 from analysis.io.files import ZIP_FAULTS, tidy_name
+from webapp.storage.audit import Fault
 
-FORMAT = 1
+FORMAT = 2
+"""Format 1 had no list of faults, and no table of the files' checksums."""
 TABLES = "tables/"
 FILES = "files/"
 
@@ -30,6 +31,8 @@ class Manifest:
     """The app and name of each migration that was applied. They fix the shape of the tables."""
     sha256: dict[str, str] = field(default_factory=dict)
     """The checksum of each member of the zip, by its name."""
+    faults: list[Fault] = field(default_factory=list)
+    """The files that the database names and that are missing or damaged. A whole one has none."""
 
     def __str__(self) -> str:
         files = counted(len(self.under(FILES)), "file")
@@ -67,13 +70,13 @@ def writing(file: IO[bytes], manifest: Manifest) -> Iterator[Writer]:
 
 
 @contextlib.contextmanager
-def verified(path: Path, progress: Progress) -> Iterator[tuple[zipfile.ZipFile, Manifest]]:
-    """Open a backup, check every member's checksum, and yield the zip and its manifest."""
+def verified(path: Path) -> Iterator[tuple[zipfile.ZipFile, Manifest]]:
+    """Open a backup, check its tables' checksums, and yield the zip and its manifest."""
     with path.open("rb") as file:
         try:
             archive = zipfile.ZipFile(file)
             manifest = _manifest_of(archive, path)
-            _verify(archive, manifest, path, progress)
+            _verify(archive, manifest, path)
         except InputError:
             raise
         except (*ZIP_FAULTS, ValueError, KeyError, TypeError, AttributeError, OSError):
@@ -87,13 +90,16 @@ def _manifest_of(archive: zipfile.ZipFile, path: Path) -> Manifest:
     fields = json.loads(archive.read(_MANIFEST))
     if fields["format"] > FORMAT:
         raise InputError(f"{path} is from a newer Pulsebench. Upgrade to restore it.")
-    return Manifest(**fields)
+    faults = [Fault(**fault) for fault in fields.pop("faults", [])]
+    return Manifest(**fields, faults=faults)
 
 
-def _verify(archive: zipfile.ZipFile, manifest: Manifest, path: Path, progress: Progress) -> None:
-    for done, (name, expected) in enumerate(manifest.sha256.items()):
-        progress(done / len(manifest.sha256))
-        with archive.open(name) as content:
-            found = hashlib.file_digest(content, "sha256").hexdigest()  # type: ignore[call-overload]
-        if found != expected or tidy_name(name) != name:
+def _verify(archive: zipfile.ZipFile, manifest: Manifest, path: Path) -> None:
+    for name, expected in manifest.sha256.items():
+        is_sound = tidy_name(name) == name
+        if is_sound and not name.startswith(FILES):  # a damaged file does not spoil the rest
+            with archive.open(name) as content:
+                found = hashlib.file_digest(content, "sha256")  # type: ignore[call-overload]
+            is_sound = found.hexdigest() == expected
+        if not is_sound:
             raise InputError(f"{path} is damaged at {quoted(name)}. Use another backup.")

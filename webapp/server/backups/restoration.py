@@ -23,33 +23,43 @@ from webapp import storage
 from webapp.jobs.models import Job
 from webapp.server import schema
 from webapp.server.backups import layout, tables
+from webapp.server.backups.contents import check_files
+from webapp.storage import checksums
 
 _MUST_BE_EMPTY = ("accounts.user", "studies.study")
 
 
 def check(path: Path, progress: Progress) -> layout.Manifest:
-    """Verify that a backup is whole and that this release can restore it. Return its manifest."""
-    with layout.verified(path, progress) as (_, manifest):
+    """Check a backup that this release can restore, and return its manifest with all its faults."""
+    with layout.verified(path) as (backup, manifest):
         _migrations_of(manifest, path)
+        check_files(backup, manifest, progress)
         return manifest
 
 
 def restore(path: Path, progress: Progress = lambda _share: None) -> layout.Manifest:
-    """Fill an empty installation from a backup, and return the backup's manifest."""
+    """Fill an empty installation from a backup, and return the backup's manifest.
+
+    The files that are not sound are left out, and are listed as the manifest's faults.
+    """
     _refuse_if_in_use()
-    with layout.verified(path, lambda share: progress(0.4 * share)) as (backup, manifest):
+    with layout.verified(path) as (backup, manifest):
         migrations = _migrations_of(manifest, path)
         keys = manifest.under(layout.FILES)
         # The backup's own files may be there already, from a restore that was killed.
         if {key for key, _ in storage.sizes()} - set(keys):
             raise InputError("The storage holds other files. Restore into an empty one.")
+        new_checksums = check_files(backup, manifest, lambda share: progress(0.4 * share))
+        faulty = {fault.key for fault in manifest.faults}
+        sound = [key for key in keys if key not in faulty]
         with _all_or_nothing(keys):
             _drop_tables()
             _migrate(migrations)
             _load_tables(backup, manifest, path)
-            _copy_files(backup, keys, lambda share: progress(0.4 + 0.6 * share))
+            _copy_files(backup, sound, lambda share: progress(0.4 + 0.6 * share))
             _migrate(None)
             call_command("migrate", interactive=False, verbosity=0)  # to send post_migrate
+            checksums.record(new_checksums)
             Job.objects.filter(state=Job.State.RUNNING).update(
                 state=Job.State.QUEUED, claim=None, progress=0, attempts=0
             )

@@ -20,6 +20,14 @@ def dump(model: type[Model]) -> Iterator[bytes]:
         yield json.dumps(row, default=_as_text).encode() + b"\n"
 
 
+def rows(lines: Iterable[bytes]) -> Iterator[dict[str, Any]]:
+    """Yield the rows that `dump` wrote, each by the names of its columns."""
+    values = map(json.loads, lines)
+    columns = next(values)
+    for row in values:
+        yield dict(zip(columns, row, strict=True))
+
+
 def load(model: type[Model], lines: Iterable[bytes]) -> None:
     """Insert the rows that `dump` wrote into the model's table.
 
