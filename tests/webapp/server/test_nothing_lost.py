@@ -15,9 +15,10 @@ from hypothesis import strategies as st
 
 from analysis.report.render import plotly_folder
 from pulsebench.cli import main
-from tests.synthetic import zipped
+from tests.synthetic import pulses, write_record, zipped
 from tests.webapp.archive.test_archive import members_of, send
 from webapp import storage
+from webapp.cohorts.models import FrozenAnalysis
 from webapp.jobs.models import Job
 from webapp.operations.models import StoredFile
 from webapp.runs.models import Run
@@ -171,44 +172,54 @@ def test_an_upgrade_does_not_bless_damage_and_reading_notices_it(ada, frozen, co
     assert "4 files are missing or damaged" in command("verify")[1]
 
 
-def test_rebuilding_restores_the_same_bytes_or_makes_a_new_run(ada, patient, command):
+def test_rebuilding_restores_the_same_bytes_or_makes_a_new_run(ada, command, tmp_path):
+    ada.add(write_record(tmp_path, "bed4", [("ABP", pulses(60)), ("CVP", pulses(60) / 10)]).parent)
     run = Run.objects.get()
     before = {path: path.read_bytes() for path in ada.stored_files()}
     flip(path_of(run, "beats.parquet"))
     path_of(run.record, "samples.parquet").unlink()
+    path_of(run.record.channel_set, "0-samples.parquet").unlink()
 
     status, said = command("verify", "--rebuild")
 
-    assert (status, said.count("same checksums")) == (0, 2), said
+    assert (status, said.count("same checksums")) == (0, 3), said
     assert {path: path.read_bytes() for path in ada.stored_files()} == before
     assert Run.objects.get().finished_at == run.finished_at
 
     # As if the release that made them had written other bytes.
-    StoredFile.objects.filter(name__in=["beats.parquet", "samples.parquet"]).update(sha256="0" * 64)
+    StoredFile.objects.filter(name__regex="beats|samples").update(sha256="0" * 64)
     status, said = command("verify", "--rebuild")
 
     new = Run.objects.get()
     assert (status, f"the new run {new.pk} takes its place" in said) == (0, True), said
     assert (new.pk != run.pk, new.key, new.beat_count) == (True, run.key, run.beat_count)
-    assert ada.chart(patient)
+    assert ada.chart(new.record.patient)
 
 
 def test_rebuilding_keeps_a_run_that_a_review_shows(ada, sample_study, command):
     run = Run.objects.get()
-    channels = run.record.channel_set
-    path_of(channels, "0-samples.parquet").unlink()
     StoredFile.objects.filter(name="trend.parquet").update(sha256="0" * 64)
 
     status, said = command("verify", "--rebuild")
 
-    assert "other channels: rebuilt, with the same checksums" in said
     assert "The old run stays" in said
     assert (status, "1 file is missing or damaged" in said) == (1, True)
     assert Run.objects.get(pk=run.pk).folder == run.folder
     assert "takes its place" not in command("verify", "--rebuild")[1]
 
 
-def test_a_backup_of_0_2_0_is_checked_against_its_own_database(db, command, tmp_path):
+def test_a_backup_and_an_archive_of_format_2_open_with_their_faults(ada, command):
+    # Both were made of simulated pulses, after the run's trend.parquet had been deleted.
+    checked = command("restore", RELEASED / "backup2.zip", "--check")
+    imported = command("import-study", RELEASED / "archive2.zip", "--user", "ada")
+
+    for status, said in (checked, imported):
+        assert (status, "trend.parquet is missing" in said, "1 file is" in said) == (1, True, True)
+    report = ada.get("frozen-export", FrozenAnalysis.objects.get().pk, "report.html")
+    assert len(report.getvalue()) > (plotly_folder() / "plotly.min.js").stat().st_size
+
+
+def test_a_backup_of_0_2_0_is_checked_against_its_own_database(transactional_db, command, tmp_path):
     whole = RELEASED / "0.2.0/backup.zip"
     with zipfile.ZipFile(whole) as backup:
         members = {name: backup.read(name) for name in backup.namelist()}
