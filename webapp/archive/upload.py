@@ -6,6 +6,7 @@ no member, so nobody sees it. It is removed when the sender has been told the ou
 
 import contextlib
 from collections.abc import Iterator
+from typing import NotRequired, TypedDict
 
 from django.db import transaction
 from django.db.models import QuerySet
@@ -20,15 +21,17 @@ from webapp.common.digests import digest_of
 from webapp.jobs.execution import Attempt
 from webapp.records import uploads
 from webapp.records.models import Upload, UploadFile
-from webapp.records.shapes import ArchiveOutcome
 from webapp.storage.audit import Fault
 from webapp.studies.conflicts import lock_row
 from webapp.studies.models import Study
 from webapp.studies.removal import remove_study
 
 
-class ImportedArchive(ArchiveOutcome, total=False):
-    faults: list[str]
+class ImportedArchive(TypedDict):
+    """An `ArchiveOutcome`, with what the import had to leave out."""
+
+    study: int
+    faults: NotRequired[list[str]]
     """A sentence for each file that was missing or damaged."""
 
 

@@ -7,6 +7,7 @@ from django.http import HttpRequest, HttpResponse, JsonResponse
 from django.shortcuts import render
 
 from analysis.core.version import VERSION
+from webapp.jobs.queue import live_workers
 from webapp.operations.models import Backup, Verification
 from webapp.server import status
 
@@ -25,7 +26,7 @@ def health(request: HttpRequest) -> HttpResponse:
     Anyone may ask, so the answer is one word.
     """
     well = not any(check.problem for check in status.checks()) and (
-        "workers" not in request.GET or status.live_workers().exists()
+        "workers" not in request.GET or live_workers().exists()
     )
     return JsonResponse({"status": "ok" if well else "failing"}, status=200 if well else 503)
 

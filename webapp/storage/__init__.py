@@ -8,7 +8,7 @@ import time
 import uuid
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import IO
+from typing import IO, cast
 
 from django.conf import settings
 from django.core.files import File, locks
@@ -85,7 +85,7 @@ def save_contents(contents: Mapping[str, bytes]) -> None:
 
 def _save(key: str, content: IO[bytes], size: int) -> Checksum:
     reader = HashingReader(content)
-    file = File(reader, key)
+    file = File(cast("IO[bytes]", reader), key)
     file.size = size
     default_storage.save(key, file)
     return reader.checksum()

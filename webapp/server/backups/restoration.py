@@ -1,4 +1,4 @@
-"""Filling an empty installation from a backup, all of it or none.
+"""Filling an empty installation from a backup, with all its tables or none.
 
 The tables are built as they were when the backup was made, filled, and then migrated like any
 older database. So no release needs code for the backups of the ones before it.
