@@ -10,7 +10,7 @@ from webapp.bin.entries import discard
 from webapp.records.models import Record
 from webapp.reviews import exclusions
 from webapp.runs.scheduling import run_study
-from webapp.studies.models import BinEntry, Change, Patient, Study
+from webapp.studies.models import BinEntry, Change, Patient, RevisionCount, Study
 from webapp.studies.rows import fields_of, rows_in, study_paths
 
 
@@ -19,7 +19,7 @@ def contents(study):
     return {
         model: [fields_of(row) | {"wanted_at": None} for row in rows_in(study, model)]
         for model in study_paths()
-        if model not in (BinEntry, Change)
+        if model not in (BinEntry, Change, RevisionCount)
     }
 
 
