@@ -6,6 +6,7 @@ no member, so nobody sees it. It is removed when the sender has been told the ou
 
 import contextlib
 from collections.abc import Iterator
+from typing import NotRequired, TypedDict
 
 from django.db import transaction
 from django.db.models import QuerySet
@@ -20,10 +21,18 @@ from webapp.common.digests import digest_of
 from webapp.jobs.execution import Attempt
 from webapp.records import uploads
 from webapp.records.models import Upload, UploadFile
-from webapp.records.shapes import ArchiveOutcome
+from webapp.storage.audit import Fault
 from webapp.studies.conflicts import lock_row
 from webapp.studies.models import Study
 from webapp.studies.removal import remove_study
+
+
+class ImportedArchive(TypedDict):
+    """An `ArchiveOutcome`, with what the import had to leave out."""
+
+    study: int
+    faults: NotRequired[list[str]]
+    """A sentence for each file that was missing or damaged."""
 
 
 def archive_uploads_of(user: User) -> QuerySet[Upload]:
@@ -63,12 +72,14 @@ def start_import(upload: Upload) -> None:
 def import_archive(attempt: Attempt) -> None:
     """Do the job that makes a study of an uploaded archive."""
     upload = attempt.job.upload
+    faults: list[Fault] = []
 
     @contextlib.contextmanager
     def publishing(study: Study) -> Iterator[None]:
         with attempt.publishing():
             yield
-            Upload.objects.filter(pk=upload.pk).update(preview=ArchiveOutcome(study=study.pk))
+            outcome = ImportedArchive(study=study.pk, faults=list(map(str, faults)))
+            Upload.objects.filter(pk=upload.pk).update(preview=outcome)
             storage.delete_on_commit(upload.folder)
 
     with storage.scratch() as work:
@@ -76,7 +87,7 @@ def import_archive(attempt: Attempt) -> None:
         row = upload.files.get()
         file = File.at(storage.local_path(row.key, work), row.name.rpartition("/")[2])
         try:
-            import_study(upload.user, file, attempt.progress, publishing)
+            import_study(upload.user, file, attempt.progress, publishing, faults.extend)
         except InputError:
             storage.delete_on_commit(upload.folder)
             raise

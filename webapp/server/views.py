@@ -7,7 +7,8 @@ from django.http import HttpRequest, HttpResponse, JsonResponse
 from django.shortcuts import render
 
 from analysis.core.version import VERSION
-from webapp.operations.models import Backup
+from webapp.jobs.queue import live_workers
+from webapp.operations.models import Backup, Verification
 from webapp.server import status
 
 _KINDS = {
@@ -25,13 +26,20 @@ def health(request: HttpRequest) -> HttpResponse:
     Anyone may ask, so the answer is one word.
     """
     well = not any(check.problem for check in status.checks()) and (
-        "workers" not in request.GET or status.live_workers().exists()
+        "workers" not in request.GET or live_workers().exists()
     )
     return JsonResponse({"status": "ok" if well else "failing"}, status=200 if well else 503)
 
 
 def server_page(request: HttpRequest) -> HttpResponse:
-    return render(request, "server/server.html", _activity_context() | {"version": VERSION})
+    backups = Backup.objects.exclude(size=None).order_by("seen_at")
+    context = {
+        "version": VERSION,
+        "last_backup": backups.last(),
+        "whole_backup": backups.filter(fault_count=0).last(),
+        "verification": Verification.objects.order_by("ended_at").last(),
+    }
+    return render(request, "server/server.html", _activity_context() | context)
 
 
 def activity(request: HttpRequest) -> HttpResponse:
@@ -51,7 +59,6 @@ def disk_use(request: HttpRequest) -> HttpResponse:
         "rows": rows,
         "total": sum(size for _, size in rows),
         "disk": shutil.disk_usage(settings.DATA_DIR),
-        "backup": Backup.objects.exclude(size=None).order_by("seen_at").last(),
     }
     return render(request, "server/disk.html", context)
 
