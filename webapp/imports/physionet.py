@@ -34,6 +34,7 @@ from webapp.records.uploads import (
     register_files,
     start_reading,
 )
+from webapp.storage.checksums import record as record_checksums
 from webapp.studies.models import Study
 
 _SAVE_EVERY_S = 2
@@ -80,7 +81,8 @@ def start_scan(
     """Create a scan, and queue the job that reads the records' headers."""
     folder = storage.new_folder(study.folder, "scans") if extract else ""
     if extract:
-        storage.save(f"{folder}/extract", extract.fetch())
+        key = f"{folder}/extract"
+        record_checksums({key: storage.save(key, extract.fetch())})
     return Scan.objects.create(
         study=study,
         database=database,

@@ -6,9 +6,6 @@ from collections.abc import Mapping
 from dataclasses import asdict, dataclass, replace
 from typing import Any, cast
 
-from django.core.files.base import ContentFile
-from django.core.files.storage import default_storage
-
 from analysis.core.clock import Moment
 from analysis.core.errors import AmbiguityError, InputError
 from analysis.core.signal import Progress
@@ -74,7 +71,7 @@ def read_upload(attempt: Attempt) -> None:
             raise
         joining.finish(lambda share: attempt.progress(0.95 + 0.05 * share))
     key = f"{upload.folder}/plans/{attempt.job.claim}.json"
-    default_storage.save(key, ContentFile(json.dumps(proposal.plan, allow_nan=False).encode()))
+    storage.save_contents({key: json.dumps(proposal.plan, allow_nan=False).encode()})
     earlier = UploadFile.objects.filter(
         upload__study=upload.study, upload__state=Upload.State.IMPORTED
     )

@@ -75,7 +75,7 @@ def store_channels(attempt: Attempt) -> None:
     record = channel_set.record
     with storage.scratch() as work, storage.scratch() as converted:
         raw = open_raw(record, work)
-        channel_set.channels, warnings = _write_channels(record, raw, converted, attempt.progress)
+        channel_set.channels, warnings = write_channels(record, raw, converted, attempt.progress)
         found = read_notes(raw)
         if channel_set.channels:
             channel_set.folder = attempt.new_folder("channels")
@@ -95,7 +95,7 @@ def _other_channels(record: Record, raw: RawRecord) -> list[Channel]:
     return [channel for channel in raw.channels if roles.get(channel.name) != "abp"]
 
 
-def _write_channels(
+def write_channels(
     record: Record, raw: RawRecord, folder: Path, progress: Progress
 ) -> tuple[list[DrawnChannel], list[str]]:
     """Write all but the arterial channel, and return them with a sentence for each left out."""

@@ -20,7 +20,7 @@ from analysis.io.files import File
 from webapp import storage
 from webapp.jobs.execution import Attempt, claim, perform
 from webapp.jobs.models import Job
-from webapp.records.channel_sets import _write_channels
+from webapp.records.channel_sets import write_channels
 from webapp.records.models import ChannelSet, Record, UploadFile
 from webapp.records.originals import open_original, open_raw
 from webapp.runs.execution import run_record
@@ -77,7 +77,7 @@ def _channels(channel_set_id: int, names: Collection[str], audit: Audit) -> str:
     record = channel_set.record
     _require_originals(record, audit)
     with storage.scratch() as work, storage.scratch() as converted:
-        channels, _ = _write_channels(record, open_raw(record, work), converted, lambda _: None)
+        channels, _ = write_channels(record, open_raw(record, work), converted, lambda _: None)
         if _put_back(channel_set.folder, names, converted):
             return _SAME
         _replace_folder(channel_set, record.patient.study, "channels", converted, channels=channels)
