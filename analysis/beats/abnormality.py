@@ -2,7 +2,7 @@
 
 import enum
 import math
-from dataclasses import astuple, dataclass, fields
+from dataclasses import dataclass, fields
 
 import numpy as np
 
@@ -120,7 +120,7 @@ class AbnormalityIndex:
     """Flags the beats of one stretch, remembering the last so that the next is compared with it."""
 
     def __init__(self, limits: Thresholds) -> None:
-        self._limits = np.array(astuple(limits), dtype=np.float64)
+        self._limits = np.array([getattr(limits, field.name) for field in fields(limits)], float)
         self._before = np.full(3, np.nan)  # the last beat's systolic, diastolic and period
 
     def flag(

@@ -102,7 +102,7 @@ class AdaptiveIndex:
         this, one_back, two_back, three_back = short[3:], short[2:-1], short[1:-2], short[:-3]
         remainder = one_back & ~this
         repeated = (this & ~one_back & two_back) | (remainder & ~two_back & three_back)
-        return np.select([repeated, remainder], [int(Flag.RINGING), _DISTURBANCE])
+        return np.where(repeated, int(Flag.RINGING), remainder * _DISTURBANCE)
 
 
 @kernel

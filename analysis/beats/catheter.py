@@ -16,7 +16,15 @@ import numpy as np
 
 from analysis.beats.abnormality import Flag
 from analysis.beats.contour import FREQUENCIES_HZ
-from analysis.core.arrays import BoolArray, FloatArray, IntArray, extremes, kernel, vector_kernel
+from analysis.core.arrays import (
+    BoolArray,
+    FloatArray,
+    IntArray,
+    extremes,
+    highest_at,
+    kernel,
+    vector_kernel,
+)
 
 _OVERDAMPING, _RINGING = int(Flag.OVERDAMPING), int(Flag.RINGING)
 _PUT_RIGHT, _MILD = -1, -2  # grid entries that are no fault: a repair, or a slight change
@@ -41,7 +49,8 @@ _PULSE = 4  # the frequencies up to 5 Hz
 _DETAIL = (5, 10)  # those from 7.5 to 12.5 Hz
 _LEAST_DETAIL = 0.11  # of the pulse's highest amplitude
 _LEAST_NOTCH = 0.005  # of the beat's height
-_RESONANCES = np.exp(-((FREQUENCIES_HZ / np.geomspace(5.5, 17, 16)[:, None] - 1) ** 2) / 0.03)
+_RESONANCES = np.exp(-((FREQUENCIES_HZ[:, None] / np.geomspace(5.5, 17, 16) - 1) ** 2) / 0.03)
+"""One column a band, so that the processor can weigh several bands side by side."""
 _MOST_RESONANT = 0.46  # of the power of the pressure's second derivative
 _PROVEN = 20  # more sound beats than unsound ones: from then on, only a gross shape is faulted
 _GROSS = 0.7
@@ -92,7 +101,7 @@ class CatheterFaultDetector:
 
         `notch` is how far each beat rises again after its peak, as a share of its height.
         """
-        return _follow(spectrum, notch, skipped, self._shapes, self._state, _GAINS, _FAULTS)
+        return _follow(spectrum, notch, skipped, self._shapes, self._state)
 
 
 @kernel
@@ -102,8 +111,6 @@ def _follow(
     skipped: BoolArray,
     shapes: FloatArray,
     state: FloatArray,
-    gains: FloatArray,
-    faults: IntArray,
 ) -> IntArray:
     """Return each beat's fault, updating `shapes` and `state` in place."""
     found = np.zeros(len(spectrum), dtype=np.int64)
@@ -125,7 +132,7 @@ def _follow(
         misfit = _misfit(recent, usual) if state[_LEARNED] else 0.0
         limit = max(_LEAST_MISFIT, _TIMES_USUAL * state[_USUAL_MISFIT])
         if state[_LEARNED] >= _LEARNING and misfit > limit * (_HOLD if state[_FAULT] else 1):
-            fault = _best_fault(recent, usual, gains, faults, _UNEXPLAINED * misfit)
+            fault = _best_fault(recent, usual, _UNEXPLAINED * misfit)
         steady = misfit <= limit or _misfit(newest, recent) < _STEADY * misfit
         state[_RIGHT_FOR] = (
             max(state[_RIGHT_FOR] + (1 if steady else -2), 0) if fault == _PUT_RIGHT else 0
@@ -182,25 +189,24 @@ def _misfit(a: FloatArray, b: FloatArray) -> float:
 
 
 @vector_kernel
-def _best_fault(
-    recent: FloatArray, usual: FloatArray, gains: FloatArray, faults: IntArray, most: float
-) -> int:
+def _best_fault(recent: FloatArray, usual: FloatArray, most: float) -> int:
     """Return the fault of the catheter that fits best, or 0 unless its misfit is under `most`.
 
     This is `_misfit` for all the catheters side by side, which the processor does much faster.
     """
-    ab, bb, aa = np.zeros(len(faults)), np.zeros(len(faults)), 0.0
-    for j in range(len(usual)):
-        a, b, gain = recent[j], usual[j], gains[j]
-        aa += a**2
-        for catheter in range(len(faults)):
-            ab[catheter] += a * b * gain[catheter]
-            bb[catheter] += (b * gain[catheter]) ** 2
-    fault, explained = 0, (1 - most) * aa
-    for catheter in range(len(faults)):
-        if ab[catheter] ** 2 > explained * bb[catheter]:
-            fault, explained = faults[catheter], ab[catheter] ** 2 / bb[catheter]
-    return fault
+    explained = np.empty(len(_FAULTS))
+    for catheter in range(len(_FAULTS)):
+        ab = bb = 0.0
+        for j in range(len(_GAINS)):
+            b = usual[j] * _GAINS[j, catheter]
+            ab, bb = ab + recent[j] * b, bb + b**2
+        explained[catheter] = ab**2 / bb
+    aa = 0.0
+    for j in range(len(recent)):
+        aa += recent[j] ** 2
+    if extremes(explained)[1] <= (1 - most) * aa:
+        return 0
+    return int(_FAULTS[highest_at(explained)])
 
 
 @vector_kernel
@@ -215,12 +221,14 @@ def _unsound(shape: FloatArray, notch: float, readiness: float, power: FloatArra
     for j in range(len(shape)):
         power[j] = (FREQUENCIES_HZ[j] * shape[j] ** 2) ** 2
         total += power[j]
-    for band in range(len(_RESONANCES)):
+    strongest = 0.0
+    for band in range(_RESONANCES.shape[1]):
         near = 0.0
-        for j in range(len(shape)):
-            near += power[j] * _RESONANCES[band, j]
-        if readiness * near > _MOST_RESONANT * total:
-            return _RINGING
+        for j in range(len(_RESONANCES)):
+            near += power[j] * _RESONANCES[j, band]
+        strongest = max(strongest, near)
+    if readiness * strongest > _MOST_RESONANT * total:
+        return _RINGING
     if notch >= _LEAST_NOTCH:
         return 0
     detail = (shape[_DETAIL[0] : _DETAIL[1]].mean() / extremes(shape[:_PULSE])[1]) ** 2

@@ -12,7 +12,7 @@ FREQUENCIES_HZ = 1.25 * np.arange(1, 17)
 _SPECTRUM_SAMPLES = 100  # the first 0.8 s, so that a long diastole adds no noise
 _ANGLES = 2 * np.pi * np.outer(np.arange(_SPECTRUM_SAMPLES), FREQUENCIES_HZ) / FS
 _WAVES = np.hstack((np.cos(_ANGLES), np.sin(_ANGLES))).astype(np.float32)
-_AT_ONCE = 5  # samples, of which `_SPECTRUM_SAMPLES` is a multiple
+_AT_ONCE = 10  # samples, of which `_SPECTRUM_SAMPLES` is a multiple
 
 # A rounded peak is a third as wide 0.5 mmHg under its top as it is 5 mmHg under, and half as wide
 # when recorded in steps of 1.2 mmHg. A peak that was cut off is nearly as wide.
@@ -33,7 +33,7 @@ class Contour(NamedTuple):
 
 def contour(mmhg: FloatArray, onset: IntArray, end: IntArray) -> Contour:
     """Measure each beat's extremes, detour, clipping and spectrum."""
-    return Contour(*_outline(mmhg, onset, end), _spectra(mmhg, onset, end, _WAVES))
+    return Contour(*_outline(mmhg, onset, end), _spectra(mmhg, onset, end))
 
 
 @kernel
@@ -61,20 +61,25 @@ def _outline(
 @vector_kernel
 def _cut_off(beat: FloatArray, limit: float, shortest: int, share: float) -> bool:
     """Tell whether the beat stays at `limit` for long enough to have been clipped there."""
-    at = near = 0
-    for i in range(len(beat)):
-        at += abs(beat[i] - limit) < _AT_LIMIT_MMHG
-        near += abs(beat[i] - limit) < _NEAR_LIMIT_MMHG
-    return at >= shortest and at >= share * near
+    at = _count_within(beat, limit, _AT_LIMIT_MMHG)
+    return at >= shortest and at >= share * _count_within(beat, limit, _NEAR_LIMIT_MMHG)
 
 
 @vector_kernel
-def _spectra(mmhg: FloatArray, onset: IntArray, end: IntArray, waves: np.ndarray) -> FloatArray:
-    count = waves.shape[1] // 2
+def _count_within(beat: FloatArray, level: float, distance: float) -> int:
+    count = 0
+    for i in range(len(beat)):
+        count += abs(beat[i] - level) < distance
+    return count
+
+
+@vector_kernel
+def _spectra(mmhg: FloatArray, onset: IntArray, end: IntArray) -> FloatArray:
+    count = _WAVES.shape[1] // 2
     spectra = np.empty((len(onset), count))
-    slopes, sums = np.empty(len(waves), np.float32), np.empty(2 * count, np.float32)
+    slopes, sums = np.empty(len(_WAVES), np.float32), np.empty(2 * count, np.float32)
     for k in range(len(onset)):
-        beat = mmhg[onset[k] : min(end[k], onset[k] + len(waves)) + 1]
+        beat = mmhg[onset[k] : min(end[k], onset[k] + len(_WAVES)) + 1]
         slopes[:] = sums[:] = 0
         for i in range(len(beat) - 1):
             slopes[i] = beat[i + 1] - beat[i]
@@ -82,7 +87,7 @@ def _spectra(mmhg: FloatArray, onset: IntArray, end: IntArray, waves: np.ndarray
             for j in range(len(sums)):
                 total = sums[j]
                 for i in range(_AT_ONCE):
-                    total += slopes[_AT_ONCE * group + i] * waves[_AT_ONCE * group + i, j]
+                    total += slopes[_AT_ONCE * group + i] * _WAVES[_AT_ONCE * group + i, j]
                 sums[j] = total
         cosines, sines = sums[:count], sums[count:]
         for j in range(count):

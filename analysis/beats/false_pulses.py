@@ -5,7 +5,7 @@ Each function reads the samples about one onset, and at most 1.5 s after it.
 
 import numpy as np
 
-from analysis.core.arrays import FloatArray, extremes, kernel
+from analysis.core.arrays import FloatArray, extremes, kernel, lowest_at
 
 SMALL_PULSE_MMHG = 20.0
 
@@ -97,7 +97,7 @@ def hidden_onset(mmhg: FloatArray, onset: int) -> int:
     first, stop = max(onset - _HIDDEN, 0), onset - _SYSTOLE[0] + 1
     if stop <= first:
         return onset
-    foot = first + int(np.argmin(mmhg[first:stop]))
+    foot = first + lowest_at(mmhg[first:stop])
     if extremes(mmhg[foot:onset])[1] - mmhg[foot] < _SMALLEST_ASSISTED_MMHG:
         return onset
     return foot if balloon_wave_end(mmhg, foot) > onset + _SIDE else onset
@@ -121,10 +121,12 @@ def is_ripple(mmhg: FloatArray, before: int, onset: int) -> bool:
 @kernel
 def _turn(values: FloatArray, start: int, way: float, swing: float) -> int:
     """Return the next peak, or trough if `way` is -1, that a `swing` follows; or else the end."""
-    best = start
-    for i in range(start, len(values)):
-        if way * values[i] > way * values[best]:
-            best = i
-        elif way * (values[best] - values[i]) >= swing:
-            return best
+    rest = values[start:]  # counting from zero spares Numba's check for a negative index
+    best, furthest = 0, -np.inf
+    for i in range(len(rest)):
+        value = way * rest[i]
+        if value > furthest:
+            best, furthest = i, value
+        elif furthest - value >= swing:
+            return start + best
     return len(values) - 1

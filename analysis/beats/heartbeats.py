@@ -91,7 +91,7 @@ def _review(
                 state[_LAST_WAVE] = native
         rise = net_rise(mmhg, onset - start)
         noisiest = _NOISIEST if state[_HEIGHT] >= SMALL_PULSE_MMHG else _NOISIEST_IF_SMALL
-        has_ecg = _is_clear(at, noise, noisiest, onset)
+        has_ecg = len(at) > 0 and _is_clear(at, noise, noisiest, onset)
         is_believed = has_ecg and state[_IN_TIME] > _IN_STEP
         if rise < _WEAK * state[_USUAL_RISE] and onset - state[_LAST] < _ECG_GAP:
             if is_believed:

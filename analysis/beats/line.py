@@ -49,7 +49,7 @@ class LineFaultDetector:
     def watch(self, stretch: Iterable[Chunk]) -> Iterator[Chunk]:
         """Yield the chunks of one gapless stretch unchanged, recording the faults in each."""
         held = np.empty(0)
-        recent, counts = np.zeros((2, _WINDOW)), np.zeros(4, dtype=np.int64)
+        recent, counts = np.zeros((2, _WINDOW)), np.zeros(5, dtype=np.int64)
         for chunk in stretch:
             start = chunk.start - len(held)
             held = np.concatenate((held, chunk.mmhg)) if len(held) else chunk.mmhg
@@ -65,7 +65,7 @@ class LineFaultDetector:
                 if stop + _SETTLING <= onset[0]:
                     break
                 after = np.searchsorted(end, first, side="right")
-                found[after : np.searchsorted(onset, stop + _SETTLING)] |= flag
+                found[after : np.searchsorted(onset, stop + _SETTLING)] |= int(flag)
         return found
 
     def _record_spans(self, signs: IntArray, start: int) -> None:
@@ -88,7 +88,7 @@ class LineFaultDetector:
 def _signs(mmhg: FloatArray, peak: FloatArray, recent: FloatArray, counts: IntArray) -> IntArray:
     """Return a bit for each of `_SIGNS` that has lasted long enough, for each whole block."""
     signs = np.zeros(len(mmhg) // _BLOCK, dtype=np.int64)
-    seen, high, opened, climbing = counts
+    seen, high, opened, climbing, calm = counts
     lows, highs = recent[0], recent[1]
     for block in range(len(signs)):
         low, top = extremes(mmhg[block * _BLOCK : (block + 1) * _BLOCK])
@@ -97,21 +97,24 @@ def _signs(mmhg: FloatArray, peak: FloatArray, recent: FloatArray, counts: IntAr
         climbing = climbing + 1 if smooth else 0
         high = high + 1 if low > peak[0] + _FLUSH_ABOVE_MMHG else 0
         opened = opened + 1 if top < _OPEN_MMHG else 0
+        calm = calm + 1 if top - low < _FLAT_MMHG else 0
         lows[seen % _WINDOW], highs[seen % _WINDOW] = low, top
         seen += 1
 
-        trough, crest = extremes(lows)[0], extremes(highs)[1]
-        level = seen >= _WINDOW and crest - trough < _FLAT_MMHG
+        # A window can only be level if each of its blocks is, which is rare and quick to tell.
+        level = calm >= _WINDOW and extremes(highs)[1] - extremes(lows)[0] < _FLAT_MMHG
         flushing = high >= _HIGH_BLOCKS and not (level and high > _LONGEST_FLUSH)
         open_to_air = opened >= _OPEN_BLOCKS
         closed = climbing >= _WINDOW and low - lows[seen % _WINDOW] > _CLIMB_MMHG and not high
         flat = level and not flushing and not open_to_air
         signs[block] = flushing | open_to_air << 1 | closed << 2 | flat << 3
 
-        living = _LIVING_MMHG[0] < trough < _LIVING_MMHG[1] and crest - trough > _PULSE_MMHG
-        if seen % _WINDOW == 0 and living and climbing < _WINDOW:
+        if seen % _WINDOW or climbing >= _WINDOW:
+            continue
+        trough, crest = extremes(lows)[0], extremes(highs)[1]
+        if _LIVING_MMHG[0] < trough < _LIVING_MMHG[1] and crest - trough > _PULSE_MMHG:
             peak[1] += 1
             step = min(crest - peak[0], _FLUSH_ABOVE_MMHG)
             peak[0] += max(_FOLLOW, 1 / peak[1]) * step
-    counts[0], counts[1], counts[2], counts[3] = seen, high, opened, climbing
+    counts[0], counts[1], counts[2], counts[3], counts[4] = seen, high, opened, climbing, calm
     return signs

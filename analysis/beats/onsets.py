@@ -129,14 +129,16 @@ def _search(
         height = slope_sum[i]
         if i == stop or height <= _THRESHOLD * level:
             continue
+        # The foot lies before the peak, so what is too soon even at the peak needs no search.
+        if _is_too_soon(i - last_onset, height, min(last_height, level), period):
+            continue
         if extremes(slope_sum[i : i + _REFRACTORY])[1] > height:
             continue
         _slopes(mmhg, i + 1 - len(slopes), slopes)
         foot = i + 1 - len(slopes) + _foot(slopes)
-        since = foot - last_onset
-        if foot <= 2 or since < _REFRACTORY or not _falls(mmhg, i, height):
+        if _is_too_soon(foot - last_onset, height, min(last_height, level), period):
             continue
-        if height < _dicrotic_share(since, period) * min(last_height, level):
+        if foot <= 2 or not _falls(mmhg, i, height):
             continue
 
         onsets[found] = start + foot
@@ -157,11 +159,12 @@ def _search(
 
 
 @kernel
-def _dicrotic_share(since: int, period: float) -> float:
-    """Return how large a dicrotic wave can be this long after an onset, as a share of a pulse."""
+def _is_too_soon(since: int, height: float, pulse: float, period: float) -> bool:
+    """Tell whether a wave this long after an onset is refractory, or may be a dicrotic wave."""
     early, late = _DICROTIC
     phase = since / math.sqrt(period * FS)
-    return _FULL * min(max((late - phase) / (late - early), 0.0), 1.0)
+    dicrotic_share = _FULL * min(max((late - phase) / (late - early), 0.0), 1.0)
+    return since < _REFRACTORY or height < dicrotic_share * pulse
 
 
 @kernel

@@ -155,4 +155,7 @@ def _inverted_share(pieces: Iterable[FloatArray], fs: float) -> float:
 
 def _skewness(values: FloatArray) -> float:
     spread = values.std()
-    return float(np.mean(((values - values.mean()) / spread) ** 3)) if spread else 0.0
+    if not spread:
+        return 0.0
+    scores = (values - values.mean()) / spread
+    return float(np.mean(scores**2 * scores))  # NumPy squares much faster than it cubes

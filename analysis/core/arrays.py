@@ -55,6 +55,15 @@ def highest_at(values: FloatArray) -> int:
     return at
 
 
+@vector_kernel
+def lowest_at(values: FloatArray) -> int:
+    """Return the index of the lowest of some finite values, much faster than `np.argmin`."""
+    at, low = 0, values[0]
+    for i in range(len(values)):
+        at, low = (i, values[i]) if values[i] < low else (at, low)
+    return at
+
+
 def rows_of(table: _Table, rows: slice | BoolArray) -> _Table:
     """Return the chosen rows of a named tuple of columns."""
     return type(table)(*(column[rows] for column in table))
