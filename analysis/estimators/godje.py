@@ -27,9 +27,10 @@ def godje(pulses: Pulses) -> FloatArray:
     zero. A beat whose pressure does not fall in diastole has no value.
     """
     beats, mmhg = pulses.beats, pulses.mmhg
-    whole, part = np.divmod(np.nan_to_num(beats.systole_s) * FS, 1)
-    last = pulses.onset + whole.astype(np.int64)
-    end_systolic = mmhg[last] + part * (mmhg[last + 1] - mmhg[last])
+    systole = np.nan_to_num(beats.systole_s) * FS
+    whole = systole.astype(np.int64)
+    before, after = mmhg[pulses.onset + whole], mmhg[pulses.onset + whole + 1]
+    end_systolic = before + (systole - whole) * (after - before)
     diastolic_slope = (mmhg[pulses.end] - end_systolic) / beats.diastole_s
 
     def stored(pressure: FloatArray) -> FloatArray:

@@ -97,17 +97,20 @@ def _stroke_volumes(
 ) -> tuple[FloatArray, float]:
     """Return each beat's stroke volume in mL, and the resistance to carry to the next batch."""
     volume_ml = np.full(len(onset), np.nan)
+    steps = np.empty((3, (end - onset).max()))
     for k in range(len(onset)):
         if math.isnan(systole_s[k]) or mean[k] <= 0:
             continue
         beat = mmhg[onset[k] : end[k] + 1]
         pressure_time = mean[k] * (len(beat) - 1) / FS
+        samples = systole_s[k] * FS
+        _look_up(beat[: math.ceil(samples) + 1], aorta, steps)
         assumed = resistance
         if math.isnan(assumed):
             assumed = math.inf
             for _ in range(_FIRST_BEAT_ROUNDS):
-                assumed = pressure_time / _ejected(beat, systole_s[k], aorta, assumed)
-        volume_ml[k] = _ejected(beat, systole_s[k], aorta, assumed)
+                assumed = pressure_time / _ejected(beat[0], samples, steps, assumed)
+        volume_ml[k] = _ejected(beat[0], samples, steps, assumed)
         if volume_ml[k] > 0 and not abnormal[k]:
             own = pressure_time / volume_ml[k]
             resistance = own if math.isnan(resistance) else assumed + _FOLLOW * (own - assumed)
@@ -115,22 +118,34 @@ def _stroke_volumes(
 
 
 @kernel
-def _ejected(beat: FloatArray, systole_s: float, aorta: FloatArray, resistance: float) -> float:
-    """Return the forward volume of one systole, in mL.
+def _look_up(systole: FloatArray, aorta: FloatArray, steps: FloatArray) -> None:
+    """Fill `steps` with the pressure, admittance and 2 C / dt between each two samples.
+
+    This is a pass of its own so that `_ejected`, where each step waits for the last, stays short.
+    """
+    for i in range(len(systole) - 1):
+        pressure = (systole[i] + systole[i + 1]) / 2
+        row = np.uint32(min(max((pressure - _LOWEST) * _ROWS_A_MMHG + 0.5, 0.0), len(aorta) - 1.0))
+        steps[0, i], steps[1, i], steps[2, i] = pressure, aorta[row, 0], aorta[row, 1] * (2 * FS)
+
+
+@kernel
+def _ejected(windkessel: float, samples: float, steps: FloatArray, resistance: float) -> float:
+    """Return the forward volume of one systole, in mL. Its length in `samples` may be fractional.
 
     It integrates by the trapezoidal rule, which is stable at any stiffness.
     """
-    windkessel, volume_ml, dt = beat[0], 0.0, 1 / FS
-    conductance = 1 / resistance
-    for i in range(math.ceil(systole_s * FS)):
-        pressure = (beat[i] + beat[i + 1]) / 2
-        row = int(min(max((pressure - _LOWEST) * _ROWS_A_MMHG + 0.5, 0), len(aorta) - 1))
-        admittance, storage = aorta[row, 0], aorta[row, 1] * (2 / dt)
+    conductance, count = 1 / resistance, math.ceil(samples)
+    flow = total = 0.0
+    for i in range(count):
+        pressure, admittance, storage = steps[0, i], steps[1, i], steps[2, i]
         if pressure < windkessel:  # the valve is shut
-            midway = storage / (storage + conductance) * windkessel
+            windkessel *= (storage - conductance) / (storage + conductance)
+            flow = 0.0
         else:
             share = 1 / (storage + admittance + conductance)
             midway = storage * share * windkessel + admittance * pressure * share
-            volume_ml += admittance * (pressure - midway) * min(dt, systole_s - i * dt)
-        windkessel = 2 * midway - windkessel
-    return volume_ml
+            windkessel = 2 * midway - windkessel
+            flow = admittance * (pressure - midway)
+            total += flow
+    return (total - flow * (count - samples)) / FS  # only part of the last step is in systole
