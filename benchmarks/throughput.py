@@ -38,7 +38,7 @@ def main() -> None:
 
 
 def in_memory(folder: str) -> None:
-    """Prints the seconds that NeuroKit2 and Pulsebench take for a day, on one core."""
+    """Prints the CPU seconds that NeuroKit2 and Pulsebench take for a day, on one core."""
     import neurokit2
 
     import pulsebench
@@ -50,7 +50,16 @@ def in_memory(folder: str) -> None:
             neurokit2.ppg_findpeaks(neurokit2.ppg_clean(hour, FS), FS)
 
     ours = partial(pulsebench.analyze, mmhg, FS, age=60, sex="M")
-    print(_best(peer, 3), _best(ours, 5), _best(partial(ours, quality_index="adaptive"), 5))
+    works = peer, ours, partial(ours, quality_index="adaptive")
+    # They take turns, so that a busy spell on the machine does not fall on one of them alone.
+    rounds = [[_cpu_seconds(work) for work in works] for _ in range(4)]
+    print(*np.min(rounds, axis=0))
+
+
+def _cpu_seconds(work: Callable[[], object]) -> float:
+    began = time.process_time()
+    work()
+    return time.process_time() - began
 
 
 def _analyze(work: Path, peer_s: float) -> None:
