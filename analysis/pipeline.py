@@ -1,8 +1,10 @@
 """The analysis of one recording, from its samples to its beats and each method's estimates."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from pathlib import Path
 from typing import Any, Self, get_args
 
 import numpy as np
@@ -13,11 +15,13 @@ from analysis.beats.episodes import Episodes, episodes
 from analysis.beats.features import EndOfSystole
 from analysis.beats.line import LineFaultDetector
 from analysis.beats.plausibility import Excerpt
+from analysis.beats.store import BeatStore, named_columns
 from analysis.beats.stream import find_pulses, timing_only
 from analysis.beats.summary import commonest_reason, finding_sentences
 from analysis.beats.table import Beats, Pulses
 from analysis.core.arrays import FloatArray, GrowingTable
 from analysis.core.errors import InputError
+from analysis.core.file_table import file_table
 from analysis.core.recording import Recording
 from analysis.core.signal import Chunk, Progress, Signal, in_stages, prefetched, rate_warnings
 from analysis.core.subject import Subject
@@ -67,9 +71,23 @@ class Analysis:
     @cached_property
     def episodes(self) -> Episodes:
         """Return the spans that the adaptive index named, such as a flush."""
-        if self.line is None:
-            raise InputError('The adaptive index did not run. Pass quality_index="adaptive".')
-        return episodes(self.beats, self.line)
+        return _episodes(self.beats, self.line)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class OpenAnalysis:
+    """An `Analysis` whose beats and estimates are read from a store, a range at a time."""
+
+    store: BeatStore
+    windows: Mapping[str, WindowResults]
+    line: LineFaultDetector | None = field(repr=False)
+    skipped: Mapping[str, str]
+    warnings: tuple[str, ...]
+
+    @cached_property
+    def episodes(self) -> Episodes:
+        """Return the spans that the adaptive index named, such as a flush."""
+        return _episodes(self.store, self.line)
 
 
 def analyze(
@@ -82,9 +100,43 @@ def analyze(
     two_cores: bool = False,
     progress: Progress | None = None,
 ) -> Analysis:
+    """Return all that `open_analysis` finds, in memory."""
+    with open_analysis(
+        recording,
+        subject,
+        settings,
+        scratch=None,
+        methods=methods,
+        both_indexes=both_indexes,
+        two_cores=two_cores,
+        progress=progress,
+    ) as found:
+        return Analysis(
+            beats=found.store.beats(slice(None)),
+            estimates=found.store.estimates(slice(None)),
+            windows=found.windows,
+            line=found.line,
+            skipped=found.skipped,
+            warnings=found.warnings,
+        )
+
+
+@contextmanager
+def open_analysis(
+    recording: Recording,
+    subject: Subject,
+    settings: Settings,
+    *,
+    scratch: Path | None,
+    methods: Iterable[str] | None = None,
+    both_indexes: bool = True,
+    two_cores: bool = False,
+    progress: Progress | None = None,
+) -> Iterator[OpenAnalysis]:
     """Find, measure and flag the beats, and give each method's estimate for each.
 
-    With `two_cores`, `progress` is called from another thread.
+    They are kept in temporary files in the folder `scratch` until the block ends, or in memory if
+    it is None. With `two_cores`, `progress` is called from another thread.
     """
     warnings = [*recording.warnings, *rate_warnings(recording.name, recording.abp.fs)]
     chosen = select(methods)
@@ -107,34 +159,32 @@ def analyze(
         progress=first_stage,
     )
     running = {method.id: method.start(subject) for method in by_beat}
-    beats, estimates = _beat_by_beat(
-        prefetched(batches) if two_cores else batches, running, recording
-    )
+    no_beats = Beats.join([]) if line else replace(Beats.join([]), findings=None)
+    empty = named_columns(no_beats, dict.fromkeys(running, np.empty(0)))
+    rows = _beat_by_beat(prefetched(batches) if two_cores else batches, running, recording)
+    with _stored(rows, empty, scratch, recording.abp.duration_s) as store:
+        if line and not recording.calibrated:
+            line = LineFaultDetector()  # the faults it found rest on limits in mmHg
+        warnings += excerpt.warnings(recording.name, calibrated=recording.calibrated)
+        warnings += finding_sentences(store.tally, recording.name, signal_s=excerpt.signal_s)
+        if store.tally.flagged == len(store) and recording.has_abp:
+            found = f"all {len(store):,} found are flagged" if len(store) else "no pulse was found"
+            reason = commonest_reason(store.tally, settings.thresholds)
+            warnings.append(f"{recording.name} has no usable beats: {found}. {reason}".strip())
+        windows = {
+            method.id: fit_windows(method, recording, store, subject, progress=stage)
+            for method, stage in zip(by_window, stages, strict=True)
+        }
+        warnings += [warning for fitted in windows.values() for warning in fitted.warnings]
+        yield OpenAnalysis(
+            store=store, windows=windows, line=line, skipped=skipped, warnings=tuple(warnings)
+        )
+
+
+def _episodes(beats: Beats | BeatStore, line: LineFaultDetector | None) -> Episodes:
     if line is None:
-        beats = replace(beats, findings=None)
-    elif not recording.calibrated:
-        line = (
-            LineFaultDetector()
-        )  # the faults it found rest on limits in mmHg, so they are dropped
-    warnings += excerpt.warnings(recording.name, calibrated=recording.calibrated)
-    warnings += finding_sentences(beats, recording.name, signal_s=excerpt.signal_s)
-    if beats.abnormal.all() and recording.has_abp:
-        found = f"all {len(beats):,} found are flagged" if len(beats) else "no pulse was found"
-        reason = commonest_reason(beats.flags, settings.thresholds)
-        warnings.append(f"{recording.name} has no usable beats: {found}. {reason}".strip())
-    windows = {
-        method.id: fit_windows(method, recording, beats, subject, progress=stage)
-        for method, stage in zip(by_window, stages, strict=True)
-    }
-    warnings += [warning for fitted in windows.values() for warning in fitted.warnings]
-    return Analysis(
-        beats=beats,
-        estimates=estimates,
-        windows=windows,
-        line=line,
-        skipped=skipped,
-        warnings=tuple(warnings),
-    )
+        raise InputError('The adaptive index did not run. Pass quality_index="adaptive".')
+    return episodes(beats, line)
 
 
 def _readable_ecg(recording: Recording, warnings: list[str]) -> Signal | None:
@@ -156,18 +206,36 @@ def _beat_by_beat(
     batches: Iterable[Pulses],
     methods: Mapping[str, Callable[[Pulses], FloatArray]],
     recording: Recording,
-) -> tuple[Beats, dict[str, FloatArray]]:
-    """Collect the batches into one table of beats, and one column of estimates a method."""
-    likely = min(int(2 * recording.abp.duration_s), _MOST_RESERVED)
-    measured = GrowingTable(Beats.join([]).columns(), likely)
-    estimated = GrowingTable(dict.fromkeys(methods, np.empty(0)), likely)
+) -> Iterator[dict[str, np.ndarray]]:
+    """Yield the columns of each batch of beats, with one column of estimates a method."""
     for pulses in batches:
         beats = pulses.beats if recording.calibrated else timing_only(pulses.beats)
-        measured.extend(beats.columns())
         with np.errstate(all="ignore"):  # artefact can have zero or negative pressures
             values = {method: estimate(pulses) for method, estimate in methods.items()}
-        estimated.extend({m: np.where(np.isfinite(co), co, np.nan) for m, co in values.items()})
-    return Beats(**measured.columns()), estimated.columns()
+        finite = {method: np.where(np.isfinite(co), co, np.nan) for method, co in values.items()}
+        yield named_columns(beats, finite)
+
+
+@contextmanager
+def _stored(
+    batches: Iterable[Mapping[str, np.ndarray]],
+    empty: Mapping[str, np.ndarray],
+    scratch: Path | None,
+    duration_s: float,
+) -> Iterator[BeatStore]:
+    """Collect the batches into a store that has the `empty` columns, in files or in memory."""
+    if scratch is None:
+        growing = GrowingTable(empty, min(int(2 * duration_s), _MOST_RESERVED))
+        for batch in batches:
+            growing.extend(batch)
+        yield BeatStore.in_memory(growing.columns())
+        return
+    with file_table(empty, scratch) as table:
+        length = 0
+        for batch in batches:
+            table.extend(batch)
+            length += len(batch["onset_s"])
+        yield BeatStore(list(empty), length, table.read)
 
 
 def _obstacle(method: Method, recording: Recording, subject: Subject) -> str | None:

@@ -8,6 +8,7 @@ from typing import Literal, TypeVar
 import numpy as np
 
 from analysis.beats.abnormality import Flag
+from analysis.beats.store import BeatStore
 from analysis.beats.table import Beats
 from analysis.core.arrays import FloatArray, IntArray, equal_spans
 from analysis.estimators.registry import registry
@@ -89,20 +90,37 @@ def covered_s(beats: Beats) -> FloatArray:
     return np.where(beats.flags & Flag.HEART_RATE, 0, beats.period_s)
 
 
+def beatless_totals(
+    beats: Beats, earlier_s: tuple[float, float] = (0.0, 0.0)
+) -> tuple[FloatArray, FloatArray]:
+    """Return the seconds of pauses, and those of holes between beats, before each beat's onset.
+
+    They count on from `earlier_s`. The pauses have one more element, for the last beat's end.
+    """
+    is_pause = (covered_s(beats) == 0) & (beats.period_s > _LONGEST_BEAT_S)
+    pauses_s = np.where(is_pause, beats.period_s, 0)
+    between_s = beats.onset_s[1:] - beats.end_s[:-1]
+    holes_s = np.where(between_s > ROUNDING_S, between_s, 0)
+    return np.cumsum(np.append(earlier_s[0], pauses_s)), np.cumsum(np.append(earlier_s[1], holes_s))
+
+
 def beatless_share(
-    beats: Beats, firsts: IntArray, stops: IntArray, start_s: FloatArray, end_s: FloatArray
+    beats: Beats,
+    firsts: IntArray,
+    stops: IntArray,
+    start_s: FloatArray,
+    end_s: FloatArray,
+    totals_s: tuple[FloatArray, FloatArray] | None = None,
 ) -> FloatArray:
     """Return the share of each window's time that has no beat.
 
     A window holds the whole beats from its `firsts` up to its `stops`. What lies before the first
     or after the last is part of a beat, and does not count, unless it is too long to be one.
+    `totals_s` are the beats' `beatless_totals`, if the caller has them.
     """
     if not len(beats):
         return np.ones(len(firsts))
-    is_pause = (covered_s(beats) == 0) & (beats.period_s > _LONGEST_BEAT_S)
-    pauses_s = np.append(0, np.cumsum(np.where(is_pause, beats.period_s, 0)))
-    between_s = beats.onset_s[1:] - beats.end_s[:-1]
-    holes_s = np.append(0, np.cumsum(np.where(between_s > ROUNDING_S, between_s, 0)))
+    pauses_s, holes_s = totals_s or beatless_totals(beats)
     first, last = np.minimum(firsts, len(beats) - 1), stops - 1
     beatless_s = (pauses_s[stops] - pauses_s[first]) + (holes_s[last] - holes_s[first])
     for edge_s in (beats.onset_s[first] - start_s, end_s - beats.end_s[last]):
@@ -113,6 +131,14 @@ def beatless_share(
 def csai_of(flagged: FloatArray, beatless: FloatArray) -> FloatArray:
     """Return the cSAI from the share of beats that are flagged and that of time with no beat."""
     return flagged + (1 - flagged) * beatless
+
+
+def beats_before(
+    store: BeatStore, end_s: float, length_s: float = WINDOW_S
+) -> tuple[Beats, dict[str, FloatArray]]:
+    """Return the beats and estimates that `summarise` needs for the `length_s` before `end_s`."""
+    rows = store.rows_between(end_s - length_s - ROUNDING_S, end_s)
+    return store.beats(rows), store.estimates(rows)
 
 
 def summarise(

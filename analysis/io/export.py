@@ -10,6 +10,7 @@ import numpy as np
 
 from analysis.beats.abnormality import Flag
 from analysis.beats.episodes import Episodes
+from analysis.beats.store import BeatStore
 from analysis.beats.table import Beats
 from analysis.beats.variability import Variability
 from analysis.core.arrays import FloatArray, IntArray
@@ -48,12 +49,11 @@ def long_csv(columns: Columns, *, heading: bool = True) -> Iterator[bytes]:
         )
 
 
-def beats_csv(beats: Beats, estimates: Mapping[str, FloatArray]) -> Iterator[bytes]:
-    """Yield beats.csv a batch at a time, so that the derived columns are never held whole."""
-    for first in range(0, max(len(beats), 1), _BATCH_ROWS):
-        rows = slice(first, first + _BATCH_ROWS)
-        batch = beat_columns(beats[rows], {method: co[rows] for method, co in estimates.items()})
-        yield from long_csv(batch, heading=first == 0)
+def beats_csv(store: BeatStore) -> Iterator[bytes]:
+    """Yield beats.csv a batch at a time, so that no column is ever held whole."""
+    for rows in store.batches():
+        batch = beat_columns(store.beats(rows), store.estimates(rows))
+        yield from long_csv(batch, heading=rows.start == 0)
 
 
 def beat_columns(beats: Beats, estimates: Mapping[str, FloatArray]) -> dict[str, np.ndarray]:

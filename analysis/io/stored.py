@@ -5,7 +5,7 @@ of them, so that any view reads about the same amount. A gap is rows that are no
 column of samples is named "mmhg" even in a channel that has another unit.
 """
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from itertools import pairwise
 from pathlib import Path
@@ -16,6 +16,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from analysis.beats.episodes import Episodes
+from analysis.beats.store import BeatStore
 from analysis.beats.table import Beats
 from analysis.beats.variability import Variability
 from analysis.core.arrays import FloatArray, IntArray, equal_spans
@@ -70,7 +71,9 @@ def _write_levels(
         for start, values in signal.chunks(progress):
             count += len(values)
             stop = start + len(values)
-            low: np.ndarray = values.clip(-largest, largest).astype(dtype, copy=False)
+            low: np.ndarray = values
+            if dtype is not np.float64:
+                low = values.clip(-largest, largest).astype(dtype)
             high = low
             writers[1]({"sample": np.arange(start, stop), "mmhg": low})
             for finer, size in pairwise(_LEVELS):
@@ -147,11 +150,10 @@ def read_envelope(
     return first + (slices + 0.5) * slice_samples, low, high
 
 
-def write_results(
-    folder: Path, beats: Beats, estimates: Mapping[str, FloatArray], trend: Trend
-) -> None:
+def write_results(folder: Path, store: BeatStore, trend: Trend) -> None:
     """Store a run's beats with each method's estimates, and its trend."""
-    _write(folder / "beats.parquet", beats.columns(), estimates)
+    batches = (_table(store.beats(r).columns(), store.estimates(r)) for r in store.batches())
+    _write_tables(folder / "beats.parquet", batches)
     _write(
         folder / "trend.parquet",
         {"time_s": trend.time_s, "stretch": trend.stretch, "csai": trend.csai},
@@ -254,16 +256,30 @@ def _versioned(table: pa.Table) -> pa.Table:
 
 
 def _write(path: Path, own: Mapping[str, np.ndarray], values: Mapping[str, FloatArray]) -> None:
+    _write_tables(path, [_table(own, values)])
+
+
+def _table(own: Mapping[str, np.ndarray], values: Mapping[str, FloatArray]) -> pa.Table:
     table = pa.table({**own, **{_VALUE + name: column for name, column in values.items()}})
-    table = table.cast(pa.schema(column.with_nullable(False) for column in table.schema))
-    pq.write_table(
-        _versioned(table),
-        path,
-        row_group_size=_BEAT_GROUP,
-        use_dictionary=False,
-        write_statistics=table.column_names[:2],  # those that are searched
-        write_page_checksum=True,
-    )
+    schema = pa.schema(column.with_nullable(False) for column in table.schema)
+    return _versioned(pa.Table.from_arrays(table.columns, schema=schema))
+
+
+def _write_tables(path: Path, tables: Iterable[pa.Table]) -> None:
+    """Write one or more tables that have the same columns, one after another in one file."""
+    with ExitStack() as stack:
+        writer = None
+        for table in tables:
+            writer = writer or stack.enter_context(
+                pq.ParquetWriter(
+                    path,
+                    table.schema,
+                    use_dictionary=False,
+                    write_statistics=table.column_names[:2],  # those that are searched
+                    write_page_checksum=True,
+                )
+            )
+            writer.write_table(table, _BEAT_GROUP)
 
 
 @contextmanager

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from analysis.beats.store import BeatStore
 from analysis.beats.table import Beats
 from analysis.core.arrays import BoolArray, FloatArray
 from analysis.core.channels import ROLES
@@ -113,7 +114,7 @@ def roles_read(method: WindowEstimator, present: Iterable[str]) -> list[str]:
 def fit_windows(
     method: WindowEstimator,
     recording: Recording,
-    beats: Beats,
+    beats: Beats | BeatStore,
     subject: Subject,
     *,
     progress: Progress | None = None,
@@ -153,14 +154,14 @@ def is_warning_of(warning: str, method: WindowEstimator) -> bool:
 def fits_at(
     method: WindowEstimator,
     recording: Recording,
-    beats: Beats,
+    beats: Beats | BeatStore,
     subject: Subject,
     ends_s: Sequence[float],
 ) -> Iterator[Fit | Refusal]:
     """Yield the fit of the window that ends at each time, or its refusal. The times must rise."""
     signals = _signals(recording)
     cutters = {role: _Cutter(signals[role]) for role in roles_read(method, signals)}
-    beat_ends_s = beats.end_s
+    store = BeatStore.of(beats)
 
     def window_before(end_s: float) -> WindowSignals:
         start_s = end_s - method.window_s
@@ -170,10 +171,10 @@ def fits_at(
         for role, samples in cut.items():
             if samples is None and role not in method.optional:
                 raise NoValueError(f"the {ROLES[role]} has a gap")
-        first = int(np.searchsorted(beats.onset_s, start_s))
+        begun = store.beats(store.rows_between(start_s, end_s))
         return WindowSignals(
             channels={role: samples for role, samples in cut.items() if samples},
-            beats=beats[first : int(np.searchsorted(beat_ends_s, end_s))],
+            beats=begun[: int(np.searchsorted(begun.end_s, end_s))],
             distance_m=subject.distance_m,
         )
 
@@ -187,7 +188,7 @@ def fits_at(
 def fits_before(
     methods: Iterable[WindowEstimator],
     recording: Recording,
-    beats: Beats,
+    beats: Beats | BeatStore,
     subject: Subject,
     times_s: Iterable[float],
 ) -> dict[float, dict[str, Fit | Refusal]]:

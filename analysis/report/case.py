@@ -22,7 +22,7 @@ from analysis.evaluation.epochs import ONE_BY_ONE, Epochs
 from analysis.evaluation.moving_average import Trend
 from analysis.evaluation.pairs import Pairs
 from analysis.evaluation.reference_window import CONTEXT
-from analysis.pipeline import Analysis
+from analysis.pipeline import OpenAnalysis
 from analysis.report.blocks import Block, Cell, Chart, Column, Section, Table, Text
 from analysis.report.reference_rows import MOST_ROWS, epoch_note, listed_together
 
@@ -52,7 +52,7 @@ def unused_reasons(pairs: Pairs, comparison: Comparison) -> np.ndarray:
 
 
 def case_section(
-    analysis: Analysis,
+    analysis: OpenAnalysis,
     trend: Trend,
     pairs: Pairs,
     comparison: Comparison,
@@ -74,8 +74,8 @@ def case_section(
         else Track.of_trend(trend, m, comparison.max_csai)
         for m in comparison.methods
     }
-    flags = analysis.beats.flags
-    why_flagged = partial(commonest_reason, flags, thresholds)
+    tally = analysis.store.tally
+    why_flagged = partial(commonest_reason, tally, thresholds)
     series = calibrate_series(tracks, pairs, comparison, why_flagged=why_flagged)
     reasons = unused_reasons(pairs, comparison)
     view = CaseView(
@@ -100,12 +100,12 @@ def case_section(
     blocks.append(
         Table(
             "flags",
-            f"Flagged beats: {int(analysis.beats.abnormal.sum()):,} of {len(flags):,}",
+            f"Flagged beats: {tally.flagged:,} of {tally.total:,}",
             [Column("Reason"), Column("Beats", ",d")],
             [
-                [words, int(np.count_nonzero(flags & flag))]
+                [words, tally.count(tally.flags & flag != 0)]
                 for flag, words in (criteria(thresholds) | FINDINGS).items()
-                if flag not in FINDINGS or np.any(flags & flag)
+                if flag not in FINDINGS or np.any(tally.flags & flag)
             ],
             "A beat can have several reasons.",
         )

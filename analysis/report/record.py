@@ -8,8 +8,9 @@ from functools import cached_property
 import numpy as np
 
 from analysis.beats.adaptive import artefact
+from analysis.beats.long_variability import variability_of
 from analysis.beats.summary import commonest_reason
-from analysis.beats.variability import Variability, variability
+from analysis.beats.variability import Variability
 from analysis.core.recording import Recording
 from analysis.core.reference_kinds import SECONDARY_KINDS, SecondaryReference
 from analysis.core.subject import Subject
@@ -17,9 +18,15 @@ from analysis.core.wording import at_most, counted
 from analysis.estimators.registry import CONTROL, DEFAULT_METHOD, gives_co, window_methods
 from analysis.evaluation.cohort import POOR_SIGNAL, Cohort, Comparison
 from analysis.evaluation.epochs import WindowSpan
-from analysis.evaluation.moving_average import Trend, running_trend
+from analysis.evaluation.moving_average import Trend, trend_of
 from analysis.evaluation.pairs import Pairs, paired
-from analysis.evaluation.reference_window import Pairing, ReferenceWindow, series_value, summarise
+from analysis.evaluation.reference_window import (
+    Pairing,
+    ReferenceWindow,
+    beats_before,
+    series_value,
+    summarise,
+)
 from analysis.evaluation.secondary_references import SecondaryPair
 from analysis.io.export import (
     beats_csv,
@@ -31,7 +38,7 @@ from analysis.io.export import (
 from analysis.io.tables.pair_table import pair_columns
 from analysis.io.tables.references import References
 from analysis.io.track_values import Devices
-from analysis.pipeline import Analysis, Settings
+from analysis.pipeline import OpenAnalysis, Settings
 from analysis.protocol.sliding_windows import fits_at, fits_before
 from analysis.report.blocks import Section
 from analysis.report.case import case_section, unused_reasons
@@ -53,14 +60,14 @@ _MOST_WARNINGS = 10
 class RecordReport:
     """One analysed record, from which its files and warnings are made.
 
-    Window methods go back to the recording's signals, so these must still be readable.
+    It goes back to the analysis's beats and the recording's signals, so both must still be open.
     """
 
     patient: str
     recording: Recording
     subject: Subject
     settings: Settings
-    analysis: Analysis
+    analysis: OpenAnalysis
     references: References
     devices: Devices = field(default_factory=Devices)
     pairing: Pairing
@@ -85,7 +92,8 @@ class RecordReport:
     def warnings(self) -> Iterator[str]:
         """Yield the warnings of the analysis and the references, and why any value is missing."""
         yield from (*self.analysis.warnings, *self._reference_warnings, *self.devices.warnings)
-        if self.analysis.estimates and not (self.analysis.beats.abnormal.all() or self._has_trend):
+        store = self.analysis.store
+        if store.methods and store.tally.flagged < len(store) and not self._has_trend:
             yield self._why_no_trend()
         if is_continuous(self.pairs, self.comparison.epochs):
             yield from self._epoch_warnings()
@@ -104,8 +112,8 @@ class RecordReport:
         analysis = self.analysis
         provenance = waveform_sentences([self.settings], self.pairing)
         context = ReportContext(cohort=Cohort(self.pairs, self.comparison), provenance=provenance)
-        files: Files = {"beats.csv": beats_csv(analysis.beats, analysis.estimates)}
-        files |= {f"methods/{id}.csv": self._trend_csv(id) for id in analysis.estimates}
+        files: Files = {"beats.csv": beats_csv(analysis.store)}
+        files |= {f"methods/{id}.csv": self._trend_csv(id) for id in analysis.store.methods}
         files |= {
             f"methods/{id}.csv": columns_csv(w.columns()) for id, w in analysis.windows.items()
         }
@@ -122,7 +130,7 @@ class RecordReport:
 
     @cached_property
     def _co_methods(self) -> list[str]:
-        return [*self.analysis.estimates, *filter(gives_co, self.analysis.windows)]
+        return [*self.analysis.store.methods, *filter(gives_co, self.analysis.windows)]
 
     @cached_property
     def _drawn(self) -> Comparison:
@@ -136,11 +144,11 @@ class RecordReport:
 
     @cached_property
     def _breaths(self) -> Variability:
-        return variability(self.analysis.beats)
+        return variability_of(self.analysis.store)
 
     @cached_property
     def _trend(self) -> Trend:
-        return running_trend(self.analysis.beats, self.analysis.estimates)
+        return trend_of(self.analysis.store)
 
     @cached_property
     def _spans(self) -> list[WindowSpan]:
@@ -148,15 +156,16 @@ class RecordReport:
 
     @cached_property
     def _windows(self) -> Mapping[WindowSpan, ReferenceWindow]:
-        beats, estimates = self.analysis.beats, self.analysis.estimates
+        store = self.analysis.store
         spans = {*self._spans, *map(self._secondary_span, self.references.secondary)}
         methods = window_methods(self.analysis.windows)
         ends_s = {span.end_s for span in spans}
-        fits = fits_before(methods, self.recording, beats, self.subject, ends_s)
+        fits = fits_before(methods, self.recording, store, self.subject, ends_s)
 
         def window(end_s: float, length_s: float, unusable: str) -> ReferenceWindow:
             if unusable:
                 return ReferenceWindow(unusable=unusable)
+            beats, estimates = beats_before(store, end_s, length_s)
             return summarise(beats, estimates, end_s, self.pairing, length_s).with_fits(fits[end_s])
 
         return {span: window(*span) for span in spans}
@@ -207,22 +216,21 @@ class RecordReport:
         return bool((self._trend.csai < self.comparison.max_csai).any())
 
     def _why_no_trend(self) -> str:
-        beats, limit = self.analysis.beats, self.comparison.max_csai
+        tally, limit = self.analysis.store.tally, self.comparison.max_csai
         why = f"no 20 s has enough beats with under {limit:.0%} of them flagged"
         warning = f"{self.recording.name} has no trend: {why}."
-        adaptive = beats.abnormal if beats.findings is None else artefact(beats.findings) != 0
-        share = adaptive.mean()
-        if share < limit <= beats.abnormal.mean():
+        share = tally.count(artefact(tally.findings) != 0) / tally.total
+        if share < limit <= tally.flagged / tally.total:
             warning += f" With --quality-index adaptive, {share:.0%} of the beats would be."
-        return f"{warning} {commonest_reason(beats.flags, self.settings.thresholds)}".strip()
+        return f"{warning} {commonest_reason(tally, self.settings.thresholds)}".strip()
 
     def _explained(self, why: str, span: WindowSpan) -> str:
         """End the reason why a reference is not used. Poor signal gets its commonest flag."""
         if not why.startswith(POOR_SIGNAL):
             return f"{why}."
-        beats = self.analysis.beats
-        within = (beats.onset_s >= span.end_s - span.length_s) & (beats.onset_s < span.end_s)
-        return f"{why}. {commonest_reason(beats.flags[within], self.settings.thresholds)}".strip()
+        store = self.analysis.store
+        flags = store.column("flags", store.rows_between(span.end_s - span.length_s, span.end_s))
+        return f"{why}. {commonest_reason(flags, self.settings.thresholds)}".strip()
 
     def _trend_csv(self, method: str) -> Iterator[bytes]:
         trend, limit = self._trend, self.comparison.max_csai
@@ -263,7 +271,7 @@ class RecordReport:
             end_s = (
                 windows.nearest_end_s() if self.diagnostics_at_s is None else self.diagnostics_at_s
             )
-            fit = next(fits_at(method, self.recording, self.analysis.beats, self.subject, [end_s]))
+            fit = next(fits_at(method, self.recording, self.analysis.store, self.subject, [end_s]))
             blocks = [*diagnostic_blocks(method, end_s, fit), outcomes_table(method, windows)]
             yield Section(f"working-{method.id}", method.name, blocks)
 

@@ -3,6 +3,7 @@
 import tempfile
 from argparse import Namespace
 from collections.abc import Collection, Iterator, Sequence
+from contextlib import ExitStack
 from dataclasses import asdict, fields, replace
 from pathlib import Path
 
@@ -16,7 +17,7 @@ from analysis.estimators.registry import CONTROL, registry, select
 from analysis.evaluation.conditions import as_number
 from analysis.io.single_record import SingleRecord
 from analysis.io.waveforms.channel_map import NO_CHANNEL
-from analysis.pipeline import Settings, analyze
+from analysis.pipeline import Settings, open_analysis
 from analysis.protocol.estimator import Method
 from analysis.report.record import RecordReport
 from pulsebench.arguments import table_answers, waveform_answers
@@ -43,12 +44,21 @@ def run(arguments: Namespace) -> int:
     with (
         tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch,
         progress_bar("Analysing") as progress,
+        ExitStack() as stack,
     ):
         record = _open_for(chosen, arguments, Path(scratch))
         recording = record.channel_map.recording
         subject = stated.completed_by(recording.subject)
-        analysis = analyze(
-            recording, subject, settings, methods=methods, two_cores=True, progress=progress
+        analysis = stack.enter_context(
+            open_analysis(
+                recording,
+                subject,
+                settings,
+                scratch=Path(scratch),
+                methods=methods,
+                two_cores=True,
+                progress=progress,
+            )
         )
         report = RecordReport(
             patient=record.patient,
@@ -65,14 +75,14 @@ def run(arguments: Namespace) -> int:
         files = report.files() | {"run.json": _run_json(report, record, methods, arguments)}
         inputs = [path for path in (arguments.input, arguments.reference) if path]
         write_files(arguments.out, files, inputs)
+        warnings, tally = list(report.warnings()), analysis.store.tally
     _remove_earlier_results(arguments.out, files)
 
-    warn(report.warnings())
+    warn(warnings)
     if recording.calibrated:
         warn(f"{method} was skipped: it {why}." for method, why in analysis.skipped.items())
-    beats = analysis.beats
     print(
-        f"{recording.name}: {counted(len(beats), 'beat')}, {int(beats.abnormal.sum()):,} flagged; "
+        f"{recording.name}: {counted(tally.total, 'beat')}, {tally.flagged:,} flagged; "
         f"{int((report.unused == '').sum())} of {counted(len(report.pairs), 'reference point')} "
         f"usable. Written to {arguments.out}"
     )

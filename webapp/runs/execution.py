@@ -9,7 +9,7 @@ from typing import IO
 
 from django.utils import timezone
 
-from analysis.beats.variability import variability
+from analysis.beats.long_variability import variability_of
 from analysis.core.errors import InputError
 from analysis.core.recording import Recording
 from analysis.core.signal import Progress, Signal, in_stages
@@ -17,10 +17,10 @@ from analysis.core.subject import Subject
 from analysis.core.version import versions
 from analysis.estimators.registry import window_methods
 from analysis.evaluation.epochs import Epochs
-from analysis.evaluation.moving_average import running_trend
-from analysis.evaluation.reference_window import PAIRINGS, summarise
+from analysis.evaluation.moving_average import trend_of
+from analysis.evaluation.reference_window import PAIRINGS, beats_before, summarise
 from analysis.io import stored
-from analysis.pipeline import Analysis, analyze
+from analysis.pipeline import OpenAnalysis, open_analysis
 from analysis.protocol.sliding_windows import fits_before, roles_read
 from webapp import storage
 from webapp.jobs.execution import Attempt
@@ -39,19 +39,20 @@ def run_record(attempt: Attempt) -> None:
         folders = dict.fromkeys(run.record.roles & {"ecg"}, passing) | dict.fromkeys(kept, work)
         stages = in_stages(attempt.progress, len(folders) + 1)
         recording = _with_channels(run, folders, stages)
-        analysis = analyze(
+        with open_analysis(
             recording,
             Subject(**run.subject),
             run.parameters,
+            scratch=passing,
             methods=run.methods,
             progress=stages[-1],
-        )
-        beats, estimates = analysis.beats, analysis.estimates
-        stored.write_results(work, beats, estimates, running_trend(beats, estimates))
-        stored.write_findings(work, analysis.episodes, variability(beats))
-        for method, windows in analysis.windows.items():
-            stored.write_windows(work, method, windows)
-        paired = _paired_windows(run, recording, analysis)
+        ) as analysis:
+            store, tally = analysis.store, analysis.store.tally
+            stored.write_results(work, store, trend_of(store))
+            stored.write_findings(work, analysis.episodes, variability_of(store))
+            for method, windows in analysis.windows.items():
+                stored.write_windows(work, method, windows)
+            paired = _paired_windows(run, recording, analysis)
         storage.save_all(folder, work)
     with attempt.publishing():
         Run.objects.filter(pk=run.pk).update(
@@ -68,8 +69,8 @@ def run_record(attempt: Attempt) -> None:
             checksums=run.record.checksums,
             skipped=dict(analysis.skipped),
             warnings=list(analysis.warnings),
-            beat_count=len(beats),
-            flagged_count=int(beats.abnormal.sum()),
+            beat_count=tally.total,
+            flagged_count=tally.flagged,
         )
         PairedWindow.objects.bulk_create(paired, ignore_conflicts=True)
 
@@ -117,28 +118,24 @@ def _open_in(folder: Path, name: str) -> IO[bytes]:
     return (folder / name).open("rb")
 
 
-def _paired_windows(run: Run, recording: Recording, analysis: Analysis) -> list[PairedWindow]:
+def _paired_windows(run: Run, recording: Recording, analysis: OpenAnalysis) -> list[PairedWindow]:
     """Return an unsaved window for each pairing at each of the patient's reference times.
 
     A continuous reference gets one for each epoch of the default length.
     """
     patient = run.record.patient
-    beats = analysis.beats
     points = patient.references.only("patient", "time_s", "continuous", "averaged_s")
     times_s = [span.end_s for span in Epochs().spans(list(points))]
     times_s += patient.other_references.values_list("time_s", flat=True)
     ends_s = {time_s - run.record.offset_s for time_s in times_s if not math.isnan(time_s)}
     methods = window_methods(analysis.windows)
-    fits = fits_before(methods, recording, beats, Subject(**run.subject), ends_s)
-    return [
-        PairedWindow(
-            run=run,
-            pairing=pairing,
-            end_s=end_s,
-            window=asdict(
-                summarise(beats, analysis.estimates, end_s, pairing).with_fits(fits[end_s])
-            ),
-        )
-        for end_s in ends_s
-        for pairing in PAIRINGS
-    ]
+    fits = fits_before(methods, recording, analysis.store, Subject(**run.subject), ends_s)
+    paired = []
+    for end_s in ends_s:
+        beats, estimates = beats_before(analysis.store, end_s)
+        for pairing in PAIRINGS:
+            window = summarise(beats, estimates, end_s, pairing).with_fits(fits[end_s])
+            paired.append(
+                PairedWindow(run=run, pairing=pairing, end_s=end_s, window=asdict(window))
+            )
+    return paired
