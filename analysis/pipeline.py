@@ -230,12 +230,22 @@ def _stored(
             growing.extend(batch)
         yield BeatStore.in_memory(growing.columns())
         return
+    _keep_freed_memory()
     with file_table(empty, scratch) as table:
         length = 0
         for batch in batches:
             table.extend(batch)
             length += len(batch["onset_s"])
         yield BeatStore(list(empty), length, table.read)
+
+
+def _keep_freed_memory() -> None:
+    """Make the C library reuse each batch's memory, which is quicker than asking for it afresh.
+
+    glibc holds on to twice the largest block that was freed (see M_MMAP_THRESHOLD in mallopt(3)).
+    This block is never touched, so it takes no memory itself.
+    """
+    np.empty(24 * 2**20, np.uint8)
 
 
 def _obstacle(method: Method, recording: Recording, subject: Subject) -> str | None:
