@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from analysis.core.arrays import FloatArray, IntArray, extremes, kernel
+from analysis.core.arrays import FloatArray, IntArray, extremes, kernel, rows_of
 from analysis.core.resample import resampled
 from analysis.core.signal import Chunk, Signal, stretches
 
@@ -21,6 +21,7 @@ _SLOPE_LAG, _WIDTH = 3, 11
 _APART = 25  # 200 ms: of two deflections closer than this, the larger stands for both
 _SMALLEST = 0.3  # of the usual complex
 _WILDEST = 3.0  # times the usual complex: a lead that swings like this is moving
+_NEIGHBOURS = 2
 
 
 class Complexes(NamedTuple):
@@ -36,14 +37,39 @@ class Complexes(NamedTuple):
 NO_COMPLEXES = Complexes(np.empty(0, np.int64), np.empty(0), np.empty(0))
 
 
-def find_complexes(ecg: Signal) -> Complexes:
-    """Return the complexes of a lead in any unit. The size of its chunks changes none."""
-    found = [NO_COMPLEXES]
+class ComplexStream:
+    """The complexes of a lead in any unit, found as they are needed and forgotten once passed."""
+
+    def __init__(self, ecg: Signal | None) -> None:
+        self._coming = iter(()) if ecg is None else _find_complexes(ecg)
+        self._held = NO_COMPLEXES
+
+    def around(self, first: int, stop: int) -> Complexes:
+        """Return at least the complexes in a span of samples, and the nearest two on each side.
+
+        No span may start before the last one did.
+        """
+        while True:
+            passed = max(int(np.searchsorted(self._held.at, first)) - _NEIGHBOURS, 0)
+            held = self._held = rows_of(self._held, slice(passed, None))
+            is_enough = len(held.at) - np.searchsorted(held.at, stop) >= _NEIGHBOURS
+            if is_enough or (found := next(self._coming, None)) is None:
+                return held
+            columns: list[np.ndarray] = [np.append(a, b) for a, b in zip(held, found, strict=True)]
+            self._held = Complexes(*columns)
+
+    def finish(self) -> None:
+        """Read the rest of the lead, so that any damage to it is noticed."""
+        for _ in self._coming:
+            pass
+
+
+def _find_complexes(ecg: Signal) -> Iterator[Complexes]:
+    """Yield a lead's complexes in batches. The size of its chunks changes none."""
     for stretch in stretches(ecg.chunks()):
         for held, first, stop in _whole_blocks(resampled(stretch, ecg.fs)):
             at, size, noise = _search(held.mmhg, first - held.start, stop - held.start)
-            found.append(Complexes(held.start + at, size, noise))
-    return Complexes(*map(np.concatenate, zip(*found, strict=True)))
+            yield Complexes(held.start + at, size, noise)
 
 
 def _whole_blocks(chunks: Iterable[Chunk]) -> Iterator[tuple[Chunk, int, int]]:

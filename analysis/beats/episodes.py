@@ -6,6 +6,7 @@ import numpy as np
 
 from analysis.beats.abnormality import FINDINGS, Flag
 from analysis.beats.line import LineFaultDetector
+from analysis.beats.store import BeatStore
 from analysis.beats.table import Beats
 from analysis.core.arrays import FloatArray, IntArray
 from analysis.core.resample import FS
@@ -26,23 +27,27 @@ class Episodes(NamedTuple):
         return [FINDINGS[Flag(bit)] for bit in self.finding.tolist()]
 
 
-def episodes(beats: Beats, line: LineFaultDetector) -> Episodes:
+def episodes(beats: Beats | BeatStore, line: LineFaultDetector) -> Episodes:
     """Merge a record's findings into episodes.
 
     `line` is the one that `find_pulses` was given.
     """
-    findings = np.zeros_like(beats.flags) if beats.findings is None else beats.findings
-    beat_ends = beats.end_s
-    parts = []
-    for flag in FINDINGS:
-        if flag in line.spans:
-            start_s, end_s = np.reshape(line.spans[flag], (-1, 2)).T / FS
-        else:
-            found = findings & flag != 0
-            start_s, end_s = beats.onset_s[found], beat_ends[found]
-        first = start_s - np.append(-np.inf, end_s[:-1]) >= _APART_S
-        last = np.roll(first, -1)
-        parts.append((start_s[first], end_s[last], np.full(first.sum(), int(flag))))
-    start_s, end_s, finding = map(np.concatenate, zip(*parts, strict=True))
+    store = BeatStore.of(beats)
+    spans = {flag: [np.reshape(line.spans.get(flag, []), (-1, 2)).T / FS] for flag in FINDINGS}
+    for rows in store.batches() if "findings" in store.names else ():
+        findings, onset_s = store.column("findings", rows), store.column("onset_s", rows)
+        beat_spans = np.stack((onset_s, onset_s + store.column("period_s", rows)))
+        for flag in FINDINGS.keys() - line.spans.keys():
+            spans[flag].append(_merged(beat_spans[:, findings & flag != 0]))
+    merged = [_merged(np.hstack(parts)) for parts in spans.values()]
+    start_s, end_s = np.hstack(merged)
+    finding = np.repeat([int(flag) for flag in spans], [part.shape[1] for part in merged])
     order = np.argsort(start_s, kind="stable")
     return Episodes(start_s[order], end_s[order], finding[order])
+
+
+def _merged(spans_s: FloatArray) -> FloatArray:
+    """Join the spans that lie close together. They are a row of starts over a row of ends."""
+    start_s, end_s = spans_s
+    first = start_s - np.append(-np.inf, end_s[:-1]) >= _APART_S
+    return np.stack((start_s[first], end_s[np.roll(first, -1)]))

@@ -8,7 +8,7 @@ shows. So a bad lead cannot spoil a good pressure. Lengths are in samples at 125
 import numpy as np
 
 from analysis.beats.abnormality import Flag
-from analysis.beats.complexes import Complexes
+from analysis.beats.complexes import ComplexStream
 from analysis.beats.false_pulses import (
     SMALL_PULSE_MMHG,
     balloon_wave_end,
@@ -54,7 +54,7 @@ _DELAY, _IN_TIME, _MISSED, _UNRELATED, _FOLLOWED = range(8, 13)
 class HeartbeatCheck:
     """Checks the onsets of one gapless stretch, in order. No decision waits for a later onset."""
 
-    def __init__(self, ecg: Complexes) -> None:
+    def __init__(self, ecg: ComplexStream) -> None:
         self._ecg = ecg
         self._state = np.zeros(13)
         self._state[[_LAST, _WAVE_END, _LAST_WAVE, _WAVE_BEFORE, _PUMP_UNTIL, _DELAY]] = _LONG_AGO
@@ -64,7 +64,9 @@ class HeartbeatCheck:
 
         Onsets are counted from the record's start. `held` must reach back to the last heartbeat.
         """
-        return _review(held.mmhg, held.start, onsets, *self._ecg, self._state)
+        stop = held.start + len(held.mmhg)
+        complexes = self._ecg.around(held.start - _ECG_GAP, stop + _ECG_GAP)
+        return _review(held.mmhg, held.start, onsets, *complexes, self._state)
 
 
 @kernel

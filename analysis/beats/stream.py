@@ -7,7 +7,7 @@ import numpy as np
 
 from analysis.beats.abnormality import AbnormalityIndex, Flag, Thresholds
 from analysis.beats.adaptive import AdaptiveIndex, QualityIndex, artefact
-from analysis.beats.complexes import NO_COMPLEXES, Complexes, find_complexes
+from analysis.beats.complexes import ComplexStream
 from analysis.beats.features import EXTREMUM_WINDOW, EndOfSystole, measure
 from analysis.beats.heartbeats import LONGEST_BEAT, HeartbeatCheck
 from analysis.beats.line import LineFaultDetector
@@ -43,7 +43,7 @@ def find_pulses(
     if line is None and quality_index == "adaptive":
         line = LineFaultDetector()
     adaptive = None if line is None else AdaptiveIndex(line)
-    complexes = NO_COMPLEXES if ecg is None else find_complexes(ecg)
+    complexes = ComplexStream(ecg)
     allowed = int(Flag.BALLOON_PUMP) if keep_balloon_pump else 0
     for number, stretch in enumerate(stretches(signal.chunks(progress))):
         index = AbnormalityIndex(thresholds)
@@ -77,6 +77,7 @@ def find_pulses(
                 **features._asdict(),
             )
             yield Pulses(beats, mmhg, onset, end)
+    complexes.finish()
 
 
 def timing_only(beats: Beats) -> Beats:
@@ -98,7 +99,7 @@ def timing_only(beats: Beats) -> Beats:
 
 
 def _delimit(
-    stretch: Iterable[Chunk], complexes: Complexes
+    stretch: Iterable[Chunk], complexes: ComplexStream
 ) -> Iterator[tuple[Chunk, IntArray, IntArray, IntArray]]:
     """Yield samples, with the onset, end and findings of each beat newly completed in them."""
     chunks = iter(stretch)

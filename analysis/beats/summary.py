@@ -4,6 +4,7 @@ import numpy as np
 
 from analysis.beats.abnormality import FINDINGS, WITHHELD, Flag, Thresholds, criteria
 from analysis.beats.table import Beats
+from analysis.beats.tally import Tally
 from analysis.core.arrays import IntArray
 
 MUCH_SHARE = 0.25
@@ -35,7 +36,7 @@ _SHOWN = {
 
 
 def finding_sentences(
-    beats: Beats, name: str, *, signal_s: float = 0.0, is_excerpt: bool = False
+    beats: Beats | Tally, name: str, *, signal_s: float = 0.0, is_excerpt: bool = False
 ) -> list[str]:
     """Return a statement of each finding that covers much of the record `name`.
 
@@ -43,19 +44,21 @@ def finding_sentences(
     that have samples, time with no beat is such a finding too. If the beats are an excerpt's, no
     run has flagged them yet, so it says what a run would do.
     """
-    if not len(beats):
+    tally = beats if isinstance(beats, Tally) else _tally_of(beats)
+    if not tally.total:
         return []
     sentences = []
-    found = beats.flags if beats.findings is None else beats.flags | beats.findings
     for flag, (what, meaning) in _SHOWN.items():
-        has_it = found & flag != 0
-        if len(beats) < _FEWEST_BEATS or has_it.mean() < MUCH_SHARE:
+        has_it = (tally.flags | tally.findings) & flag != 0
+        count = tally.count(has_it)
+        if tally.total < _FEWEST_BEATS or count / tally.total < MUCH_SHARE:
             continue
-        share = f"{'about ' * is_excerpt}{has_it.mean():.0%} of its beats"
-        outcome = _forecast(flag) if is_excerpt else _outcome(flag, beats.abnormal[has_it].mean())
+        share = f"{'about ' * is_excerpt}{count / tally.total:.0%} of its beats"
+        flagged = tally.count(has_it & (tally.flags != 0)) / count
+        outcome = _forecast(flag) if is_excerpt else _outcome(flag, flagged)
         sentences.append(f"{_OPENING}{name} shows {what} in {share}. {meaning} {outcome}".strip())
     if signal_s >= _SHORTEST_SIGNAL_S:
-        beatless = 1 - beats.period_s.sum() / signal_s
+        beatless = 1 - tally.covered_s / signal_s
         if beatless >= MUCH_SHARE:
             sentences.append(
                 f"{_OPENING}{name} has no beat for {beatless:.0%} of its time, so there is no "
@@ -74,15 +77,23 @@ def is_no_fault(warning: str) -> bool:
     return is_finding(warning) and _NO_FAULT in warning
 
 
-def commonest_reason(flags: IntArray, limits: Thresholds) -> str:
+def commonest_reason(flags: IntArray | Tally, limits: Thresholds) -> str:
     """Return a sentence that gives the commonest reason among these flags, or a blank if none.
 
     A tie goes to a finding under which no method holds, since that explains the other flags.
     """
     words = FINDINGS | criteria(limits)
-    counts = {flag: np.count_nonzero(flags & flag) for flag in words}
+    if isinstance(flags, Tally):
+        counts = {flag: flags.count(flags.flags & flag != 0) for flag in words}
+    else:
+        counts = {flag: int(np.count_nonzero(flags & flag)) for flag in words}
     commonest = max(counts, key=lambda flag: (counts[flag], flag in WITHHELD))
     return f"The commonest reason is: {words[commonest]}." if counts[commonest] else ""
+
+
+def _tally_of(beats: Beats) -> Tally:
+    findings = beats.flags if beats.findings is None else beats.findings
+    return Tally.of([(beats.flags, findings, beats.period_s)])
 
 
 def _outcome(flag: Flag, flagged: float) -> str:

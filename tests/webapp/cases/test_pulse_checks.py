@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from analysis.beats.abnormality import Thresholds
-from analysis.pipeline import analyze
+from analysis.pipeline import open_analysis
 from tests.synthetic import pulses, samples, write, write_record
 from webapp.cohorts.parameters import AnalysisParameters
 from webapp.cohorts.report_context import report_context
@@ -41,9 +41,9 @@ def test_a_run_is_given_the_ecg_and_goes_on_when_that_is_lost(ada, with_ecg, mon
 
     def watching(recording, *arguments, **options):
         given.append({role: samples(signal) for role, signal in recording.others.items()})
-        return analyze(recording, *arguments, **options)
+        return open_analysis(recording, *arguments, **options)
 
-    monkeypatch.setattr(execution, "analyze", watching)
+    monkeypatch.setattr(execution, "open_analysis", watching)
     ada.add(with_ecg)
     first = Run.objects.get()
     assert not [path for path in ada.stored_files() if "ecg" in path.name]
