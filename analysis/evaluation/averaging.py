@@ -1,6 +1,7 @@
 """Rows that make one pair between them: the boluses of a measurement, or the values of an epoch."""
 
 from dataclasses import replace
+from itertools import compress
 
 import numpy as np
 
@@ -13,7 +14,10 @@ from analysis.evaluation.reference_window import ROUNDING_S
 def epoch_numbers(pairs: Pairs, epochs: Epochs) -> FloatArray:
     """Return each row's epoch, or NaN if its patient's reference is not continuous."""
     numbers = np.full(len(pairs), np.nan)
-    for rows in pairs.by_patient():
+    is_candidate = epochs.may_apply_to(pairs.time_s, pairs.group, pairs.continuous)
+    if not is_candidate.any():
+        return numbers
+    for rows in compress(pairs.by_patient(), is_candidate):
         if epochs.apply_to(pairs.time_s[rows], from_monitor=bool(pairs.continuous[rows].any())):
             numbers[rows] = epochs.numbers(pairs.time_s[rows])
     return numbers

@@ -208,6 +208,11 @@ def calibration_words(rule: str) -> str:
     return CALIBRATIONS[rule].label.lower()
 
 
+def calibration_phrase(rule: str) -> str:
+    """Return the words that say, after a title, how its methods were calibrated."""
+    return CALIBRATIONS[rule].stated
+
+
 def calibration_named(rule: str) -> Calibration:
     if rule not in CALIBRATIONS:
         raise InputError(

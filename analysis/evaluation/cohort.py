@@ -184,7 +184,8 @@ class Cohort:
 
     def may_be_absolute(self, method: str) -> bool:
         """Tell whether the method's values may be in L/min without calibration."""
-        return method in self.devices or (may_be_absolute(method) and not self._is_combined(method))
+        is_absolute = may_be_absolute(method) and not self._is_combined(method)
+        return is_absolute or self._is_device(method)
 
     @cached_property
     def judgements(self) -> dict[str, Judgement]:
@@ -216,7 +217,7 @@ class Cohort:
         if method == CONTROL:
             return DEFAULT_CALIBRATION if rule == "none" else rule
         as_measured = not imposed and not self.comparison.calibrate_devices
-        return "none" if as_measured and method in self.devices else rule
+        return "none" if as_measured and self._is_device(method) else rule
 
     @property
     def calibration(self) -> str:
@@ -328,6 +329,14 @@ class Cohort:
         self.pairs = replace(self.pairs, estimates=estimates)
         for methods in (self.requested, self.methods):
             methods.insert(-1, COMBINED)
+
+    def _is_device(self, method: str) -> bool:
+        """Tell whether a method is in `devices`, judging no column if the user has said."""
+        if method == CONTROL or method in self.comparison.not_devices:
+            return False
+        if method in self.comparison.devices:
+            return method in self.requested and method in self.all_pairs.estimates
+        return method in self.devices
 
     def _is_combined(self, method: str) -> bool:
         """Tell whether this is the combined estimator, and not a user's column of that name."""

@@ -10,7 +10,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from analysis.core.arrays import FloatArray, IntArray, equal_spans
+from analysis.core.arrays import BoolArray, FloatArray, IntArray, equal_spans
 from analysis.core.errors import InputError
 from analysis.core.recording import MOST_BOLUSES
 from analysis.evaluation.reference_window import SHORTEST_S, WINDOW_S
@@ -71,6 +71,20 @@ class Epochs:
             return self.continuous
         return from_monitor or _come_in_runs(np.unique(time_s))
 
+    def may_apply_to(
+        self, time_s: FloatArray, patient: IntArray, from_monitor: BoolArray
+    ) -> BoolArray:
+        """Mark the patients for whom `apply_to` could hold, given all rows in order of time.
+
+        This rules out most patients of a large study at once.
+        """
+        if self.continuous is not None:
+            return np.full(patient.max(initial=-1) + 1, self.continuous)
+        is_close = np.diff(time_s, prepend=np.nan) < CONTINUOUS_STEP_S
+        is_close &= np.diff(patient, prepend=-1) == 0
+        has_run = np.bincount(patient, is_close) >= MOST_BOLUSES
+        return has_run | (np.bincount(patient, from_monitor) > 0)
+
     def numbers(self, time_s: FloatArray) -> IntArray:
         """Return the epoch of each of one patient's times, counted from the earliest."""
         steps_s = np.diff(np.unique(time_s))
@@ -127,7 +141,10 @@ def _come_in_runs(time_s: FloatArray) -> bool:
     """Tell whether most of these sorted times lie in close runs, too long to be sets of boluses."""
     if len(time_s) <= MOST_BOLUSES:
         return False
-    run = np.cumsum(np.diff(time_s, prepend=time_s[0]) >= CONTINUOUS_STEP_S, dtype=np.int64)
+    is_apart = time_s[1:] - time_s[:-1] >= CONTINUOUS_STEP_S
+    if is_apart.all():
+        return False
+    run = np.cumsum(np.append(False, is_apart), dtype=np.int64)
     in_runs = sum(
         stop - first
         for first, stop in equal_spans(run)

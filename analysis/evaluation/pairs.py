@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
@@ -76,17 +77,18 @@ class Pairs:
 
         Rows may come in any order, except that rows with no time keep theirs.
         """
-        pairs = sorted(rows, key=_sort_key)
+        pairs = _sorted(rows)
         windows = [pair.window for pair in pairs]
-        ids = in_order({*methods, *(m for window in windows for m in window.estimates), CONTROL})
+        ids = in_order({*methods, CONTROL}.union(*(window.estimates for window in windows)))
 
         def column(values: Iterable[float | None]) -> FloatArray:
             return np.array(list(values), dtype=np.float64)
 
         unused = np.array([pair.unused for pair in pairs], dtype=object)
-        estimates = {m: column(window.estimates.get(m) for window in windows) for m in ids}
+        is_used = unused == ""
+        estimates = _columns([window.estimates for window in windows], ids)
         estimates[CONTROL] = np.ones(len(pairs))
-        variability = {m: column(window.variability.get(m) for window in windows) for m in ids}
+        variability = _columns([window.variability for window in windows], ids)
         return cls(
             patient=np.array([pair.patient for pair in pairs], dtype=object),
             time_s=column(pair.time_s for pair in pairs),
@@ -96,10 +98,8 @@ class Pairs:
             unused=unused,
             key=np.array([pair.key for pair in pairs], dtype=np.int64),
             continuous=np.array([pair.continuous for pair in pairs], dtype=bool),
-            context={name: column(w.context.get(name) for w in windows) for name in CONTEXT},
-            estimates={
-                m: np.where(unused == "", values, np.nan) for m, values in estimates.items()
-            },
+            context=_columns([window.context for window in windows], list(CONTEXT)),
+            estimates={m: np.where(is_used, values, np.nan) for m, values in estimates.items()},
             variability={
                 m: values
                 for m, values in variability.items()
@@ -188,6 +188,8 @@ def bolus_sets(times_s: Iterable[float]) -> dict[float, int]:
     """
     times = np.sort(np.array(list(times_s), dtype=np.float64))
     numbers: dict[float, int] = {}
+    if not len(times):
+        return numbers
     count = 0
     after_gap = np.diff(times, prepend=times[:1]) > _BOLUS_GAP_S
     for first, stop in equal_spans(np.cumsum(after_gap)):
@@ -212,8 +214,28 @@ def has_values(values: FloatArray) -> bool:
     return not np.isnan(values).all()
 
 
+def _columns(rows: Sequence[Mapping[str, float]], names: Sequence[str]) -> dict[str, FloatArray]:
+    """Return a column for each name, with NaN where a row has no such value."""
+    table = np.full((len(rows), len(names)), np.nan)
+    for i, row in enumerate(rows):
+        if row:
+            table[i] = [*map(row.get, names)]
+    return dict(zip(names, table.T.copy(), strict=True))
+
+
+def _sorted(rows: Iterable[Pair]) -> list[Pair]:
+    """Sort by patient, time and reference. Rows that share all three go by their estimates."""
+    pairs = []
+    for _, alike in groupby(sorted(rows, key=_sort_key), _sort_key):
+        tied = list(alike)
+        if len(tied) > 1 and tied[0].time_s is not None:
+            tied.sort(key=lambda pair: sorted(pair.window.estimates.items()))
+        pairs += tied
+    return pairs
+
+
 def _sort_key(pair: Pair) -> tuple[object, ...]:
     if pair.time_s is None:
         return pair.patient, math.inf
     reference = math.inf if math.isnan(pair.reference) else pair.reference
-    return pair.patient, pair.time_s, reference, sorted(pair.window.estimates.items())
+    return pair.patient, pair.time_s, reference

@@ -94,7 +94,7 @@ class Kept(Generic[_Arguments, _Value]):
         current = rows.filter(revision__gte=revision)
         if row := current.first():
             return Outcome(_unpacked(row))
-        size = study.patients.count() + ReferencePoint.objects.filter(patient__study=study).count()
+        size = _size_of(study)
         if size <= TINY_SIZE and not self.is_slow_even_if_tiny:
             return Outcome(_computed(StudyReading(study), request))
         if connection.in_atomic_block:  # no worker would see the job, and no lock may be awaited
@@ -138,6 +138,12 @@ def discard_outdated() -> None:
         own = old.filter(study_key=key)
         (own.exclude(revision=revision_of(study)) if study else own).delete()
     Job.objects.filter(task=TASK, ended_at__lt=timezone.now() - 20 * _RECENT).delete()
+
+
+def _size_of(study: Study) -> int:
+    """Count the patients and the reference points, stopping once the study is known to be large."""
+    tables = (study.patients.all(), ReferencePoint.objects.filter(patient__study=study))
+    return sum(rows.order_by().values("pk")[: LARGE_SIZE + 1].count() for rows in tables)
 
 
 def _computed(reading: StudyReading, request: bytes) -> Any:

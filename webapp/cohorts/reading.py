@@ -1,5 +1,6 @@
 """A study as it was read once, which several results can be computed from."""
 
+import gc
 import threading
 import time
 from collections.abc import Iterator, Sequence
@@ -20,6 +21,18 @@ from webapp.studies.revisions import revision_of
 _IDLE_S = 120
 
 
+@contextmanager
+def _collector_paused() -> Iterator[None]:
+    """Pause the search for cyclic garbage, which would scan a growing reading many times."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
+
+
 class StudyReading:
     """A study's stays and pairs, each read when it is first asked for."""
 
@@ -34,14 +47,16 @@ class StudyReading:
     @cached_property
     def stays(self) -> Sequence[Stay]:
         self.progress(0.05)
-        return stays_of(self.study.patients.all())
+        with _collector_paused():
+            return stays_of(self.study.patients.all())
 
     def pairs(self, pairing: Pairing, epochs: Epochs) -> Pairs:
         """Return the stays' pairs, storing any window summary that is not yet cached."""
         if (pairing, epochs) not in self._pairs:
             stays = self.stays
             self.progress(0.3)
-            self._pairs[pairing, epochs] = cached_pairs(stays, pairing, epochs)
+            with _collector_paused():
+                self._pairs[pairing, epochs] = cached_pairs(stays, pairing, epochs)
         self.progress(0.6)
         return self._pairs[pairing, epochs]
 

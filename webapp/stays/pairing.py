@@ -27,6 +27,7 @@ from webapp.stays.stay import Part, Stay
 NOT_ANALYSED = "its record has not been analysed yet"
 NOTHING_TO_PAIR = "the patient has no waveform or estimate to pair it with"
 
+_NOTHING = ReferenceWindow(unusable=NOTHING_TO_PAIR)
 _IDS_A_QUERY = 5000
 
 
@@ -36,7 +37,8 @@ def cached_pairs(stays: Sequence[Stay], pairing: Pairing, epochs: Epochs = ONE_B
     The values of a continuous reference share the window of their epoch, if `epochs` is given. A
     reference window that is not stored yet is computed, and stored as a `PairedWindow`.
     """
-    measurand = only_measurand({MEASURANDS[p.measurand] for stay in stays for p in stay.points})
+    measured = {point.measurand for stay in stays for point in stay.points}
+    measurand = only_measurand({MEASURANDS[id] for id in measured})
     windows = _WindowCache([run for stay in stays for _, run in stay.analysed], pairing)
     rows = [pair for stay in stays for pair in _patient_pairs(stay, windows, epochs)]
     windows.save()
@@ -129,17 +131,17 @@ def _patient_pairs(stay: Stay, windows: _WindowCache, epochs: Epochs) -> Iterato
         excluded = point.excluded
         given: dict[str, Any] = dict(point.imported or {})
         measurement = given.pop("measurement", None)
-        window = (
-            ReferenceWindow(**given)
-            if given or series
-            else ReferenceWindow(unusable=NOTHING_TO_PAIR)
-        )
+        window = ReferenceWindow(**given) if given or series else _NOTHING
         if point.time_s is not None:
             if stay.parts or series:  # an epoch can reach a span that this value is clear of
                 excluded = excluded or stay.why_excluded(span.end_s, span.length_s)
             if stay.parts and not span.unusable:
                 measured = waveform_in(span)
-                window = replace(measured, estimates={**window.estimates, **measured.estimates})
+                if window.estimates:
+                    measured = replace(
+                        measured, estimates={**window.estimates, **measured.estimates}
+                    )
+                window = measured
             if series:
                 window = replace(window, estimates={**window.estimates, **series_in(span)})
             if span.unusable:

@@ -16,7 +16,7 @@ from webapp.records.shapes import ImportedValues
 from webapp.reviews.models import Exclusion
 from webapp.runs.models import Run
 from webapp.runs.scheduling import current_runs
-from webapp.studies.models import Patient
+from webapp.studies.models import Patient, Study
 
 
 class Point(NamedTuple):
@@ -133,6 +133,16 @@ def stays_of(patients: QuerySet[Patient]) -> Sequence[Stay]:
         if stay := stays.get(secondary.patient_id):
             stay.secondary.append(secondary)
     return list(stays.values())
+
+
+def own_methods_of(study: Study) -> set[str]:
+    """Return the methods that were imported into a study, without reading its stays."""
+    series = Series.objects.filter(patient__study=study).values_list("method", flat=True)
+    tabled = ReferencePoint.objects.filter(patient__study=study, imported__isnull=False)
+    methods = set(series)
+    for estimates in tabled.order_by().values_list("imported__estimates", flat=True).iterator():
+        methods.update(estimates or ())
+    return methods
 
 
 def stay_of(patient: Patient) -> Stay:
