@@ -202,7 +202,8 @@ def _proportional_bias_table(context: ReportContext) -> Table:
 
 def _variability_table(context: ReportContext) -> Table:
     cohort = context.cohort
-    pairs = cohort.pairs[np.isin(cohort.pairs.patient, np.unique(cohort.scored.pairs.patient))]
+    scored = set(cohort.scored.pairs.patient)  # `np.isin` takes quadratic time on labels
+    pairs = cohort.pairs[np.array([label in scored for label in cohort.pairs.patient], dtype=bool)]
     methods = [m for m in context.methods if m != CONTROL and m in cohort.all_pairs.estimates]
     by_beat = {method: co_variability(pairs, method) for method in methods}
     statistics: Statistics[str] = [

@@ -6,7 +6,7 @@ from dataclasses import replace
 from analysis.charts.cohort import ranking_chart
 from analysis.core.wording import counted, listed
 from analysis.estimators.registry import COMBINED, CONTROL, name_of
-from analysis.evaluation.calibration import calibration_words
+from analysis.evaluation.calibration import calibration_phrase
 from analysis.evaluation.cohort import MEASURES
 from analysis.evaluation.combination.cross_validation import Combined
 from analysis.evaluation.conditions import QUANTITIES
@@ -49,7 +49,7 @@ def combination_blocks(context: ReportContext) -> Iterator[Block]:
     )
     yield Chart(
         "combination",
-        f"Error of the combination and each method (calibration: {calibration_words(cohort.rule)})",
+        f"Error of the combination and each method, {calibration_phrase(cohort.rule)}",
         ranking_chart([standing.assessment for standing in ranking(cohort, cohort.rule)]),
         f"{size_of(found.combined.pairs)}. Lower is better. The bars are each method's "
         "own 95% confidence interval; the table below compares on the same patients.",
@@ -137,8 +137,7 @@ def _gain_table(context: ReportContext, found: Gain) -> Table:
     ]
     return statistics_table(
         "combination",
-        "Against the best single method "
-        f"(calibration: {calibration_words(found.rival.calibration)})",
+        f"Against the best single method, {found.rival.rule.stated}",
         [found],
         statistics,
         f"The confidence interval (CI) and p are of the {measure} ratio, and come from resampling "

@@ -9,7 +9,7 @@ from analysis.charts.cohort import MOST_POINTS, Link
 from analysis.core.wording import counted
 from analysis.estimators.registry import CONTROL, DEFAULT_METHOD, name_of
 from analysis.evaluation.assessment import Assessment
-from analysis.evaluation.calibration import calibration_words
+from analysis.evaluation.calibration import calibration_phrase
 from analysis.evaluation.cohort import ALONE, BOLUS, EPOCH, NOT_SHARED, TOO_EARLY, Cohort
 from analysis.evaluation.concordance import RelativeChanges, Steps, changes_over, successive_steps
 from analysis.evaluation.conditions import Condition
@@ -95,12 +95,12 @@ class ReportContext:
 
     @property
     def calibrations(self) -> str:
-        """Return the calibrations in use, as in "none for devices, tracking for the rest"."""
+        """Return words on how the methods are calibrated, and on any devices that are not."""
         rules = list(dict.fromkeys(self.assessments[m].calibration for m in self.methods))
         others = [rule for rule in rules if rule != "none"]
         if others and len(rules) > 1:
-            return f"none for devices, {calibration_words(others[0])} for the rest"
-        return calibration_words(rules[0] if rules else self.cohort.calibration)
+            return f"{calibration_phrase(others[0])}, with devices as measured"
+        return calibration_phrase(rules[0] if rules else self.cohort.calibration)
 
     @cached_property
     def precision(self) -> ReferencePrecision | None:
@@ -108,9 +108,16 @@ class ReportContext:
 
     def changes(self, method: str) -> RelativeChanges:
         """Return a method's successive changes, beside those of the reference."""
-        cohort = self.cohort.scoring(method)
-        steps = self._steps if cohort is self.cohort else _steps_of(cohort)
-        return changes_over(steps, cohort.subset, method, cohort.comparison.criteria.zone_percent)
+        if method not in self._changes:
+            cohort = self.cohort.scoring(method)
+            steps = self._steps if cohort is self.cohort else _steps_of(cohort)
+            zone_percent = cohort.comparison.criteria.zone_percent
+            self._changes[method] = changes_over(steps, cohort.subset, method, zone_percent)
+        return self._changes[method]
+
+    @cached_property
+    def _changes(self) -> dict[str, RelativeChanges]:
+        return {}
 
     @cached_property
     def _steps(self) -> Steps:

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from analysis.core.wording import quoted
 from analysis.estimators.registry import CONTROL
 from analysis.evaluation.assessment import Assessment
-from analysis.evaluation.calibration import calibration_words
+from analysis.evaluation.calibration import calibration_phrase
 from analysis.evaluation.criteria import DENOMINATORS
 from analysis.report.agreement_statistics import acceptance_note
 from analysis.report.blocks import Cell, Table
@@ -90,7 +90,7 @@ def following_tables(context: ReportContext) -> Iterator[Table]:
     ]
     yield method_table(
         "following",
-        f"How well it follows changes (calibration: {calibration_words(rule)})",
+        f"How well it follows changes, {calibration_phrase(rule)}",
         {method: method for method in calibrated},
         statistics,
         "Here each device is rescaled to its patient's reference. That hides its bias, so this "

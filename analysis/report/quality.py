@@ -9,7 +9,7 @@ import numpy as np
 from analysis.charts.cohort import quality_chart
 from analysis.estimators.registry import CONTROL, name_of
 from analysis.evaluation.agreement import sd_of
-from analysis.evaluation.calibration import calibration_words
+from analysis.evaluation.calibration import calibration_phrase
 from analysis.evaluation.pairs import EXCLUDED, Pairs, has_values
 from analysis.report.blocks import Block, Chart, Column, Flow, Table, Text
 from analysis.report.context import NOT_ENOUGH, ReportContext
@@ -55,10 +55,9 @@ def quality_blocks(context: ReportContext) -> Iterator[Block]:
         methods = [method for method in methods if method != CONTROL]
     scored = [other.under(calibration, methods) for other in varied]
     sd = {m: [sd_of(s.error(m)) if m in s.estimates else None for s in scored] for m in methods}
-    calibrated = f"(calibration: {calibration_words(calibration)})"
     yield Chart(
         "quality",
-        f"Error and pairs kept, by the limit on flagged beats {calibrated}",
+        f"Error and pairs kept, by the limit on flagged beats, {calibration_phrase(calibration)}",
         quality_chart(_LIMITS, sd, kept, cohort.comparison.max_csai, context.unit),
         "A beat is flagged when its signal looks unreliable. A pair is kept when the share of "
         "flagged beats in the minute before its measurement (cSAI) is under the limit. The dashed "
@@ -83,7 +82,7 @@ def quality_blocks(context: ReportContext) -> Iterator[Block]:
     for method in methods:
         heading = f"SD, {name_of(method)} ({context.unit})"
         statistics.append(Statistic(heading=heading, format=".3f", value=sd[method].__getitem__))
-    title = f"Error at each limit {calibrated}"
+    title = f"Error at each limit, {calibration_phrase(calibration)}"
     yield statistics_table("quality", title, range(len(_LIMITS)), statistics)
 
 
@@ -136,10 +135,10 @@ def flow_steps(context: ReportContext) -> list[FlowStep]:
 
 def _flow_table(context: ReportContext) -> Table:
     counts = ("Points left out", "Patients left out", "Points remaining", "Patients remaining")
-    calibration = calibration_words(context.cohort.calibration)
+    calibration = calibration_phrase(context.cohort.calibration)
     return Table(
         "flow",
-        f"From measurements to scored pairs (calibration: {calibration})",
+        f"From measurements to scored pairs, {calibration}",
         [Column("Step"), *(Column(c, ",d") for c in counts)],
         flow_steps(context),
     )

@@ -89,7 +89,7 @@ def _ranking_chart(context: ReportContext) -> Chart:
     assessments = [standing.assessment for standing in context.standings]
     return Chart(
         "ranking",
-        f"Error of each method (calibration: {context.calibrations})",
+        f"Error of each method, {context.calibrations}",
         ranking_chart(assessments),
         f"{size_of(assessments[0].pairs)}. Lower is better, and bars are 95% confidence intervals."
         + (" The dashed line is the error of assuming no change." * (CONTROL in context.methods)),

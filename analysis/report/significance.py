@@ -6,7 +6,7 @@ from itertools import combinations
 import numpy as np
 
 from analysis.estimators.registry import CONTROL, name_of
-from analysis.evaluation.calibration import calibration_words
+from analysis.evaluation.calibration import calibration_phrase
 from analysis.evaluation.significance import holm, kolmogorov_smirnov, paired_rms_test
 from analysis.report.agreement_statistics import CALIBRATION_LABELS
 from analysis.report.blocks import Cell, Column, Table
@@ -54,8 +54,8 @@ def _against_control_table(context: ReportContext, control: str, pairwise: _PVal
     ]
     return method_table(
         f"against-{control}",
-        f"Each method against {name_of(control).lower()} "
-        f"(calibration: {calibration_words(context.cohort.calibration_of(control))})",
+        f"Each method against {name_of(control).lower()}, "
+        f"{calibration_phrase(context.cohort.calibration_of(control))}",
         {method: method for method in others},
         statistics,
         "Kolmogorov-Smirnov compares the distributions of error, and takes pairs to be "
@@ -78,5 +78,5 @@ def _pairwise_table(context: ReportContext, pairwise: _PValues) -> Table:
         [Column(name_of(method), "p") for method in methods[:-1]],
         rows,
         f"{size_of(context.cohort.ranked().pairs)}, with Holm's correction over all "
-        f"{len(pairwise)} tests. Calibration: {context.calibrations}.",
+        f"{len(pairwise)} tests. The methods are {context.calibrations}.",
     )

@@ -146,5 +146,5 @@ def _saved_filter_blocks(context: ReportContext) -> Iterator[Block]:
             f"Saved filters side by side: {label} ({context.unit})",
             columns,
             {method: sizes(method, measure) for method in context.methods},
-            f"Calibration: {context.calibrations}.",
+            f"The methods are {context.calibrations}.",
         )

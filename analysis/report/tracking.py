@@ -85,7 +85,7 @@ def _added_value_table(context: ReportContext, methods: list[str]) -> Table:
     ]
     return method_table(
         "tracking",
-        "What the waveform adds (calibration: tracking)",
+        "What the waveform adds, calibrated by tracking",
         {method: method for method in methods},
         statistics,
         "SD is the standard deviation of the error. Without the waveform, tracking has only the "

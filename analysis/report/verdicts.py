@@ -73,9 +73,9 @@ def ranking_sentences(cohort: Cohort, standings: Sequence[Standing]) -> str:
             f"{detail}, over {size_of(best.pairs)}. There is no comparison with assuming no "
             f"change, which needs an earlier measurement of the same patient{apart}."
         )
+    own_rule = "" if control.calibration == best.calibration else f" {control.rule.stated}"
     detail += (
-        f", against {number(control.size)} for no change (calibration: {control.calibration}), "
-        f"over {size_of(best.pairs)}."
+        f", against {number(control.size)} for no change{own_rule}, over {size_of(best.pairs)}."
     )
     if all(standing.p is None for standing in rivals):
         why = "the errors are too much alike to be tested"
