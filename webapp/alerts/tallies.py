@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import asdict
+from datetime import datetime
 
 from django.db import transaction
 
@@ -22,10 +23,10 @@ from webapp.studies.models import Study
 TASK = "count_alerts"
 
 
-def split_by_method(study: Study, rules: Rules) -> tuple[list[Stay], list[Stay]]:
+def split_by_method(stays: Sequence[Stay], rules: Rules) -> tuple[list[Stay], list[Stay]]:
     """Return the stays that were analysed with the rules' method, and then the others."""
     analysed, others = [], []
-    for stay in stays_of(study.patients.all()):
+    for stay in stays:
         if parts_with(stay, rules.method):
             analysed.append(stay)
         else:
@@ -60,6 +61,12 @@ def request_count(study: Study) -> Job:
     return enqueue(study, TASK, "Counting alerts")
 
 
+def last_counted_at(study: Study) -> datetime | None:
+    """Return when the study's counting job ended, or None if it has none that is done."""
+    done = study.jobs.filter(task=TASK, state=Job.State.DONE)
+    return done.values_list("ended_at", flat=True).first()
+
+
 def drop_count(study: Study) -> None:
     """Remove the study's counting job, whose result or failure belongs to rules that have gone."""
     study.jobs.filter(task=TASK).delete()
@@ -69,7 +76,7 @@ def count_alerts(attempt: Attempt) -> None:
     """Count and store the tally of each patient who has none that holds."""
     study = attempt.job.study
     rules = rules_of(study)
-    stays, _ = split_by_method(study, rules)
+    stays, _ = split_by_method(stays_of(study.patients.all()), rules)
     known = stored_tallies(study, stays, rules)
     waiting = [stay for stay in stays if stay.patient.pk not in known]
     counted = []

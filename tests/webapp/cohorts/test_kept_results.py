@@ -155,3 +155,12 @@ def test_outdated_results_do_not_linger(ada, large):
     ada.post("delete-patient", large.patients.get(label="c").pk)
     kept.discard_outdated()
     assert KeptResult.objects.count() == 0
+
+
+def test_a_large_study_s_alerts_come_from_a_worker(ada, large):
+    with CaptureQueriesContext(connection) as queries:
+        assert "Computing the results" in ada.text("alerts", large.pk)
+    assert not any("imported" in query["sql"] for query in queries)
+
+    ada.work()
+    assert "No patient has a waveform" in ada.text("alerts", large.pk)
