@@ -7,7 +7,7 @@ SPEED = ("throughput", "load")
 OTHERS = (
     *("speed", "kills", "accuracy", "coverage", "designs", "fuzz"),
     *("quality", "sick_pulses", "tracking", "long_interval", "closed_loop"),
-    *("pulmonary", "right_ventricle", "checksums", "vital_memory", "zoom"),
+    *("pulmonary", "right_ventricle", "checksums", "vital_memory", "zoom", "large_study"),
 )
 
 if set(sys.argv[1:]) - {*SPEED, *OTHERS}:
