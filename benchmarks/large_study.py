@@ -15,6 +15,7 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from statistics import median
 
+from analysis.estimators.registry import DEFAULT_METHOD
 from benchmarks.client import Person
 from benchmarks.harness import COMMAND, ROOT, clean_environment, eventually, serving
 from benchmarks.services import postgresql
@@ -98,7 +99,7 @@ def _measure(
         _crowd(person, pages["methods"], ["/health/", case])
 
         # With all ten methods, writing predictions.csv alone would take a minute.
-        method = next(name for name in ("own0", "liljestrand") if name in person.get(study).text)
+        method = "own0" if files == [work / "pairs.csv"] else DEFAULT_METHOD
         began = time.perf_counter()
         frozen = person.post(f"{study}frozen/?methods={method}", name="Frozen").headers["Location"]
         print(f"  freezing one method: {time.perf_counter() - began:.1f} s")

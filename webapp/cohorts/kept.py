@@ -64,6 +64,7 @@ class Kept(Generic[_Arguments, _Value]):
         self.compute = compute
         self.path = f"{compute.__module__}.{compute.__name__}"
         self.is_slow_even_if_tiny = False
+        self.is_quick_even_if_large = False
 
     def wait(self, study: Study, *args: _Arguments.args, **kwargs: _Arguments.kwargs) -> _Value:
         """Return the result for the study as it is now, however long that takes."""
@@ -100,7 +101,7 @@ class Kept(Generic[_Arguments, _Value]):
         if connection.in_atomic_block:  # no worker would see the job, and no lock may be awaited
             return Outcome(_computed(StudyReading(study), request))
 
-        if size <= LARGE_SIZE or not live_workers().exists():
+        if size <= LARGE_SIZE or self.is_quick_even_if_large or not live_workers().exists():
             with _computing_here:
                 if not current.exists():
                     reading = StudyReading(study)

@@ -74,7 +74,9 @@ def patient_list(study: Study, query: QueryDict, search: str) -> dict[str, Any]:
     listed = _sorted(concerning if only_attention else found, sort)
     page = Paginator(listed, _ROWS_A_PAGE).get_page(query.get("page"))
     ids = [patient.pk for patient in page]
-    trends = {} if summary.problem else patient_trends(ids, summary, parameters)
+    trends = {}
+    if not summary.problem:
+        trends = patient_trends.wait(study, ids, summary.method, summary.is_device, parameters)
     shown = [
         id
         for id, column in _COLUMNS.items()

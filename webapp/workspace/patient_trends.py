@@ -16,30 +16,35 @@ from analysis.evaluation.pairs import Pairs
 from analysis.io import stored
 from webapp import storage
 from webapp.cases import timeline
+from webapp.cohorts.kept import Kept
 from webapp.cohorts.parameters import AnalysisParameters
+from webapp.cohorts.reading import StudyReading
 from webapp.reviews.worklist import not_excluded
 from webapp.stays.pairing import cached_pairs
 from webapp.stays.stay import Stay, stays_of
-from webapp.studies.models import Patient
-from webapp.workspace.patient_summaries import StudySummary
 
 
+@Kept
 def patient_trends(
-    patient_ids: Sequence[int], summary: StudySummary, parameters: AnalysisParameters
+    reading: StudyReading,
+    patient_ids: Sequence[int],
+    method: str,
+    is_device: bool,
+    parameters: AnalysisParameters,
 ) -> dict[int, Sparkline | str]:
     """Return each patient's trend by id, or a few words on why there is none.
 
     Tracking would have to be fitted on the whole study, so the default calibration stands for it.
     """
-    method, calibration = summary.method, parameters.comparison.calibration
+    calibration = parameters.comparison.calibration
     # Whether the method is a device was judged on the whole study, and not on these patients.
     comparison = replace(
         parameters.comparison,
         calibration=DEFAULT_CALIBRATION if calibration == TRACKING else calibration,
-        devices=(method,) if summary.is_device else (),
-        not_devices=() if summary.is_device else (method,),
+        devices=(method,) if is_device else (),
+        not_devices=() if is_device else (method,),
     )
-    stays = stays_of(Patient.objects.filter(pk__in=patient_ids))
+    stays = stays_of(reading.study.patients.filter(pk__in=patient_ids))
     pairs = cached_pairs(stays, parameters.pairing, comparison.epochs)
     trends: dict[int, Sparkline | str] = {}
     for stay in stays:
@@ -49,6 +54,9 @@ def patient_trends(
         except InputError:  # the patient's own page names the file
             trends[stay.patient.pk] = "a stored file cannot be read"
     return trends
+
+
+patient_trends.is_quick_even_if_large = True  # it reads one page of patients
 
 
 def _trend(stay: Stay, pairs: Pairs, method: str, comparison: Comparison) -> Sparkline | None:

@@ -51,7 +51,7 @@ def test_an_error_is_never_of_a_pair_that_calibrated_it(ada, study):
 
     assert listed(ada)["9"].error == pytest.approx(0.5)
     assert "monitor (L/min), as measured" in ada.text("study", study.pk)
-    summary = summarise_study(study, AnalysisParameters.from_query(QueryDict("method=index")))
+    summary = summarise_study.wait(study, AnalysisParameters.from_query(QueryDict("method=index")))
     assert json.loads(json.dumps(asdict(summary)))["calibration"] == "previous"
 
 
