@@ -9,6 +9,7 @@ from analysis.beats.abnormality import Thresholds
 from analysis.pipeline import analyze
 from tests.synthetic import pulses, samples, write, write_record
 from webapp.cohorts.parameters import AnalysisParameters
+from webapp.cohorts.reading import StudyReading
 from webapp.cohorts.report_context import report_context
 from webapp.common.digests import digest_of
 from webapp.runs import execution
@@ -33,7 +34,9 @@ def submit_options(ada, **changes):
 
 
 def methods_text(ada):
-    return " ".join(report_context(ada.study, AnalysisParameters.from_query({})).provenance)
+    return " ".join(
+        report_context(StudyReading(ada.study), AnalysisParameters.from_query({})).provenance
+    )
 
 
 def test_a_run_is_given_the_ecg_and_goes_on_when_that_is_lost(ada, with_ecg, monkeypatch):

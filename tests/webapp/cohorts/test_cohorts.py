@@ -12,6 +12,7 @@ from analysis.report.sections import SECTIONS
 from tests.synthetic import cohort_rows, pulses, write, write_record
 from webapp.cohorts.exports import EXPORTS
 from webapp.cohorts.parameters import AnalysisParameters
+from webapp.cohorts.reading import StudyReading
 from webapp.cohorts.report_context import report_context
 from webapp.cohorts.tracking import cached_tracking_parameters
 from webapp.jobs.queue import enqueue
@@ -224,7 +225,9 @@ def test_a_case_has_the_cohorts_tracking_parameters_and_never_stale_ones(study):
 
     def agreed():
         found = cached_tracking_parameters(patient, view, ["good", "absent"])
-        assert found["good"] == asdict(report_context(study, view).cohort.parameters("good")[1])
+        assert found["good"] == asdict(
+            report_context(StudyReading(study), view).cohort.parameters("good")[1]
+        )
         assert found["absent"]["patients"] == 0
         return found["good"]["noise"]
 
