@@ -16,6 +16,7 @@ from webapp.cohorts.reading import StudyReading
 from webapp.cohorts.report_context import report_context
 from webapp.cohorts.tracking import cached_tracking_parameters
 from webapp.jobs.queue import enqueue
+from webapp.studies.revisions import advance_revision
 
 
 def write_pairs(path, patients):
@@ -158,7 +159,10 @@ def test_pairs_without_times_keep_their_order_and_have_case_pages(ada, tmp_path)
     assert "no reference value" in ada.text("case", patient.pk)
 
 
-def test_pages_make_as_many_queries_for_1000_patients_as_for_10(ada, patient, tmp_path):
+def test_pages_make_as_many_queries_for_1000_patients_as_for_10(
+    ada, patient, tmp_path, monkeypatch
+):
+    monkeypatch.setattr("webapp.cohorts.kept.TINY_SIZE", 10**6)  # so that no result is kept
     pk = ada.study.pk
     lists = ("study", "reviews", "worklist", "exclusions", "history", "members", "bin", "alerts")
     pages = [("studies",), ("cohort", pk, "ranking"), *((name, pk) for name in lists)]
@@ -234,9 +238,11 @@ def test_a_case_has_the_cohorts_tracking_parameters_and_never_stale_ones(study):
     first, point = agreed(), study.patients.get(label="p000").references.last()
     with CaptureQueriesContext(connection) as cached:
         cached_tracking_parameters(patient, view, ["good"])
-    assert len(cached) == 6
+    assert len(cached) == 2
     point.co += 1
     point.save()
+    advance_revision(study.pk)
     edited = agreed()
     point.exclusions.create(patient=point.patient, reason="shivering")
+    advance_revision(study.pk)
     assert len({first, edited, agreed()}) == 3
