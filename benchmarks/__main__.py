@@ -3,11 +3,11 @@
 import subprocess
 import sys
 
-SPEED = ("throughput", "load")
+SPEED = ("throughput", "memory", "zoom", "large_study", "load")
 OTHERS = (
     *("speed", "kills", "accuracy", "coverage", "designs", "fuzz"),
     *("quality", "sick_pulses", "tracking", "long_interval", "closed_loop"),
-    *("pulmonary", "right_ventricle", "checksums", "vital_memory", "zoom", "memory"),
+    *("pulmonary", "right_ventricle", "checksums", "vital_memory"),
 )
 
 if set(sys.argv[1:]) - {*SPEED, *OTHERS}:

@@ -30,9 +30,12 @@ def csv_bytes(names: Sequence[str], rows: Iterable[Sequence[object]]) -> bytes:
 
 
 def columns_csv(columns: Columns) -> bytes:
-    return csv_bytes(
-        list(columns), zip(*(column.tolist() for column in columns.values()), strict=True)
-    )
+    """Return what `csv_bytes` gives for the columns' rows, but several times as fast."""
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(map(_csv_cell, columns))
+    writer.writerows(zip(*map(_csv_cells, columns.values()), strict=True))
+    return text.getvalue().encode()
 
 
 def long_csv(columns: Columns, *, heading: bool = True) -> Iterator[bytes]:
@@ -115,6 +118,15 @@ def xlsx_bytes(sheets: Mapping[str, tuple[Sequence[str], Iterable[Sequence[objec
     content = io.BytesIO()
     book.save(content)
     return content.getvalue()
+
+
+def _csv_cells(column: np.ndarray) -> list[object]:
+    if column.dtype.kind != "f":
+        return list(map(_csv_cell, column.tolist()))
+    cells = np.full(len(column), "", dtype=object)
+    is_known = np.isfinite(column)
+    cells[is_known] = [repr(value).removesuffix(".0") for value in column[is_known].tolist()]
+    return list(cells)
 
 
 def _csv_cell(value: object) -> object:

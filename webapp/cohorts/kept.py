@@ -15,6 +15,7 @@ from datetime import datetime, timedelta
 from typing import Any, Concatenate, Generic, ParamSpec, TypeVar
 
 from django.db import connection, transaction
+from django.db.models.functions import Length
 from django.utils import timezone
 from django.utils.module_loading import import_string
 
@@ -35,6 +36,7 @@ TINY_SIZE, LARGE_SIZE = 200, 3000
 
 _BATCH = -1  # no upload's, so that it takes its turn beside an import and not behind it
 _MOST_KEPT = 100
+_LARGEST_KEPT_BYTES = 20 * 2**20
 _RECENT = timedelta(seconds=30)
 _LOOK_EVERY_S = 0.2
 
@@ -64,6 +66,7 @@ class Kept(Generic[_Arguments, _Value]):
         self.compute = compute
         self.path = f"{compute.__module__}.{compute.__name__}"
         self.is_slow_even_if_tiny = False
+        self.is_quick_even_if_large = False
 
     def wait(self, study: Study, *args: _Arguments.args, **kwargs: _Arguments.kwargs) -> _Value:
         """Return the result for the study as it is now, however long that takes."""
@@ -94,13 +97,13 @@ class Kept(Generic[_Arguments, _Value]):
         current = rows.filter(revision__gte=revision)
         if row := current.first():
             return Outcome(_unpacked(row))
-        size = study.patients.count() + ReferencePoint.objects.filter(patient__study=study).count()
+        size = _size_of(study)
         if size <= TINY_SIZE and not self.is_slow_even_if_tiny:
             return Outcome(_computed(StudyReading(study), request))
         if connection.in_atomic_block:  # no worker would see the job, and no lock may be awaited
             return Outcome(_computed(StudyReading(study), request))
 
-        if size <= LARGE_SIZE or not live_workers().exists():
+        if size <= LARGE_SIZE or self.is_quick_even_if_large or not live_workers().exists():
             with _computing_here:
                 if not current.exists():
                     reading = StudyReading(study)
@@ -130,14 +133,24 @@ def compute_results(attempt: Attempt) -> None:
 
 
 def discard_outdated() -> None:
-    """Delete the results of studies that have changed or gone, so that no deleted data lingers."""
+    """Delete the results of studies that have changed or gone, so that no deleted data lingers.
+
+    A very large download goes too, once there has been time to fetch it.
+    """
     _last_reading.release_if_idle()
     old = KeptResult.objects.filter(kept_at__lt=timezone.now() - 20 * _RECENT)
+    old.alias(size=Length("content")).filter(size__gt=_LARGEST_KEPT_BYTES).delete()
     for key in set(old.values_list("study_key", flat=True)):
         study = Study.objects.filter(key=key, binned_at=None).first()
         own = old.filter(study_key=key)
         (own.exclude(revision=revision_of(study)) if study else own).delete()
     Job.objects.filter(task=TASK, ended_at__lt=timezone.now() - 20 * _RECENT).delete()
+
+
+def _size_of(study: Study) -> int:
+    """Count the patients and the reference points, stopping once the study is known to be large."""
+    tables = (study.patients.all(), ReferencePoint.objects.filter(patient__study=study))
+    return sum(rows.order_by().values("pk")[: LARGE_SIZE + 1].count() for rows in tables)
 
 
 def _computed(reading: StudyReading, request: bytes) -> Any:

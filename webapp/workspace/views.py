@@ -13,7 +13,7 @@ from webapp.imports.demo import start_demo
 from webapp.jobs.models import Job
 from webapp.jobs.views import progress_of
 from webapp.records.models import Upload
-from webapp.stays.stay import stays_of
+from webapp.stays.stay import own_methods_of
 from webapp.studies import history
 from webapp.studies.access import binned_studies, fetch, role_held, visible
 from webapp.studies.edits import StudyForm, save_study
@@ -91,7 +91,7 @@ def study_settings(request: RoutedRequest, study_id: int) -> HttpResponse:
         form = save_study(signed_in(request), study, request.POST)
         if not form.errors:
             return redirect(study)
-    own_methods = {method for stay in stays_of(study.patients.all()) for method in stay.own_methods}
+    own_methods = own_methods_of(study)
     context = {"study": study, "tab": "settings", "form": form, "own_methods": sorted(own_methods)}
     return render(request, "workspace/settings.html", context)
 
