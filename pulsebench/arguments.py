@@ -3,11 +3,12 @@
 import argparse
 import math
 import shlex
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NoReturn
 
 from analysis.core.channels import MMHG_PER_UNIT, ROLES
+from analysis.core.errors import InputError
 from analysis.core.version import VERSION
 from analysis.core.wording import listed
 from analysis.io.choices import DATE_ORDERS, DECIMAL_MARKS, ENCODINGS, TIME_UNITS
@@ -32,12 +33,24 @@ _PLACEHOLDERS = {"channel": "abp=NAME", "fs": "HZ", "scale": "MMHG", "offset": "
 _INPUT = "a header, a record's name, a folder or zip with one record, or a table of samples"
 
 
-def parser() -> argparse.ArgumentParser:
+class _RaisingParser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message[0].upper()}{message[1:]}.")
+
+
+def parse_or_raise(words: Sequence[str]) -> argparse.Namespace:
+    """Parse a command line, and raise `InputError` where the command would exit."""
+    return parser(_RaisingParser).parse_args(words)
+
+
+def parser(
+    kind: type[argparse.ArgumentParser] = argparse.ArgumentParser,
+) -> argparse.ArgumentParser:
     """Build the parser of the whole command line.
 
     Each subcommand sets `module` to the name of its module in `pulsebench.commands`.
     """
-    root = argparse.ArgumentParser(
+    root = kind(
         prog="pulsebench",
         description=(
             "Cardiac output from arterial pressure. For research, not for clinical decisions."
@@ -68,6 +81,8 @@ def parser() -> argparse.ArgumentParser:
     _add_record_arguments(command("inspect", "show how a record and its references are read"))
 
     _add_evaluate_arguments(command("evaluate", "compare methods on tables of pairs"))
+
+    _add_batch_arguments(command("batch", "analyse a folder of records, and compare the methods"))
 
     _add_import_arguments(command("import", "add records and tables to a study", "study_import"))
 
@@ -123,13 +138,17 @@ def table_answers(arguments: argparse.Namespace) -> dict[str, Any]:
     return {name: value for name, value in given.items() if value is not None}
 
 
+def keyword_of(choice: str, *, waveform: bool) -> str:
+    """Return the name of the argument that answers an open choice about a file."""
+    return f"sample_{choice}" if waveform and choice.startswith("time_") else choice
+
+
 def flag_advice(choice: str, options: Mapping[str, str], *, waveform: bool) -> str:
     """Return a sentence that says which flag answers an open choice about a file.
 
     `options` maps each possible value to its meaning. `waveform` says whether the file is one.
     """
-    prefix = "--sample-" if waveform and choice.startswith("time_") else "--"
-    flag = prefix + choice.replace("_", "-")
+    flag = "--" + keyword_of(choice, waveform=waveform).replace("_", "-")
     if any(value != meaning for value, meaning in options.items()):
         ways = (f"{flag} {shlex.quote(value)} ({meaning})" for value, meaning in options.items())
         return f"Use {' or '.join(ways)}."
@@ -166,10 +185,29 @@ def _add_analyze_arguments(command: argparse.ArgumentParser) -> None:
         metavar="SECONDS",
         help="the end of the window whose working the report shows (default: a typical one)",
     )
+    _add_pairing_flag(command)
+    _add_comparison_flags(command)
+
+
+def _add_batch_arguments(command: argparse.ArgumentParser) -> None:
+    command.add_argument(
+        "folder", type=Path, metavar="FOLDER", help="records, with their references and attributes"
+    )
+    _add_out_flag(command)
+    command.add_argument(
+        "--jobs", type=int, metavar="N", help="records at once (default: one for each core)"
+    )
+    _add_method_flags(command)
+    _add_pairing_flag(command)
+    _add_comparison_flags(command)
+    _add_waveform_flags(command)
+    _add_table_flags(command)
+
+
+def _add_pairing_flag(command: argparse.ArgumentParser) -> None:
     command.add_argument(
         "--pairing", choices=["thesis", "trial"], default="thesis", help="(default: %(default)s)"
     )
-    _add_comparison_flags(command)
 
 
 def _add_evaluate_arguments(command: argparse.ArgumentParser) -> None:

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 
 from analysis.core.errors import AmbiguityError, InputError
 from pulsebench.arguments import flag_advice, parser
+from pulsebench.own_packages import import_own
 
 BAD_INPUT = 2
 INTERRUPTED = 130
@@ -17,6 +18,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     words = list(sys.argv[1:] if argv is None else argv)
     if isinstance(sys.stdout, io.TextIOWrapper):  # a patient's label may not fit the terminal
         sys.stdout.reconfigure(errors="backslashreplace")
+    # `python -m pulsebench` looks in the current folder first, which may have a workers.py.
+    for package in ("webapp", "workers"):
+        import_own(package)
     try:
         if words and words[0] == "manage":  # its arguments are Django's to read
             return importlib.import_module("pulsebench.commands.manage").run(words[1:])

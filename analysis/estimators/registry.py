@@ -33,9 +33,32 @@ _GUEST_COLOURS = ("#000000", "#EE3377", "#44AA99", "#6699CC", "#997700", "#66333
 logger = logging.getLogger(__name__)
 
 
-@cache
+_guests: dict[str, Method] = {}
+
+
 def registry() -> Mapping[str, Method]:
-    """Return every method by id, with those of Sun's thesis first and in its order."""
+    """Return every method by id: the installed ones, and then any that this process was given."""
+    return {**_installed(), **_guests} if _guests else _installed()
+
+
+def add_guest(method: Method) -> None:
+    """Make a user's own method known to this process, in place of any earlier one of its id.
+
+    It runs only where it is asked for by its id.
+    """
+    if _installed().get(method.id) is method:
+        return
+    if is_taken(method.id) or not ID_PATTERN.fullmatch(method.id):
+        raise InputError(
+            f"A method cannot have the id {method.id!r}. Choose one of small letters, digits and "
+            "underscores that no other method or column has."
+        )
+    _guests[method.id] = method
+
+
+@cache
+def _installed() -> Mapping[str, Method]:
+    """Return every installed method by id, with those of Sun's thesis first and in its order."""
     own = [
         member
         for module in pkgutil.iter_modules(estimators.__path__, f"{estimators.__name__}.")
@@ -59,7 +82,7 @@ def select(ids: Iterable[str] | None) -> list[Method]:
     The control is always included, because it is part of every comparison.
     """
     known = registry()
-    usual = (id for id, method in known.items() if isinstance(method, Estimator))
+    usual = (id for id, method in _installed().items() if isinstance(method, Estimator))
     wanted = {*(usual if ids is None else ids), CONTROL}
     if unknown := sorted(wanted - set(known)):
         raise InputError(f"There is no method {unknown[0]!r}. Choose from {', '.join(known)}.")
@@ -81,7 +104,7 @@ def gives_co(method: str) -> bool:
 
 def is_taken(name: str) -> bool:
     """Tell whether a user's own series of this name would be mistaken for one of our columns."""
-    return name.casefold() in {*registry(), *_COLUMN_NAMES}
+    return name.casefold() in {*_installed(), *_COLUMN_NAMES}
 
 
 def in_order(ids: Iterable[str]) -> list[str]:

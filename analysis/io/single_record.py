@@ -43,6 +43,7 @@ def open_single_record(
     reference_choices: Choices | None = None,
     patient: str = "",
     epoch_s: float = WINDOW_S,
+    with_references: bool = True,
 ) -> SingleRecord:
     """Open the record at a path, map its channels and read its reference measurements.
 
@@ -58,6 +59,11 @@ def open_single_record(
         raise
     channel_map = map_channels(raw, record_choices)
     patient = patient or patient_of(raw.name, raw.file)
+
+    if not with_references:  # the caller has them already
+        tracks = choose_tracks(raw, NO_TRACK, record_choices.device)
+        devices = track_devices(raw, tracks)
+        return SingleRecord(patient, raw, channel_map, References(), raw.files, tracks, devices)
 
     flow = references_from_flow(raw, channel_map, epoch_s)
     table: File | None
@@ -137,7 +143,7 @@ def _locate(path: Path, scratch: Path, choices: Choices) -> tuple[File, Bundle]:
     if len(whole) > 1:
         raise InputError(
             f"{path.name} holds {len(whole)} records: {listed(item.file.name for item in whole)}. "
-            "Name one of them, or bring in all with pulsebench import."
+            "Name one of them, or bring in all with pulsebench batch or import."
         )
     if whole:
         return whole[0].file, bundle

@@ -77,11 +77,25 @@ class _Required(TypedDict):
     colour: str
 
 
-class _Declaration(_Required, total=False):
+class _Optional(TypedDict, total=False):
     parameters: tuple[str, ...]
     by_stroke: bool
     evidence: Evidence
     checked_on: str
+
+
+class _Declaration(_Required, _Optional):
+    pass
+
+
+class Declaration(_Optional, total=False):
+    """What a user may declare of their own method. All of it has a default."""
+
+    id: str
+    name: str
+    formula: str
+    source: Source
+    colour: str
 
 
 def beat_estimator(

@@ -247,8 +247,10 @@ class RecordReport:
         sections = list(self._sections(context, secondary))
         yield report_html(name, sections, simulated=self.recording.simulated).encode()
 
-    def _sections(self, context: ReportContext, secondary: Sequence[Section]) -> Iterator[Section]:
-        yield case_section(
+    @cached_property
+    def case(self) -> Section:
+        """Return the report's first section: the chart, the references and the flagged beats."""
+        return case_section(
             self.analysis,
             self._trend,
             self.pairs,
@@ -260,6 +262,9 @@ class RecordReport:
             warnings=[*self.analysis.warnings, *self._reference_warnings, *self.devices.warnings],
             simulated=self.recording.simulated,
         )
+
+    def _sections(self, context: ReportContext, secondary: Sequence[Section]) -> Iterator[Section]:
+        yield self.case
         yield from self._diagnostic_sections()
         if not context.shortage:
             yield from (section(context, id) for id in ("ranking", "agreement", "trending"))

@@ -3,13 +3,14 @@
 import tempfile
 from argparse import Namespace
 from collections.abc import Collection, Iterator, Sequence
-from contextlib import ExitStack
+from contextlib import contextmanager
 from dataclasses import asdict, fields, replace
 from pathlib import Path
 
 from analysis.beats.abnormality import Thresholds
 from analysis.core.errors import AmbiguityError, InputError
 from analysis.core.reference_kinds import SECONDARY_KINDS
+from analysis.core.signal import Progress
 from analysis.core.subject import Subject
 from analysis.core.version import versions
 from analysis.core.wording import counted, listed
@@ -22,45 +23,68 @@ from analysis.protocol.estimator import Method
 from analysis.report.record import RecordReport
 from pulsebench.arguments import table_answers, waveform_answers
 from pulsebench.commands.console import as_json, progress_bar, warn, write_files
-from pulsebench.commands.evaluate import comparison_from, method_ids
+from pulsebench.commands.evaluate import comparison_from, flag_warnings, method_ids
 from pulsebench.commands.inspect import open_from_arguments
 
 
 def run(arguments: Namespace) -> int:
     """Analyse one record, write its tables and report to `--out`, and print a summary."""
-    settings = Settings(
+    with (
+        tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch,
+        progress_bar("Analysing") as progress,
+    ):
+        record = _open_for(methods_from(arguments), arguments, Path(scratch))
+        with reporting(record, arguments, scratch=Path(scratch), progress=progress) as report:
+            save(report, record, arguments, arguments.out)
+            warnings, outcome = warnings_of(report), summary(report)
+    warn(warnings)
+    print(f"{outcome} Written to {arguments.out}")
+    return 0
+
+
+def settings_from(arguments: Namespace) -> Settings:
+    return Settings(
         thresholds=_thresholds(arguments.threshold),
         end_of_systole=arguments.end_of_systole,
         quality_index=arguments.quality_index,
         keep_balloon_pump=arguments.keep_balloon_pump,
     )
+
+
+def methods_from(arguments: Namespace) -> list[Method]:
+    """Return the methods that `--methods` names."""
     if arguments.methods == "all":
-        chosen = select(registry())
-    else:
-        chosen = select(method_ids(arguments.methods) or None)
-    methods = [method.id for method in chosen]
-    comparison = comparison_from(arguments)
+        return select(registry())
+    return select(method_ids(arguments.methods) or None)
+
+
+@contextmanager
+def reporting(
+    record: SingleRecord,
+    arguments: Namespace,
+    *,
+    scratch: Path | None,
+    two_cores: bool = True,
+    progress: Progress | None = None,
+) -> Iterator[RecordReport]:
+    """Analyse a record as the flags say, and lend its report.
+
+    The beats are kept in `scratch` for the length of the block. Without it they stay in memory.
+    """
+    settings, comparison = settings_from(arguments), comparison_from(arguments)
+    recording = record.channel_map.recording
     stated = Subject(age=arguments.age, sex=arguments.sex, distance_m=arguments.distance)
-    with (
-        tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch,
-        progress_bar("Analysing") as progress,
-        ExitStack() as stack,
-    ):
-        record = _open_for(chosen, arguments, Path(scratch))
-        recording = record.channel_map.recording
-        subject = stated.completed_by(recording.subject)
-        analysis = stack.enter_context(
-            open_analysis(
-                recording,
-                subject,
-                settings,
-                scratch=Path(scratch),
-                methods=methods,
-                two_cores=True,
-                progress=progress,
-            )
-        )
-        report = RecordReport(
+    subject = stated.completed_by(recording.subject)
+    with open_analysis(
+        recording,
+        subject,
+        settings,
+        scratch=scratch,
+        methods=[method.id for method in methods_from(arguments)],
+        two_cores=two_cores,
+        progress=progress,
+    ) as analysis:
+        yield RecordReport(
             patient=record.patient,
             recording=recording,
             subject=subject,
@@ -72,21 +96,35 @@ def run(arguments: Namespace) -> int:
             comparison=replace(comparison, not_devices=record.devices.in_other_units),
             diagnostics_at_s=arguments.working_at,
         )
-        files = report.files() | {"run.json": _run_json(report, record, methods, arguments)}
-        inputs = [path for path in (arguments.input, arguments.reference) if path]
-        write_files(arguments.out, files, inputs)
-        warnings, tally = list(report.warnings()), analysis.store.tally
-    _remove_earlier_results(arguments.out, files)
 
-    warn(warnings)
-    if recording.calibrated:
-        warn(f"{method} was skipped: it {why}." for method, why in analysis.skipped.items())
-    print(
-        f"{recording.name}: {counted(tally.total, 'beat')}, {tally.flagged:,} flagged; "
+
+def save(report: RecordReport, record: SingleRecord, arguments: Namespace, out: Path) -> list[str]:
+    """Write a record's tables and report into a folder, and return their names."""
+    methods = [method.id for method in methods_from(arguments)]
+    files = report.files() | {"run.json": _run_json(report, record, methods, arguments)}
+    write_files(out, files, filter(None, (arguments.input, arguments.reference)))
+    _remove_earlier_results(out, files)
+    return list(files)
+
+
+def warnings_of(report: RecordReport) -> list[str]:
+    """Return the warnings about the flags, the record and its references, and what was skipped."""
+    skipped = report.analysis.skipped if report.recording.calibrated else {}
+    return [
+        *flag_warnings(report.comparison),
+        *(f"{method} was skipped: it {why}." for method, why in skipped.items()),
+        *report.warnings(),
+    ]
+
+
+def summary(report: RecordReport) -> str:
+    """Return a sentence that counts the beats and the usable references."""
+    tally = report.analysis.store.tally
+    return (
+        f"{report.recording.name}: {counted(tally.total, 'beat')}, {tally.flagged:,} flagged; "
         f"{int((report.unused == '').sum())} of {counted(len(report.pairs), 'reference point')} "
-        f"usable. Written to {arguments.out}"
+        "usable."
     )
-    return 0
 
 
 def _open_for(methods: Sequence[Method], arguments: Namespace, scratch: Path) -> SingleRecord:

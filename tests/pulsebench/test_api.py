@@ -20,6 +20,8 @@ def test_the_public_names_are_exactly_those_promised():
         "calibrate",
         "check_method",
         "pair",
+        *("AmbiguityError", "AnalysisWarning", "Comparison", "Record", "Result"),
+        *("analyze_folder", "evaluate", "read"),
     }
 
     assert {name for name in pulsebench.__all__ if getattr(pulsebench, name)} == promised | {
@@ -28,7 +30,8 @@ def test_the_public_names_are_exactly_those_promised():
 
 
 def test_the_example_in_the_docs_runs():
-    example = re.search(r"```python\n(.*?)```", (ROOT / "docs/python.md").read_text(), re.DOTALL)[1]
+    page = (ROOT / "docs/python.md").read_text().partition("## From an array")[2]
+    example = re.search(r"```python\n(.*?)```", page, re.DOTALL)[1]
     names = {"abp": np.concatenate([pulses(1000), pulses(3000, systolic=130, diastolic=70)])}
 
     exec(example, names)

@@ -1,4 +1,4 @@
-"""The analysis on plain arrays. Import these from `pulsebench` itself."""
+"""The analysis on plain arrays."""
 
 import math
 from collections.abc import Iterable
@@ -10,7 +10,6 @@ from analysis import pipeline
 from analysis.beats.abnormality import Thresholds
 from analysis.beats.adaptive import QualityIndex
 from analysis.beats.features import EndOfSystole
-from analysis.beats.table import Beats
 from analysis.core.arrays import FloatArray
 from analysis.core.errors import InputError
 from analysis.core.recording import Recording
@@ -21,24 +20,9 @@ from analysis.evaluation.cohort import MAX_CSAI
 from analysis.evaluation.reference_window import PAIRINGS, Pairing, summarise
 from analysis.io.limits import Limits
 from analysis.pipeline import Analysis
-from analysis.protocol.estimator import Source, beat_estimator
-from pulsebench.method_checks import check_method
-
-__all__ = [
-    "Analysis",
-    "Beats",
-    "InputError",
-    "Source",
-    "Thresholds",
-    "analyze",
-    "beat_estimator",
-    "calibrate",
-    "check_method",
-    "pair",
-]
 
 
-def analyze(
+def analyze_array(
     abp: ArrayLike,
     fs: float,
     *,
@@ -80,7 +64,7 @@ def analyze(
             quality_index=quality_index,
             keep_balloon_pump=keep_balloon_pump,
         ),
-        methods=[methods] if isinstance(methods, str) else methods,
+        methods=methods,
         both_indexes=False,
     )
 
