@@ -1,6 +1,6 @@
 """The software's version, which every run and report records."""
 
-VERSION = "0.2.0"
+VERSION = "0.3.0"
 
 
 def versions() -> dict[str, str]:
