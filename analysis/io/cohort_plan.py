@@ -46,13 +46,14 @@ def plan_import(
     *,
     measurands: Collection[Measurand] = (),
     duplicate_of: Callable[[RawRecord], str] = lambda _raw: "",
+    epoch_s: float = WINDOW_S,
     progress: Progress = lambda _share: None,
 ) -> Plan:
     """Return what importing the bundle would add to each patient, without storing anything.
 
     A fault in one file is kept with its entry, and stops nothing else. `known` are the patients
     already in the study, and `measurands` are what it measures. `duplicate_of` names the patient
-    who already has a record, if any does.
+    who already has a record, if any does. A flow channel is read as means over `epoch_s`.
     """
     choices = {file.name: answers(file).choices for file in bundle.files}
     entries = [_entry(item, answers(item.file)) for item in detect_files(bundle, choices)]
@@ -68,7 +69,7 @@ def plan_import(
             channel_map = map_channels(raw, choices[entry.file.name])
             planner.keep_to_one_measurand(entry, CARDIAC_OUTPUT)
             entry.survey = survey(raw, channel_map)
-            entry.flow = references_from_flow(raw, channel_map, WINDOW_S)
+            entry.flow = references_from_flow(raw, channel_map, epoch_s)
             entry.warnings += entry.survey.warnings
             if owner := duplicate_of(raw):
                 entry.warnings.append(

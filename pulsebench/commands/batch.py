@@ -88,6 +88,8 @@ def analyze_all(
     faults = dict(sorted(faults.items()))
     failures = csv_bytes(["file", "problem"], ([name, str(why)] for name, why in faults.items()))
     write_files(arguments.out, {"failures.csv": failures}, [])
+    for name in ("pairs.csv", "attributes.csv", *RESULT_FILES):  # lest they pass for this run's
+        (arguments.out / name).unlink(missing_ok=True)
     if not done:
         first = next(iter(faults.values()))
         raise InputError(f"No record of {arguments.folder} could be analysed. {first}")
@@ -169,11 +171,9 @@ def _analyze_one(
 def _compare(
     done: Sequence[Task], plan: FolderPlan, faults: dict[str, InputError], arguments: Namespace
 ) -> Evaluation | None:
-    """Write the cohort's pairs, attributes and comparison, or remove those of an earlier run."""
+    """Write the cohort's pairs, attributes and comparison, unless no record has a reference."""
     out: Path = arguments.out
     pairs = _joined_pairs(done)
-    for name in ("pairs.csv", "attributes.csv", *RESULT_FILES):
-        (out / name).unlink(missing_ok=True)
     if pairs.empty:
         return None
 

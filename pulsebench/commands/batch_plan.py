@@ -12,6 +12,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+from analysis.beats.summary import is_finding
 from analysis.core.errors import InputError
 from analysis.core.signal import Progress
 from analysis.core.subject import Subject
@@ -74,10 +75,14 @@ def plan_folder(arguments: Namespace, progress: Progress) -> FolderPlan:
         bundle = Bundle([file for file in files if file not in zips], Path(scratch), limits)
         choices = _choices(arguments, bundle)
         plan = plan_import(
-            bundle, lambda file: FileAnswers(choices.get(file.name, Choices())), progress=progress
+            bundle,
+            lambda file: FileAnswers(choices.get(file.name, Choices())),
+            epoch_s=arguments.epoch,
+            progress=progress,
         )
     faults |= {entry.file.name: entry.problem for entry in plan.entries if entry.problem}
-    warnings = [w for entry in plan.entries if entry.kind != "record" for w in entry.warnings]
+    # The analysis states the findings itself, from the whole record.
+    warnings = [w for entry in plan.entries for w in entry.warnings if not is_finding(w)]
     warnings += [
         f"{entry.file.name} is read as a table of {entry.kind}, which a batch does not use."
         for entry in plan.entries

@@ -24,6 +24,13 @@ from benchmarks.harness import (
 )
 from tests.synthetic import pulses, write, write_record
 
+FIVE_LINES = """import pulsebench as pb
+result = pb.analyze(pb.read("r.hea", reference="co.csv"))
+result.beats.to_pandas(); result.pairs; result.plot()
+comparison = pb.evaluate([result])
+comparison.agreement; comparison.plot("bland_altman"); comparison.save("saved")
+"""
+
 
 def upload_and_compare(page, server, folder):
     files = [
@@ -144,10 +151,15 @@ def test_the_wheel_serves_and_analyses_away_from_the_checkout(page, tmp_path):
         create_account(page, server)
         upload_and_compare(page, server, tmp_path)
     subprocess.run(
-        [*command, "analyze", "r", "--out", "out"],
+        [*command, "analyze", "r", "--reference", "co.csv", "--out", "out"],
         cwd=tmp_path,
         check=True,
         env=clean_environment(alone),
     )
+    write(tmp_path / "analysis.py", FIVE_LINES)
+    subprocess.run([python, "analysis.py"], cwd=tmp_path, check=True, env=clean_environment(alone))
 
     assert (tmp_path / "out/report.html").stat().st_size > 10**6
+    of_command, of_script = (tmp_path / name / "agreement.csv" for name in ("out", "saved"))
+    assert of_script.read_text() == of_command.read_text()
+    assert (site_packages / "pulsebench/py.typed").exists()

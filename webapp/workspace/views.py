@@ -9,6 +9,8 @@ from django.shortcuts import redirect, render
 
 from webapp.accounts.routes import RoutedRequest, signed_in
 from webapp.bin.entries import discard, discard_own_method
+from webapp.cohorts.kept import Kept
+from webapp.cohorts.reading import StudyReading
 from webapp.imports.demo import start_demo
 from webapp.jobs.models import Job
 from webapp.jobs.views import progress_of
@@ -91,9 +93,15 @@ def study_settings(request: RoutedRequest, study_id: int) -> HttpResponse:
         form = save_study(signed_in(request), study, request.POST)
         if not form.errors:
             return redirect(study)
-    own_methods = own_methods_of(study)
+    own_methods = imported_methods.wait(study)
     context = {"study": study, "tab": "settings", "form": form, "own_methods": sorted(own_methods)}
     return render(request, "workspace/settings.html", context)
+
+
+@Kept
+def imported_methods(reading: StudyReading) -> set[str]:
+    """Return the names of the methods that the user has imported into a study."""
+    return own_methods_of(reading.study)
 
 
 def delete_method(request: RoutedRequest, study_id: int) -> HttpResponse:
