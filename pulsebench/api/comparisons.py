@@ -5,7 +5,7 @@ import tempfile
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import Unpack
+from typing import TypeAlias, Unpack, cast
 
 import pandas as pd
 import plotly.graph_objects as go
@@ -38,7 +38,7 @@ from pulsebench.commands.batch import analyze_all
 from pulsebench.commands.console import progress_bar
 from pulsebench.commands.evaluate import Evaluation, evaluation_of
 
-Source = Result | pd.DataFrame | PathText
+Source: TypeAlias = Result | pd.DataFrame | PathText
 
 
 class Comparison:
@@ -129,8 +129,8 @@ def evaluate(
     A table is a DataFrame or a path. The options are the flags of `pulsebench evaluate`.
     """
     check_keywords("evaluate", options, EvaluateOptions)
-    is_one = isinstance(pairs, Result | pd.DataFrame | str | os.PathLike)
-    sources: list[Source] = [pairs] if is_one else list(pairs)  # type: ignore[list-item, arg-type]
+    is_many = isinstance(pairs, Iterable) and not isinstance(pairs, pd.DataFrame | str)
+    sources: list[Source] = list(cast("Iterable[Source]", pairs)) if is_many else [pairs]
     ids = [method if isinstance(method, str) else method.id for method in each_of(methods)]
     keywords = {**options, "methods": ",".join(ids) or None, "out": "."}
     with speaking_python(), tempfile.TemporaryDirectory(prefix="pulsebench-") as folder:

@@ -1,7 +1,6 @@
 """The report's tables and figures as pandas and Plotly have them, and as a notebook shows them."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, fields
 from typing import Self
 
 import pandas as pd
@@ -18,24 +17,29 @@ from analysis.report.results import Rows
 _TITLE_PX = 56
 
 
-@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class BeatTable(Beats):
     """Beats that carry each method's values with them, so that they can become a DataFrame."""
 
-    estimates: Mapping[str, FloatArray]
+    __slots__ = ("_estimates",)  # no field, so that `vars` and `asdict` give only the arrays
+    _estimates: Mapping[str, FloatArray]
 
     @classmethod
     def of(cls, beats: Beats, estimates: Mapping[str, FloatArray]) -> Self:
-        own = {field.name: getattr(beats, field.name) for field in fields(Beats)}
-        return cls(**own, estimates=estimates)
+        table = cls(**vars(beats))
+        object.__setattr__(table, "_estimates", estimates)
+        return table
 
     def __getitem__(self, rows: slice | BoolArray) -> "BeatTable":
-        chosen = {method: values[rows] for method, values in self.estimates.items()}
-        return BeatTable.of(Beats.__getitem__(self, rows), chosen)
+        chosen = {method: values[rows] for method, values in self._by_method().items()}
+        return BeatTable.of(super().__getitem__(rows), chosen)
 
     def to_pandas(self) -> pd.DataFrame:
         """Return the table of beats.csv. The methods' columns are uncalibrated."""
-        return pd.DataFrame(beat_columns(self, self.estimates))
+        return pd.DataFrame(beat_columns(self, self._by_method()))
+
+    def _by_method(self) -> Mapping[str, FloatArray]:
+        """Return the methods' values, which a copy made by `dataclasses.replace` lacks."""
+        return getattr(self, "_estimates", {})
 
     def __repr__(self) -> str:
         return repr(self.to_pandas())

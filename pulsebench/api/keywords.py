@@ -100,7 +100,7 @@ def check_keywords(function: str, given: Iterable[str], known: type) -> None:
 def as_arguments(command: str, paths: Iterable[PathText], keywords: Mapping[str, Any]) -> Namespace:
     """Return what the command would make of these paths, with the keywords as its flags."""
     words = [word for name, value in keywords.items() for word in _flags(name, value)]
-    return parse_or_raise([command, *words, "--", *map(os.fspath, paths)])
+    return parse_or_raise([command, *words, "--", *(os.fspath(path) for path in paths)])
 
 
 def _flags(name: str, value: Any) -> list[str]:

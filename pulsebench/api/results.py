@@ -105,7 +105,7 @@ class Result(ArrayAnalysis):
 
 
 @overload
-def analyze(  # type: ignore[overload-overlap]
+def analyze(
     abp: Record | PathText,
     *,
     methods: Methods = None,
@@ -146,9 +146,8 @@ def analyze(abp: Any, fs: float | None = None, *, methods: Methods = None, **opt
         if fs is None:
             raise TypeError("analyze() needs fs, the samples a second, to go with an array.")
         found = analyze_array(abp, fs, methods=ids, **options)
-        return ArrayAnalysis(
-            **(vars(found) | {"beats": BeatTable.of(found.beats, found.estimates)})
-        )
+        parts: dict[str, Any] = {"beats": BeatTable.of(found.beats, found.estimates)}
+        return ArrayAnalysis(**(vars(found) | parts))
     if fs is not None:
         raise TypeError("analyze() takes fs only with an array. Give it to read().")
 

@@ -1,3 +1,4 @@
+import pickle
 import re
 
 import numpy as np
@@ -37,6 +38,13 @@ def test_the_example_in_the_docs_runs():
     exec(example, names)
 
     assert names["output"][1:] == pytest.approx([4.8 * 1.5, (4.8 + 5.6 * 1.5) / (1 + 1.5**2) * 1.5])
+
+
+def test_an_arrays_beats_are_still_plain_arrays_and_survive_pickling():
+    beats = pickle.loads(pickle.dumps(pulsebench.analyze(pulses(20), 125))).beats
+
+    assert all(column is None or len(column) == len(beats) for column in vars(beats).values())
+    assert beats[2:5].to_pandas()["windkessel"].tolist() == pytest.approx([40 * 75] * 3, rel=1e-3)
 
 
 def test_masked_samples_are_gaps_and_lists_are_accepted():
