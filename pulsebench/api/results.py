@@ -132,7 +132,19 @@ def analyze(
     ecg_fs: float | None = None,
     keep_balloon_pump: bool = False,
 ) -> ArrayAnalysis: ...
-def analyze(abp: Any, fs: float | None = None, *, methods: Methods = None, **options: Any) -> Any:
+def analyze(
+    abp: Any,
+    fs: float | None = None,
+    *,
+    methods: Methods = None,
+    age: float | None = None,
+    sex: Sex | None = None,
+    end_of_systole: EndOfSystole = "sqrt",
+    thresholds: Thresholds | None = None,
+    quality_index: QualityIndex = "sai",
+    keep_balloon_pump: bool = False,
+    **options: Any,
+) -> ArrayAnalysis:
     """Find and flag the beats in arterial pressure, and give each method's value for each beat.
 
     Give a `Record` from `read`, or its path, and get a `Result`. The options are then the flags
@@ -142,22 +154,28 @@ def analyze(abp: Any, fs: float | None = None, *, methods: Methods = None, **opt
     you give only your own. One that lacks a channel, the age or the sex is listed in `skipped`.
     """
     ids = ids_to_run(methods)
+    shared: dict[str, Any] = {
+        "age": age,
+        "sex": sex,
+        "end_of_systole": end_of_systole,
+        "quality_index": quality_index,
+        "keep_balloon_pump": keep_balloon_pump,
+    }
     if not isinstance(abp, Record | str | os.PathLike):
         if fs is None:
             raise TypeError("analyze() needs fs, the samples a second, to go with an array.")
-        found = analyze_array(abp, fs, methods=ids, **options)
+        found = analyze_array(abp, fs, methods=ids, thresholds=thresholds, **shared, **options)
         parts: dict[str, Any] = {"beats": BeatTable.of(found.beats, found.estimates)}
         return ArrayAnalysis(**(vars(found) | parts))
     if fs is not None:
         raise TypeError("analyze() takes fs only with an array. Give it to read().")
 
-    own = {"age", "sex", "end_of_systole", "thresholds", "quality_index", "keep_balloon_pump"}
-    check_keywords("analyze", options.keys() - own, AnalyzeOptions)
-    if thresholds := options.pop("thresholds", None):
+    check_keywords("analyze", options, AnalyzeOptions)
+    if thresholds:
         options["threshold"] = asdict(thresholds) | dict(options.get("threshold", {}))
     record = abp if isinstance(abp, Record) else read(abp)
     with speaking_python():
-        result = _analyzed(record, {**options, "methods": ids and ",".join(ids)})
+        result = _analyzed(record, {**shared, **options, "methods": ids and ",".join(ids)})
     warn(result.warnings)
     return result
 

@@ -39,7 +39,7 @@ def unpacked(path, folder):
 
 
 def count_alerts(person, data):
-    """An archive holds no counts of alerts, so the first visit has a job make them."""
+    """A new version counts alerts again, so the first visit has a job make them."""
     person.get("/studies/1/alerts/")
     with working(data):
         person.wait_for("/studies/1/")
@@ -55,6 +55,7 @@ def test_its_data_folder_opens_and_its_waiting_upload_can_be_imported(release, e
 
     with serving(data, "--no-worker") as server:
         ada = signed_in_owner(server)
+        count_alerts(ada, data)
         found = answers(ada, expected["installation"], expected["token"])
         ada.post(f"{expected['waiting_upload']}confirm/")
         with working(data):
@@ -72,7 +73,9 @@ def test_its_backup_is_restored_whole(release, expected, tmp_path):
     run("restore", release / "backup.zip", data=tmp_path / "data")
 
     with serving(tmp_path / "data", "--no-worker") as server:
-        found = answers(signed_in_owner(server), expected["installation"], expected["token"])
+        ada = signed_in_owner(server)
+        count_alerts(ada, tmp_path / "data")
+        found = answers(ada, expected["installation"], expected["token"])
 
     assert list(losses(expected["installation"], found)) == []
 

@@ -54,6 +54,7 @@ class SavedView(ComparisonOptions, RequestBody):
 class ReviewOut(ReviewSummary):
     view: SavedView
     run_ids: list[int] = Field(description="The runs that the review shows.")
+    saved_with: str = Field(description="The version of Pulsebench that saved the review.")
     changed_since: list[str] = Field(
         description="How the case now differs from what the review shows."
     )
@@ -77,6 +78,10 @@ class ReviewOut(ReviewSummary):
     @staticmethod
     def resolve_run_ids(review: Review) -> list[int]:
         return [part.run_id for part in review.parts.all() if part.run_id]
+
+    @staticmethod
+    def resolve_saved_with(review: Review) -> str:
+        return review.shown["version"]
 
     @staticmethod
     def resolve_changed_since(review: Review) -> list[str]:

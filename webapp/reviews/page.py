@@ -7,6 +7,7 @@ from typing import Any
 from django.db.models import Prefetch
 from django.http import QueryDict
 
+from analysis.core.version import VERSION
 from analysis.evaluation.calibration import CALIBRATIONS
 from analysis.evaluation.reference_window import PAIRINGS
 from webapp.cases.channels import channels_of
@@ -83,6 +84,7 @@ class ReviewPage:
             "threads": [(first, self._reachable_s(first)) for first in self.threads],
             "exclusions": self.exclusions,
             "excludes_nothing": all(exclusion.undone_at for exclusion in self.exclusions),
+            "version": VERSION,
             "changes": snapshots.changes_since(self.review),
         }
 

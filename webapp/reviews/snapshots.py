@@ -182,7 +182,6 @@ def changes_since(review: Review) -> list[str]:
         and saved_events(review) != events_of(review.patient),
         "the patient's details": then.patient.subject != now.patient.subject,
         "what the calibration learns from the study": fitted != fitted_now,
-        "the version of Pulsebench": review.shown["version"] != VERSION,
     }
     return [name for name, differs in differences.items() if differs]
 

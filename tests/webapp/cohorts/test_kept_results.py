@@ -110,13 +110,13 @@ def test_a_worker_computes_a_large_result_once_and_an_old_one_is_not_shown(ada, 
 def test_while_jobs_keep_changing_a_study_its_last_list_is_shown_with_its_time(ada, large):
     assert "Computing the results" in ada.text("study", large.pk)
     ada.work()
-    assert "not up to date" not in ada.text("study", large.pk)
+    assert 'id="as-of"' not in ada.text("study", large.pk)
 
     enqueue(large, "run_record", "Analysing another")
     ada.post("delete-patient", large.patients.get(label="c").pk)
 
     page = ada.text("study", large.pk)
-    assert "This is not up to date" in page
+    assert 'id="as-of">This is not up to date' in page
     assert "3 patients" in page
 
 

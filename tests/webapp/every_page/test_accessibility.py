@@ -16,6 +16,10 @@ OUT_OF_THE_WAY = {
     "server/fault.html": {"problem": "The disk is full."},
     "accounts/locked.html": {"failure_limit": 5, "cooloff_timedelta": timedelta(minutes=15)},
     "workspace/first_account.html": {"form": NewAccountForm()},
+    "archive/incomplete.html": {
+        "study": {"pk": 1},
+        "faults": [{"owner": "record bed4", "name": "beats.parquet", "problem": "is missing"}],
+    },
 }
 
 
@@ -52,13 +56,16 @@ def test_axe_finds_nothing_serious_on_any_page(visits, ada, live_server, new_pag
     member.context.add_cookies(cookies)
     assert serious_faults(axe, stranger, f"{site}/", "<img src='data:,'>") != []
 
-    faults, checked = [], set(OUT_OF_THE_WAY)
+    faults, checked = [], set()
     for visit in visits:
         if visit.content.lstrip().lower().startswith(b"<!doctype html"):
             page = member if visit.signed_in else stranger
             faults += serious_faults(axe, page, site + visit.address, visit.content)
             checked |= {template.name for template in visit.response.templates}
-    for name, context in OUT_OF_THE_WAY.items():
+    waiting = {"study": ada.study, "outcome": {"job": ada.study.jobs.get(task="none")}}
+    waiting |= {"request": visits[0].response.wsgi_request, "tab": "ranking"}
+    for name, context in (OUT_OF_THE_WAY | {"cohorts/waiting.html": waiting}).items():
+        checked.add(name)
         faults += serious_faults(axe, stranger, f"{site}/{name}", render_to_string(name, context))
 
     pages = {

@@ -53,7 +53,8 @@ def test_a_review_keeps_what_its_calibration_had_learnt_from_other_patients(ada,
     )
     assert changes_since(review) == []
 
-    ada.study.patients.filter(label__gt="p024").delete()
+    for other in ada.study.patients.filter(label__gt="p024"):
+        ada.post("delete-patient", other.pk)
 
     assert ada.chart(patient, calibration="tracking") != then
     assert chart(ada, review) == then
@@ -66,6 +67,15 @@ def test_a_review_of_a_deleted_record_draws_nothing_and_says_why(ada, patient, s
 
     assert "cannot be drawn as it was" in ada.text("review", review.pk)
     assert ada.get("review-chart", review.pk).status_code == 400
+
+
+def test_a_review_says_when_another_version_saved_it(ada, review):
+    assert "saved this review" not in ada.text("review", review.pk)
+    review.shown["version"] = "0.2.0"
+    review.save()
+
+    assert "Pulsebench 0.2.0 saved this review" in ada.text("review", review.pk)
+    assert changes_since(review) == []
 
 
 def test_the_address_moves_a_reviews_range_and_nothing_else(ada, review):
