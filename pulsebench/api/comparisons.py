@@ -110,7 +110,10 @@ class Comparison:
         return "\n".join(self._evaluation.summary())
 
     def _repr_html_(self) -> str:
-        return summary_html(self._evaluation.ranking.blocks, simulated=self._evaluation.simulated)
+        blocks = self._evaluation.ranking.blocks
+        verdicts = [block for block in blocks if isinstance(block, Text)]
+        leading_table = self._evaluation.ranking.tables[:1]
+        return summary_html([*verdicts, *leading_table], simulated=self._evaluation.simulated)
 
     def _cautions(self) -> list[str]:
         blocks = self._evaluation.ranking.blocks

@@ -14,7 +14,7 @@ from analysis.report.blocks import Block, Chart, Text
 from analysis.report.render import DISCLAIMER, blocks_html
 from analysis.report.results import Rows
 
-_TITLE_PX = 56
+_TITLE_PX, _LEGEND_PX = 56, 44
 
 
 class BeatTable(Beats):
@@ -60,11 +60,12 @@ def figure_of(chart: Chart, *, simulated: bool) -> go.Figure:
     figure = go.Figure(chart.figure)
     caution = f"Simulated data. {DISCLAIMER}" if simulated else DISCLAIMER
     title = {"text": literal(chart.title), "subtitle": {"text": caution}, "font": {"size": 15}}
+    room_px = _TITLE_PX + (_LEGEND_PX if figure.layout.showlegend else 0)
     figure.update_layout(
         template="none",
         title=title | {"x": 0.01, "y": 1, "yanchor": "top", "pad": {"t": 14}},
-        height=figure.layout.height + _TITLE_PX,
-        margin_t=figure.layout.margin.t + _TITLE_PX,
+        height=figure.layout.height + room_px,
+        margin_t=figure.layout.margin.t + room_px,
     )
     return figure
 

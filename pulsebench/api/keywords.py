@@ -13,13 +13,13 @@ from typing import Any, Literal, TypedDict
 
 from analysis.beats.summary import is_no_fault
 from analysis.core.errors import AmbiguityError, InputError
-from analysis.core.wording import at_most, listed
+from analysis.core.wording import at_most
 from pulsebench.arguments import keyword_of, parse_or_raise
 
 PathText = str | os.PathLike[str]
 
 _FLAG = re.compile(r"(?<![\w-])--([a-z][a-z-]*)")
-_MOST_WARNINGS = 20
+_MOST_WARNINGS, _MOST_WAYS = 20, 8
 
 
 class AnalysisWarning(UserWarning):
@@ -137,7 +137,8 @@ def in_keywords(question: AmbiguityError) -> AmbiguityError:
         return f"{keyword}={answer!r}" + ("" if meaning == value else f" ({meaning})")
 
     ways = [way(*option) for option in question.options.items()]
-    advice = f"Pass one of {listed(ways)}." if ways else f"Pass the argument {keyword}."
+    advice = f"Pass {' or '.join(ways[:_MOST_WAYS])}." if ways else f"Pass the argument {keyword}."
+    advice += " The error's `options` has the rest." if len(ways) > _MOST_WAYS else ""
     return AmbiguityError(f"{_without_flags(str(question))} {advice}", keyword, question.options)
 
 

@@ -41,7 +41,7 @@ def beat_estimator(function: Formula | None = None, /, **declaration: Any) -> An
                 )
             return values
 
-        checked.__doc__ = formula.__doc__
+        checked.__doc__ = formula.__doc__ or "Its author has not described it."
         usual: dict[str, Any] = {
             "id": id,
             "name": id.replace("_", " ").capitalize(),

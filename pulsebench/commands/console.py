@@ -24,9 +24,14 @@ _MOST_WARNINGS = 20
 def progress_bar(title: str) -> Iterator[Progress]:
     """Show a progress bar, and yield the function that sets its share from 0 to 1.
 
-    The bar goes to standard error, and only where that is a terminal.
+    The bar goes to standard error, and only where that is a terminal. A notebook gets a line
+    with the percentage, since it would need a further package for a bar.
     """
     console = Console(stderr=True)
+    if console.is_jupyter:
+        yield lambda share: print(f"\r{title}: {share:.0%}", end="", flush=True)
+        print(f"\r{title}: done")
+        return
     columns = TextColumn(title), BarColumn(), TaskProgressColumn(), TimeRemainingColumn()
     with Bars(*columns, console=console, transient=True, disable=not console.is_terminal) as bars:
         task = bars.add_task(title, total=1)
