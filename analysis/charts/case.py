@@ -152,6 +152,7 @@ def _time_axis(view: CaseView) -> dict[str, Any]:
     }
     if not view.timed:
         title = "Measurement (in the table's order)"
+        settings["dtick"] = 1 + int(view.end_s - view.start_s) // view.most_ticks
     elif view.clock is None:
         title = f"Time from the start ({ {1: 's', 60: 'min', 3600: 'h'}[view.unit_s] })"
     else:

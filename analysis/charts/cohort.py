@@ -18,7 +18,7 @@ from analysis.charts.style import (
     rule,
 )
 from analysis.core.arrays import FloatArray
-from analysis.core.clock import elapsed
+from analysis.core.stay_clock import from_start
 from analysis.estimators.registry import CONTROL, colour_of, name_of
 from analysis.evaluation.agreement import Agreement
 from analysis.evaluation.assessment import Assessment
@@ -337,7 +337,7 @@ def _points(
         "x": numbers(x),
         "y": numbers(y),
         "text": [
-            f"Patient {literal(p)}" + ("" if np.isnan(t) else f" at {elapsed(t)}")
+            f"Patient {literal(p)}" + ("" if np.isnan(t) else f" after {from_start(t)}")
             for p, t in moments
         ],
         "marker": dict(marker),

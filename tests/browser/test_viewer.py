@@ -57,14 +57,15 @@ def test_three_stories(page, new_page, server, data, tmp_path):
     # Marking an event, and seeing the response.
     page.keyboard.press("Home")
     assert view_s(page) == [0, 600]
-    page.get_by_role("button", name="Mark an event").click()
     page.mouse.move(400, 500)
+    page.keyboard.press("m")
     page.mouse.down()
     page.mouse.move(500, 500, steps=2)
     page.mouse.up()
     page.keyboard.type("500 mL <b>fluid\n")
     expect(labels(page)).to_have_text(["500 mL <b>fluid"])
     expect(page.locator("#overview .event")).to_have_text("500 mL <b>fluid")
+    expect(page.locator("#events [data-until]")).to_have_count(1)
     page.mouse.wheel(0, -340)
     expect(page.locator("#range")).not_to_have_text("0 s to 10 min")
     start_s, end_s = view_s(page)

@@ -92,7 +92,7 @@ class Worklist:
             limit = self.assessment.acceptable_limit
             errors, changes = self._errors(), self._changes()
             for label, time_s, (reference, estimate, _) in errors.worst_among(errors.size > limit):
-                text = f"Large error: {estimate:.2f} {unit} against a reference of {reference:.2f}."
+                text = f"Large error: it read {estimate:.2f} {unit}, and the reference {reference:.2f}."
                 yield label, Concern(text, time_s)
             for label, time_s, (before, after, _) in changes.worst_among(changes.size > 2 * limit):
                 text = f"The reference jumps from {before:.2f} to {after:.2f} {unit}."
@@ -197,6 +197,7 @@ class Worklist:
             ]
             for i in worst
         ]
-        headings = [Column("Patient"), Column("Time (h:mm:ss)"), *columns, Column("Reviews")]
+        time = Column("Time (h:mm:ss)", label="Time from the start (h:mm:ss)")
+        headings = [Column("Patient"), time, *columns, Column("Reviews")]
         links = [self.link(pairs.patient[i], pairs.time_s[i]) for i in worst] if self.link else ()
         return Table(id, title, headings, rows, note, links)

@@ -54,6 +54,7 @@ function actionOf({ key, shiftKey }) {
 export function listenForKeys() {
   document.addEventListener("keydown", (event) => {
     if (event.defaultPrevented || event.ctrlKey || event.metaKey || event.altKey || event.target.closest(TYPING)) return;
+    if (!document.getElementById("event-here").hidden) return; // an event's label is being typed
     const action = actionOf(event);
     if (!action) return;
     event.preventDefault();

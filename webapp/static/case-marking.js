@@ -17,10 +17,10 @@ function setMarking(isOn) {
 /** Ask what happened at a moment, or over a span if `end` is given. */
 export function askForEvent(start, end) {
   if (!button) return;
-  setMarking(false);
+  setMarking(true); // another click or drag moves the event, and keeps what has been typed
   times = [start, end].map((seconds) => (seconds === undefined ? "" : stayTime(seconds, shown.origin)));
   if (times[0] === times[1]) times[1] = "";
-  bubble.reset();
+  if (bubble.hidden) bubble.reset();
   bubble.querySelector("label").textContent = times[1] ? `Event from ${times[0]} to ${times[1]}` : `Event at ${times[0]}`;
   bubble.hidden = false;
   bubble.style.left = `${Math.max(Math.min(pixelOf(start), plot.offsetWidth - bubble.offsetWidth), 0)}px`;
@@ -46,12 +46,12 @@ function cancel() {
 
 export function listenForMarking() {
   if (!button) return;
-  button.addEventListener("click", () => setMarking(button.ariaPressed === "false"));
+  button.addEventListener("click", () => (button.ariaPressed === "false" ? setMarking(true) : cancel()));
   bubble.addEventListener("submit", store);
   document.addEventListener("keydown", ({ key }) => key === "Escape" && cancel());
   for (const name of ["chart-clicked", "span-dragged"]) {
     holder.addEventListener(name, (event) => {
-      if (!holder.classList.contains("marking")) return cancel();
+      if (!holder.classList.contains("marking")) return;
       event.preventDefault();
       askForEvent(event.detail.start ?? event.detail.seconds, event.detail.end);
     });

@@ -68,7 +68,7 @@ def test_sorting_and_the_filter_hold_across_pages(ada, study, monkeypatch):
     assert re.findall(r'aria-sort="(\w+)"><a href="(.*?)"', page) == [
         ("descending", "?method=index&amp;sort=error")
     ]
-    assert "Large error: 3.00 L/min against a reference of 6.00." in page
+    assert "Large error: it read 3.00 L/min, and the reference 6.00." in page
     assert "?methods=index&amp;at=1200" in page
 
 
