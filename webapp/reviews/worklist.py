@@ -92,8 +92,8 @@ class Worklist:
             limit = self.assessment.acceptable_limit
             errors, changes = self._errors(), self._changes()
             for label, time_s, (reference, estimate, _) in errors.worst_among(errors.size > limit):
-                text = f"Large error: it read {estimate:.2f} {unit}, and the reference {reference:.2f}."
-                yield label, Concern(text, time_s)
+                values = f"it read {estimate:.2f} {unit}, and the reference {reference:.2f}"
+                yield label, Concern(f"Large error: {values}.", time_s)
             for label, time_s, (before, after, _) in changes.worst_among(changes.size > 2 * limit):
                 text = f"The reference jumps from {before:.2f} to {after:.2f} {unit}."
                 yield label, Concern(text, time_s)
