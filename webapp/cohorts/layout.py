@@ -4,7 +4,6 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
-from analysis.evaluation.calibration import CALIBRATIONS
 from analysis.report.agreement import bland_altman_chart
 from analysis.report.blocks import Block, Chart, Section, Table, Text
 from analysis.report.context import ReportContext
@@ -12,7 +11,7 @@ from analysis.report.render import blocks_html
 
 SUMMARY = "ranking"
 
-# Scripts read these headings in CSV files, so only the pages have the plainer words.
+# For analyses frozen by 0.2.0, whose columns have no `label` of plainer words.
 _PLAIN_HEADINGS = {"n alone": "Pairs on its own"}
 
 
@@ -55,14 +54,7 @@ def device_figure(report: ReportContext, device: str) -> Chart:
 
 
 def _with_plain_headings(block: Block) -> Block:
-    if isinstance(block, Table):
-        columns = [replace(column, heading=_plain(column.heading)) for column in block.columns]
-        return replace(block, title=_plain(block.title), columns=columns)
-    return replace(block, title=_plain(block.title)) if isinstance(block, Chart) else block
-
-
-def _plain(heading: str) -> str:
-    """Return a heading in plain words, without the codes that the papers give to calibrations."""
-    for rule in CALIBRATIONS.values():
-        heading = heading.replace(rule.label, rule.name)
-    return _PLAIN_HEADINGS.get(heading, heading)
+    if not isinstance(block, Table):
+        return block
+    columns = [replace(c, heading=_PLAIN_HEADINGS.get(c.heading, c.heading)) for c in block.columns]
+    return replace(block, columns=columns)
