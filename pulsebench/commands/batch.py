@@ -24,10 +24,8 @@ from analysis.protocol.estimator import Estimator
 from pulsebench.arguments import flag_advice, parse_or_raise
 from pulsebench.commands import analyze
 from pulsebench.commands.batch_plan import FolderPlan, Task, plan_folder
-from pulsebench.commands.console import as_json, progress_bar, warn, write_files
+from pulsebench.commands.console import SOME_LEFT_OUT, as_json, progress_bar, warn, write_files
 from pulsebench.commands.evaluate import RESULT_FILES, Evaluation, comparison_from, evaluation_of
-
-SOME_LEFT_OUT = 1
 
 _DONE = "done.json"
 

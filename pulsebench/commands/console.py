@@ -17,6 +17,9 @@ from analysis.core.errors import InputError
 from analysis.core.signal import Progress
 from analysis.core.wording import at_most
 
+SOME_LEFT_OUT = 1
+"""The exit status of a command that went ahead without some of its input."""
+
 _MOST_WARNINGS = 20
 
 

@@ -7,9 +7,8 @@ from analysis.core.errors import InputError
 from analysis.core.wording import counted
 from analysis.io.single_record import local_file
 from pulsebench.arguments import table_answers
-from pulsebench.commands.console import progress_bar, warn
+from pulsebench.commands.console import SOME_LEFT_OUT, progress_bar, warn
 from pulsebench.commands.site import start_django
-from pulsebench.commands.study_import import SOME_LEFT_OUT
 
 _NAMED_DATABASES = {
     "vitaldb": "vitaldb/1.0.0",

@@ -16,11 +16,9 @@ from analysis.io.format_detection import detect_files
 from analysis.io.limits import Limits
 from analysis.io.single_record import local_file, record_files
 from pulsebench.arguments import flag_advice, table_answers, waveform_answers
-from pulsebench.commands.console import progress_bar, warn
+from pulsebench.commands.console import SOME_LEFT_OUT, progress_bar, warn
 from pulsebench.commands.site import start_django
 from webapp.records.shapes import FilePreview, PatientPreview
-
-SOME_LEFT_OUT = 1
 
 _TABLE_FLAGS = ("reference", "attributes", "pairs", "series")
 

@@ -3,20 +3,25 @@
 Each function returns its form. Nothing was saved if that has errors.
 """
 
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import Any, TypeVar
 
 from django.db import transaction
+from django.forms import ModelForm
 
 from analysis.core.clock import elapsed
 from webapp.accounts.models import User
 from webapp.cases.forms import OtherReferenceForm, PatientForm, ReferenceForm
 from webapp.records.measurands import value_heading
-from webapp.records.models import OtherReference, ReferencePoint
+from webapp.records.models import Event, OtherReference, ReferencePoint
 from webapp.runs.scheduling import rerun_patient
 from webapp.studies import history
 from webapp.studies.conflicts import lock_row
 from webapp.studies.models import Patient
+
+_Row = TypeVar("_Row", bound=ReferencePoint | OtherReference | Event)
+_Form = TypeVar("_Form", bound="ModelForm[Any]")
 
 
 @transaction.atomic
@@ -43,33 +48,43 @@ def save_patient(user: User, patient: Patient, data: Mapping[str, Any]) -> Patie
     return form
 
 
-@transaction.atomic
 def save_point(
     user: User,
     point: ReferencePoint | OtherReference,
     data: Mapping[str, Any],
     prefix: str | None = None,
 ) -> ReferenceForm | OtherReferenceForm:
-    """Add or change a reference point of any kind, note it in the history, and return the form.
+    """Add or change a reference point of any kind, note it in the history, and return the form."""
+    if isinstance(point, ReferencePoint):
+        return save_row(user, point, partial(ReferenceForm, data, prefix=prefix), _point_values)
+    return save_row(user, point, partial(OtherReferenceForm, data, prefix=prefix), _point_values)
 
-    A point with no id yet is added.
+
+@transaction.atomic
+def save_row(
+    user: User,
+    row: _Row,
+    form_for: Callable[..., _Form],
+    values_of: Callable[[_Row], dict[str, object]],
+) -> _Form:
+    """Add or change a patient's point or event, note it in the history, and return the form.
+
+    A row with no id yet is added. `form_for` makes the bound form of an `instance`, and
+    `values_of` gives what the history shows of it.
     """
-    lock_row(point.patient)  # so that a second click cannot add the point again
+    lock_row(row.patient)  # so that a second click cannot add the row again
     before: dict[str, object] = {}
     old_name = ""
-    if point.pk:
-        point = lock_row(point)
-        before = _point_values(point)
-        old_name = history.describe(point)
-    form_class = ReferenceForm if isinstance(point, ReferencePoint) else OtherReferenceForm
-    form = form_class(data, instance=point, prefix=prefix)
+    if row.pk:
+        row = lock_row(row)
+        before = values_of(row)
+        old_name = history.describe(row)
+    form = form_for(instance=row)
     if form.is_valid():
         form.save()
         action = "changed" if before else "added"
-        after = _point_values(point)
-        history.note(
-            user, point.patient.study, action, old_name or point, before=before, after=after
-        )
+        after = values_of(row)
+        history.note(user, row.patient.study, action, old_name or row, before=before, after=after)
     return form
 
 

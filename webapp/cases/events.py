@@ -1,11 +1,11 @@
 """Adding, changing and exporting a patient's events, for pages and the API alike."""
 
 from collections.abc import Iterable, Mapping
+from functools import partial
 from typing import Any, cast
 
 from django import forms
 from django.core.exceptions import PermissionDenied
-from django.db import transaction
 
 from analysis.core.clock import Span
 from analysis.core.stay_clock import StayClock
@@ -14,11 +14,11 @@ from analysis.io.tables.event_columns import EXPORT_COLUMNS
 from analysis.io.tables.events import LONGEST_LABEL, LONGEST_STAY_S, is_near_stay, time_text
 from webapp.accounts.models import User
 from webapp.accounts.routes import Permissions, RoutedRequest
+from webapp.cases.edits import save_row
 from webapp.cases.time_field import TimeField, known_span_s
 from webapp.records.models import Event
-from webapp.studies import history
 from webapp.studies.access import fetch
-from webapp.studies.conflicts import Versioned, lock_row
+from webapp.studies.conflicts import Versioned
 from webapp.studies.models import Patient
 
 NO_TIMES = (
@@ -80,30 +80,11 @@ class EventForm(Versioned, forms.ModelForm):  # type: ignore[type-arg]
             )
 
 
-@transaction.atomic
 def save_event(
     user: User, event: Event, data: Mapping[str, Any], prefix: str | None = None
 ) -> EventForm:
-    """Add or change an event, note it in the history, and return the form.
-
-    An event with no id yet is added. Nothing was saved if the form has errors.
-    """
-    lock_row(event.patient)  # so that a second click cannot add the event again
-    before: dict[str, object] = {}
-    old_name = ""
-    if event.pk:
-        event = lock_row(event)
-        before = _event_values(event)
-        old_name = history.describe(event)
-    form = EventForm(data, instance=event, prefix=prefix)
-    if form.is_valid():
-        form.save()
-        action = "changed" if before else "added"
-        after = _event_values(event)
-        history.note(
-            user, event.patient.study, action, old_name or event, before=before, after=after
-        )
-    return form
+    """Add or change an event, and return the form. Nothing was saved if that has errors."""
+    return save_row(user, event, partial(EventForm, data, prefix=prefix), _event_values)
 
 
 def may_change(can: Permissions, event: Event) -> bool:

@@ -26,6 +26,10 @@ class ShownEvent(NamedTuple):
     def span_s(self) -> Span:
         return self.start_s, self.start_s if self.end_s is None else self.end_s
 
+    def touches(self, first_s: float, last_s: float) -> bool:
+        """Tell whether any of the event lies in a time range."""
+        return self.start_s <= last_s and self.span_s[1] >= first_s
+
 
 def mark_events(figure: Figure, events: Iterable[ShownEvent]) -> None:
     """Draw and label the events in the figure's time range.
@@ -36,7 +40,7 @@ def mark_events(figure: Figure, events: Iterable[ShownEvent]) -> None:
     layout = figure["layout"]
     first, last = layout["xaxis"]["range"]
     unit_s = layout["meta"]["unit_s"]
-    in_view = [e for e in events if e.start_s <= last * unit_s and e.span_s[1] >= first * unit_s]
+    in_view = [event for event in events if event.touches(first * unit_s, last * unit_s)]
     row_ends = [-1.0] * _LABEL_ROWS  # how far across the chart each row of labels reaches
     unlabelled = len(in_view)
     for event in in_view[:: 1 + len(in_view) // _MOST_EVENTS]:

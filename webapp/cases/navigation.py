@@ -7,7 +7,6 @@ import numpy as np
 
 from analysis.core.clock import Span
 from analysis.core.errors import InputError
-from analysis.core.stay_clock import StayClock
 from webapp.cases import timeline
 from webapp.cases.case import Case
 from webapp.cases.marks import ShownEvent
@@ -49,9 +48,9 @@ def asked_place(case: Case, references: ReferenceRows) -> Place:
     return _around_moment(case, references, parameters.at_s)
 
 
-def typed_place(case: Case, clock: StayClock, typed: str, now: Place) -> Place:
+def typed_place(case: Case, typed: str, now: Place) -> Place:
     """Return the range of "A to B", or the present zoom around one typed time."""
-    first_s, last_s = case.whole_s
+    clock, (first_s, last_s) = case.patient.clock, case.whole_s
     start, _, end = typed.partition(" to ")
     start_s = clock.parse(start, case.whole_s)
     if not first_s - 0.5 <= start_s <= last_s + 0.5:

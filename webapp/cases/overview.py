@@ -10,7 +10,6 @@ from analysis.charts.signal_quality import visible_spans
 from analysis.charts.style import numbers
 from analysis.charts.time_axis import clock_ticks
 from analysis.core.clock import Span
-from analysis.core.stay_clock import StayClock
 from webapp.cases import timeline
 from webapp.cases.case import Case
 from webapp.cases.channels import channel_waveform, channels_of
@@ -20,7 +19,7 @@ _MOST_REFERENCES = 300
 
 
 def overview(
-    case: Case, span_s: Span, clock: StayClock, events: Sequence[ShownEvent], most_ticks: int
+    case: Case, span_s: Span, events: Sequence[ShownEvent], most_ticks: int
 ) -> dict[str, Any]:
     """Return the pressure's band, findings, events and references in a span, for JSON.
 
@@ -43,16 +42,15 @@ def overview(
         (case.reasons[inside] == "").tolist(),
         strict=True,
     )
-    ticks = clock_ticks(clock, span_s, most_ticks) if case.timed else []
+    ticks = clock_ticks(case.patient.clock, span_s, most_ticks) if case.timed else []
     return {
         "band": _pressure_band(case, span_s),
         "findings": [span for spans in findings for span in spans],
         "references": [{"at": at, "value": value, "used": used} for at, value, used in references],
         "events": [
-            {"start": max(start_s, first_s), "end": min(end_s, last_s), "label": event.label}
-            for event in events
-            for start_s, end_s in [event.span_s]
-            if start_s <= last_s and end_s >= first_s
+            {"start": max(e.start_s, first_s), "end": min(e.span_s[1], last_s), "label": e.label}
+            for e in events
+            if e.touches(first_s, last_s)
         ],
         "ticks": [
             {"at": tick.time_s, "text": f"{tick.day}, {tick.text}" if tick.day else tick.text}

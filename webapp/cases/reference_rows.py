@@ -7,7 +7,6 @@ from typing import NamedTuple
 import numpy as np
 
 from analysis.core.clock import Span, duration
-from analysis.core.stay_clock import StayClock
 from analysis.estimators.registry import name_of
 from analysis.evaluation.cohort import POOR_SIGNAL
 from analysis.evaluation.reference_window import WINDOW_S
@@ -98,12 +97,12 @@ class ReferenceRows:
             return start_s, span.end_s
         return None
 
-    def explanation(self, row: ReferenceRow, clock: StayClock) -> str:
+    def explanation(self, row: ReferenceRow) -> str:
         """Return sentences that say what a row was paired with, and why it is used or not."""
         case = self.case
         unit = case.pairs.measurand.unit
         what = "Reference" if row.value is None else f"Reference of {row.value:.2f} {unit}"
-        when = f"at {clock.text(row.at_s)}" if case.timed else f"number {row.at_s:.0f}"
+        when = f"at {case.patient.clock.text(row.at_s)}" if case.timed else f"number {row.at_s:.0f}"
         sentences = [f"{what} {when}."]
         if row.point.excluded:
             sentences.append(f"Excluded: {row.point.excluded.rstrip('.')}.")

@@ -130,7 +130,7 @@ class Viewer:
         case, options = self.case, self.options
         place = navigation.asked_place(case, self.references)
         if options.typed:
-            place = navigation.typed_place(case, self.clock, options.typed, place)
+            place = navigation.typed_place(case, options.typed, place)
         if self.limits_s:
             return navigation.kept_within(place, self.limits_s), ""
         if not options.jump:
@@ -168,7 +168,7 @@ class Viewer:
         }
         if self.options.with_overview:
             ticks = self.options.most_ticks
-            chart["overview"] = overview(case, whole_s, self.clock, self.events, ticks)
+            chart["overview"] = overview(case, whole_s, self.events, ticks)
         return chart
 
     def _can_jump_to(self, target: str) -> bool:
@@ -248,7 +248,7 @@ class Viewer:
             return None
         if paired_s:
             marks.mark_paired_window(figure, paired_s)
-        return {"text": self.references.explanation(row, self.clock), "point": row.point.pk}
+        return {"text": self.references.explanation(row), "point": row.point.pk}
 
     def _describe_flagged(self, view: BeatView) -> list[str]:
         """Return a line for each flagged beat, with its onset and the reasons for its flags."""

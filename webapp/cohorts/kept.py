@@ -98,9 +98,9 @@ class Kept(Generic[_Arguments, _Value]):
         if row := current.first():
             return Outcome(_unpacked(row))
         size = _size_of(study)
-        if size <= TINY_SIZE and not self.is_slow_even_if_tiny:
-            return Outcome(_computed(StudyReading(study), request))
-        if connection.in_atomic_block:  # no worker would see the job, and no lock may be awaited
+        is_quick = size <= TINY_SIZE and not self.is_slow_even_if_tiny
+        # In a transaction no worker would see the job, and no lock may be awaited.
+        if is_quick or connection.in_atomic_block:
             return Outcome(_computed(StudyReading(study), request))
 
         if size <= LARGE_SIZE or self.is_quick_even_if_large or not live_workers().exists():

@@ -149,7 +149,7 @@ class ReviewPage:
         events = [
             ShownEvent(max(e.start_s, first_s), e.end_s and min(e.end_s, last_s), e.label)
             for e in events
-            if e.start_s <= last_s and e.span_s[1] >= first_s
+            if e.touches(first_s, last_s)
         ]
         if "channels" in self.review.shown:
             channels = [c for c in channels if c.name in self.review.shown["channels"]]
