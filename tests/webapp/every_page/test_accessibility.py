@@ -62,11 +62,16 @@ def test_axe_finds_nothing_serious_on_any_page(visits, ada, live_server, new_pag
             page = member if visit.signed_in else stranger
             faults += serious_faults(axe, page, site + visit.address, visit.content)
             checked |= {template.name for template in visit.response.templates}
-    waiting = {"study": ada.study, "outcome": {"job": ada.study.jobs.get(task="none")}}
-    waiting |= {"request": visits[0].response.wsgi_request, "tab": "ranking"}
-    for name, context in (OUT_OF_THE_WAY | {"cohorts/waiting.html": waiting}).items():
+    for name, context in OUT_OF_THE_WAY.items():
         checked.add(name)
         faults += serious_faults(axe, stranger, f"{site}/{name}", render_to_string(name, context))
+
+    # This page polls its job. For anyone but a member, that would reload it while axe reads it.
+    name = "cohorts/waiting.html"
+    context = {"study": ada.study, "outcome": {"job": ada.study.jobs.get(task="none")}}
+    context |= {"request": visits[0].response.wsgi_request, "tab": "ranking"}
+    checked.add(name)
+    faults += serious_faults(axe, member, f"{site}/{name}", render_to_string(name, context))
 
     pages = {
         path.relative_to(ROOT / "templates").as_posix()
