@@ -41,7 +41,8 @@ def assert_same(frame, path):
         if pd.api.types.is_numeric_dtype(frame[name]):
             np.testing.assert_allclose(frame[name], column, rtol=1e-7, err_msg=name)
         else:
-            assert frame[name].fillna("").tolist() == column.fillna("").tolist(), name
+            texts = column.astype("string").fillna("")
+            assert frame[name].fillna("").tolist() == texts.tolist(), name
 
 
 def test_the_five_lines_give_the_commands_numbers(cli, data, tmp_path):
