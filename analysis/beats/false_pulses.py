@@ -5,7 +5,7 @@ Each function reads the samples about one onset, and at most 1.5 s after it.
 
 import numpy as np
 
-from analysis.core.arrays import FloatArray, extremes, kernel, lowest_at
+from analysis.core.arrays import FloatArray, extremes, kernel, lowest_at, sum_of
 
 SMALL_PULSE_MMHG = 20.0
 
@@ -31,7 +31,7 @@ def net_rise(mmhg: FloatArray, onset: int) -> float:
     A shaking line rises as steeply as a pulse, but comes straight back.
     """
     before, after = mmhg[max(onset - _SIDE, 0) : onset + 1], mmhg[onset + 6 : onset + 6 + _SIDE]
-    return after.mean() - before.mean() if len(after) else 0.0
+    return sum_of(after) / len(after) - sum_of(before) / len(before) if len(after) else 0.0
 
 
 @kernel

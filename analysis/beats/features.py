@@ -5,7 +5,15 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from analysis.core.arrays import FloatArray, IntArray, extremes, highest_at, kernel, vector_kernel
+from analysis.core.arrays import (
+    FloatArray,
+    IntArray,
+    extremes,
+    highest_at,
+    kernel,
+    sum_of,
+    vector_kernel,
+)
 from analysis.core.resample import FS
 
 EndOfSystole = Literal["sqrt", "zero_slope"]
@@ -97,5 +105,5 @@ def _area(beat: FloatArray, length: float) -> float:
         return math.nan
     whole = int(length)
     part = length - whole
-    area = beat[: whole + 1].sum() - (beat[0] + beat[whole]) / 2
+    area = sum_of(beat[: whole + 1]) - (beat[0] + beat[whole]) / 2
     return area + part * (beat[whole] + part * (beat[whole + 1] - beat[whole]) / 2)

@@ -14,7 +14,7 @@ from analysis.beats.abnormality import Thresholds
 from analysis.beats.contour import contour
 from analysis.beats.site import SLOPE_S, Level, Site, usual_level
 from analysis.beats.stream import find_pulses
-from analysis.core.arrays import FloatArray
+from analysis.core.arrays import FloatArray, count_finite, for_kernels
 from analysis.core.signal import Chunk, Signal
 
 _PIECE_S = 10.0
@@ -84,8 +84,9 @@ class Excerpt:
 
     def _read(self) -> Iterator[Chunk]:
         self._valid_samples = 0
-        for chunk in self._signal.read():
-            self._valid_samples += int(np.count_nonzero(np.isfinite(chunk.mmhg)))
+        for start, mmhg in self._signal.read():
+            chunk = Chunk(start, for_kernels(mmhg))
+            self._valid_samples += count_finite(chunk.mmhg)
             self._keep(chunk)
             yield chunk
 

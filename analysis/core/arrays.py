@@ -64,6 +64,29 @@ def lowest_at(values: FloatArray) -> int:
     return at
 
 
+@vector_kernel
+def sum_of(values: FloatArray) -> float:
+    """Return the sum of some finite values, much faster than `np.sum` does in a kernel."""
+    total = 0.0
+    for i in range(len(values)):
+        total += values[i]
+    return total
+
+
+@kernel
+def count_finite(values: FloatArray) -> int:
+    """Count the values that are neither NaN nor infinite, much faster than `np.isfinite`."""
+    count = 0
+    for i in range(len(values)):
+        count += abs(values[i]) < np.inf
+    return count
+
+
+def for_kernels(values: FloatArray) -> FloatArray:
+    """Return the values in the usual memory layout. Any other would be compiled for separately."""
+    return np.require(values, np.float64, ["C", "W"])
+
+
 def rows_of(table: _Table, rows: slice | BoolArray) -> _Table:
     """Return the chosen rows of a named tuple of columns."""
     return type(table)(*(column[rows] for column in table))

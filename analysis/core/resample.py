@@ -10,7 +10,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from analysis.core.arrays import FloatArray, kernel
+from analysis.core.arrays import FloatArray, kernel, vector_kernel
 from analysis.core.signal import Chunk
 
 FS = 125.0
@@ -68,13 +68,24 @@ def _interpolate(
     """Return output samples `first` to `stop`, from input that begins at index `held_start`."""
     out = np.empty(stop - first)
     count = taps.shape[1]
+    padded = np.empty(count)
     for k in range(first, stop):
         position = k * step
         before = int(position)
         weights = taps[round((position - before) * _PHASES)]
         origin = before - held_start + 1 - count // 2
-        total = 0.0
+        if 0 <= origin <= len(held) - count:
+            out[k - first] = _weighted_sum(weights, held[origin : origin + count])
+            continue
         for j in range(count):
-            total += weights[j] * held[min(max(origin + j, 0), len(held) - 1)]
-        out[k - first] = total
+            padded[j] = held[min(max(origin + j, 0), len(held) - 1)]
+        out[k - first] = _weighted_sum(weights, padded)
     return out
+
+
+@vector_kernel
+def _weighted_sum(weights: FloatArray, values: FloatArray) -> float:
+    total = 0.0
+    for j in range(len(weights)):
+        total += weights[j] * values[j]
+    return total

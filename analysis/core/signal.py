@@ -9,7 +9,7 @@ from typing import NamedTuple, Self, TypeVar
 
 import numpy as np
 
-from analysis.core.arrays import FloatArray, true_spans
+from analysis.core.arrays import FloatArray, count_finite, for_kernels, true_spans
 from analysis.core.errors import InputError
 
 CHUNK_SAMPLES = 2**19
@@ -75,10 +75,9 @@ class Signal:
     def chunks(self, progress: Progress | None = None) -> Iterator[Chunk]:
         """Yield the valid samples in time order, as chunks that hold no gap."""
         for start, mmhg in self.read():
-            # Any other memory layout would make Numba compile the kernels again.
-            mmhg = np.require(mmhg, np.float64, ["C", "W"])
-            valid = np.isfinite(mmhg)
-            spans = [(0, len(mmhg))] if len(mmhg) and valid.all() else true_spans(valid)
+            mmhg = for_kernels(mmhg)
+            is_whole = 0 < count_finite(mmhg) == len(mmhg)
+            spans = [(0, len(mmhg))] if is_whole else true_spans(np.isfinite(mmhg))
             for first, stop in spans:
                 yield Chunk(start + first, mmhg[first:stop])
             if progress:

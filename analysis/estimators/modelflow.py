@@ -144,8 +144,9 @@ def _ejected(windkessel: float, samples: float, steps: FloatArray, resistance: f
             flow = 0.0
         else:
             share = 1 / (storage + admittance + conductance)
-            midway = storage * share * windkessel + admittance * pressure * share
-            windkessel = 2 * midway - windkessel
+            kept, gained = storage * share, admittance * pressure * share
+            midway = kept * windkessel + gained
+            windkessel = (2 * kept - 1) * windkessel + 2 * gained  # as far again past midway
             flow = admittance * (pressure - midway)
             total += flow
     return (total - flow * (count - samples)) / FS  # only part of the last step is in systole
