@@ -1,10 +1,11 @@
 """A worker's periodic chores: reporting in, recovering lost jobs and deleting abandoned files."""
 
 import contextlib
-import importlib
 import itertools
 import logging
+import tempfile
 import threading
+from pathlib import Path
 
 import numpy as np
 from django.db import DatabaseError, connection
@@ -12,6 +13,7 @@ from django.db import DatabaseError, connection
 from analysis.core.recording import Recording
 from analysis.core.signal import Signal
 from analysis.core.subject import Subject
+from analysis.io import stored
 from analysis.pipeline import Settings, analyze
 from webapp import storage
 from webapp.archive.upload import discard_unclaimed
@@ -67,10 +69,11 @@ def sign_off() -> None:
 
 
 def warm_up() -> None:
-    """Import wfdb and compile the kernels in advance, while the user is still choosing files."""
-    importlib.import_module("wfdb")
+    """Compile the kernels in advance, while the user is still choosing files."""
     fs = 250
     pulses = 90 + 25 * np.sin(np.arange(20 * fs) * 2 * np.pi * 1.2 / fs)
-    analyze(
-        Recording(name="", abp=Signal.from_array(pulses, fs)), Subject(age=60, sex="F"), Settings()
-    )
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        stored.write_signal(Signal.from_array(pulses, fs), folder)
+        signal = stored.read_signal(lambda file: (folder / file).open("rb"), fs, len(pulses))
+        analyze(Recording(name="", abp=signal), Subject(age=60, sex="F"), Settings())

@@ -31,12 +31,20 @@ class ParquetIndex:
         if column not in self._bounds:
             bounds = np.full((self.metadata.num_row_groups, 2), np.nan)
             for group in range(len(bounds)):
-                known = self.metadata.row_group(group).column(column).statistics
+                rows = self.metadata.row_group(group)
+                known = rows.column(column).statistics
                 if known and known.has_min_max:
                     bounds[group] = known.min, known.max
+                elif rows.num_rows:  # passing over its rows would show damage as a gap
+                    raise OSError("The footer has lost the range of a row group.")
             self._bounds[column] = bounds
         lowest, highest = self._bounds[column].T
         return np.flatnonzero((lowest <= high) & (highest >= low)).tolist()
+
+    def groups_overlapping(self, low: float, high: float) -> list[int]:
+        """Return the row groups that may touch a range, where a row spans its first two columns."""
+        begun = self.groups_within(-np.inf, high)
+        return sorted({*begun} & {*self.groups_within(low, np.inf, column=1)})
 
 
 def index_of(content: IO[bytes]) -> ParquetIndex:

@@ -1,41 +1,35 @@
 """Derived files: Parquet, compressed in row groups, and read by range.
 
 A signal is kept as its valid samples, then as the lowest and highest of every 32, 1,024 and 32,768
-of them, so that any view reads about the same amount. A gap is rows that are not there. The
-column of samples is named "mmhg" even in a channel that has another unit.
+of them, so that any view reads about the same amount. A gap is samples and rows that are not there.
 """
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from itertools import pairwise
 from pathlib import Path
-from typing import IO
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.parquet as pq
 
 from analysis.beats.episodes import Episodes
 from analysis.beats.store import BeatStore
 from analysis.beats.table import Beats
 from analysis.beats.variability import Variability
-from analysis.core.arrays import FloatArray, IntArray, equal_spans
+from analysis.core.arrays import FloatArray, IntArray, extremes, kernel
 from analysis.core.errors import InputError
 from analysis.core.signal import Chunk, Progress, Signal
 from analysis.evaluation.moving_average import Trend
-from analysis.io.parquet_index import ParquetIndex, index_of
+from analysis.io import parquet_files, sample_files
+from analysis.io.parquet_files import Columns, Opener, as_arrays
 from analysis.io.tables.series import TimeSeries
 from analysis.protocol.sliding_windows import WindowResults
 
 FORMAT = 1
-
-Opener = Callable[[str], IO[bytes]]
-"""Opens a file of one record's or one run's folder by name."""
-
-Columns = dict[str, np.ndarray]
+"""The version of every file but a signal's samples, which is in `sample_files`."""
 
 _LEVELS = (1, 32, 1024, 32768)
-_SAMPLE_GROUP, _BEAT_GROUP = 2**17, 2**13
+_ENVELOPE_GROUP, _BEAT_GROUP = 2**17, 2**13
 _VALUE = "value:"  # before the name of each column that a method or a trend adds
 
 
@@ -62,33 +56,48 @@ def _write_levels(
     signal: Signal, folder: Path, number: int | None, dtype: type, progress: Progress | None
 ) -> int:
     """Write the samples and each envelope, and return how many samples were valid."""
-    count, largest = 0, np.finfo(dtype).max
     with ExitStack() as stack:
         writers = {
-            size: stack.enter_context(_writing(folder / _level_file(size, number), size, dtype))
-            for size in _LEVELS
+            size: stack.enter_context(_writing_envelope(folder / _level_file(size, number), dtype))
+            for size in _LEVELS[1:]
         }
-        for start, values in signal.chunks(progress):
-            count += len(values)
-            stop = start + len(values)
-            low: np.ndarray = values
-            if dtype is not np.float64:
-                low = values.clip(-largest, largest).astype(dtype)
-            high = low
-            writers[1]({"sample": np.arange(start, stop), "mmhg": low})
-            for finer, size in pairwise(_LEVELS):
-                index = np.arange(start // size * size, stop, size)
-                firsts = (index // finer - start // finer).clip(min=0)
-                low, high = np.minimum.reduceat(low, firsts), np.maximum.reduceat(high, firsts)
-                writers[size]({"sample": index, "low": low, "high": high})
-    return count
+
+        def with_envelopes() -> Iterator[Chunk]:
+            for start, values in signal.chunks(progress):
+                low = high = values = _rounded_to(dtype, values)
+                for finer, size in pairwise(_LEVELS):
+                    index = np.arange(start // size * size, start + len(values), size)
+                    firsts = (index // finer - start // finer).clip(min=0)
+                    low, high = _extremes_from(firsts, low, high)
+                    writers[size]({"sample": index, "low": low, "high": high})
+                yield Chunk(start, values)
+
+        return sample_files.write(folder / _level_file(1, number), with_envelopes())
+
+
+def _rounded_to(dtype: type, values: FloatArray) -> FloatArray:
+    """Return the nearest finite values that a type of float can hold."""
+    if dtype is np.float64:
+        return values
+    largest = np.finfo(dtype).max
+    return values.clip(-largest, largest).astype(dtype).astype(np.float64)
+
+
+@kernel
+def _extremes_from(
+    firsts: IntArray, low: FloatArray, high: FloatArray
+) -> tuple[FloatArray, FloatArray]:
+    """Return the lowest of `low` and the highest of `high`, from each of `firsts` to the next."""
+    lowest, highest = np.empty(len(firsts)), np.empty(len(firsts))
+    for k, first in enumerate(firsts):
+        stop = firsts[k + 1] if k + 1 < len(firsts) else len(low)
+        lowest[k], highest[k] = extremes(low[first:stop])[0], extremes(high[first:stop])[1]
+    return lowest, highest
 
 
 def write_channel(signal: Signal, folder: Path, role: str, progress: Progress) -> None:
     """Store a channel that methods read. It is never drawn, so it gets no envelopes."""
-    with _writing(folder / _channel_file(role), 1) as write:
-        for start, values in signal.chunks(progress):
-            write({"sample": np.arange(start, start + len(values)), "mmhg": values})
+    sample_files.write(folder / _channel_file(role), signal.chunks(progress))
 
 
 def read_signal(
@@ -104,22 +113,7 @@ def read_signal(
     With `span_s`, what lies far outside it reads as a gap.
     """
     first, last = (time_s * fs for time_s in span_s or (-np.inf, np.inf))
-
-    def read() -> Iterator[Chunk]:
-        with _reading(opener, _channel_file(role)) as (file, groups):
-            for group in groups.groups_within(first, last):
-                rows = file.metadata.row_group(group)
-                span = rows.column(0).statistics
-                wanted = ["mmhg"] if span.max - span.min + 1 == rows.num_rows else None
-                columns = _as_arrays(file.read_row_group(group, wanted, use_threads=False))
-                if wanted:  # it has no gap
-                    yield Chunk(span.min, columns["mmhg"])
-                    continue
-                index, mmhg = columns["sample"], columns["mmhg"]
-                for start, stop in equal_spans(index - np.arange(len(index))):
-                    yield Chunk(int(index[start]), mmhg[start:stop])
-
-    return Signal(fs, length, read)
+    return Signal(fs, length, lambda: sample_files.read(opener, _channel_file(role), first, last))
 
 
 def read_samples(
@@ -129,8 +123,13 @@ def read_samples(
 
     `number` is that of a drawn channel. Without it, the arterial pressure is read.
     """
-    columns = _read_range(opener, _level_file(1, number), first, last)
-    return columns["sample"], columns["mmhg"]
+    indices, values = [np.empty(0, np.int64)], [np.empty(0)]
+    for start, span in sample_files.read(opener, _level_file(1, number), first, last):
+        stop = start + len(span)
+        begin, end = np.clip((np.ceil(first), np.floor(last) + 1), start, stop).astype(np.int64)
+        indices.append(np.arange(begin, end))
+        values.append(span[begin - start : end - start])
+    return np.concatenate(indices), np.concatenate(values)
 
 
 def read_envelope(
@@ -142,11 +141,14 @@ def read_envelope(
     counts, and to ensure that, less than half a slice may be left out at each end.
     """
     size = max(size for size in _LEVELS if size <= max(slice_samples / 2, 1))
-    columns = _read_range(opener, _level_file(size, number), first, last - (size - 1))
-    low, high = (columns["mmhg" if size == 1 else name] for name in ("low", "high"))
-    slices, low, high = _extremes_by_key(
-        ((columns["sample"] - first) // slice_samples).astype(np.int64), low, high
-    )
+    if size == 1:
+        index, low = read_samples(opener, first, last, number)
+        high = low
+    else:
+        columns = _read_range(opener, _level_file(size, number), first, last - (size - 1))
+        index, low, high = columns["sample"], columns["low"], columns["high"]
+    keys = ((index - first) // slice_samples).astype(np.int64)
+    slices, low, high = _extremes_by_key(keys, low, high)
     return first + (slices + 0.5) * slice_samples, low, high
 
 
@@ -208,10 +210,9 @@ def read_findings(
     """Return the episodes and breaths that touch a range, and some that are near it."""
 
     def read(name: str) -> Columns:
-        with _reading(opener, name) as (file, index):
-            begun = index.groups_within(-np.inf, end_s)
-            wanted = sorted({*begun} & {*index.groups_within(start_s, np.inf, column=1)})
-            return _as_arrays(file.read_row_groups(wanted, use_threads=False))
+        with parquet_files.reading(opener, name, FORMAT) as (file, index):
+            wanted = index.groups_overlapping(start_s, end_s)
+            return as_arrays(file.read_row_groups(wanted, use_threads=False))
 
     return Episodes(**read("episodes.parquet")), Variability(**read("variability.parquet"))
 
@@ -251,18 +252,12 @@ def _extremes_by_key(
     return keys[starts], np.minimum.reduceat(low, starts), np.maximum.reduceat(high, starts)
 
 
-def _versioned(table: pa.Table) -> pa.Table:
-    return table.replace_schema_metadata({"pulsebench_format": str(FORMAT)})
-
-
 def _write(path: Path, own: Mapping[str, np.ndarray], values: Mapping[str, FloatArray]) -> None:
     _write_tables(path, [_table(own, values)])
 
 
 def _table(own: Mapping[str, np.ndarray], values: Mapping[str, FloatArray]) -> pa.Table:
-    table = pa.table({**own, **{_VALUE + name: column for name, column in values.items()}})
-    schema = pa.schema(column.with_nullable(False) for column in table.schema)
-    return _versioned(pa.Table.from_arrays(table.columns, schema=schema))
+    return pa.table({**own, **{_VALUE + name: column for name, column in values.items()}})
 
 
 def _write_tables(path: Path, tables: Iterable[pa.Table]) -> None:
@@ -271,69 +266,47 @@ def _write_tables(path: Path, tables: Iterable[pa.Table]) -> None:
         writer = None
         for table in tables:
             writer = writer or stack.enter_context(
-                pq.ParquetWriter(
+                parquet_files.writer(
                     path,
-                    table.schema,
+                    {field.name: field.type for field in table.schema},
+                    FORMAT,
                     use_dictionary=False,
                     write_statistics=table.column_names[:2],  # those that are searched
-                    write_page_checksum=True,
                 )
             )
-            writer.write_table(table, _BEAT_GROUP)
+            writer.write_table(pa.table(table.columns, schema=writer.schema), _BEAT_GROUP)
 
 
 @contextmanager
-def _writing(
-    path: Path, size: int, dtype: type = np.float64
-) -> Iterator[Callable[[Columns], None]]:
-    """Give a function that takes chunks of any length, and writes them as row groups."""
-    pressures = ["mmhg"] if size == 1 else ["low", "high"]
-    types = {"sample": pa.int64(), **dict.fromkeys(pressures, pa.from_numpy_dtype(dtype))}
-    schema = pa.schema(pa.field(name, kind, nullable=False) for name, kind in types.items())
+def _writing_envelope(path: Path, dtype: type) -> Iterator[Callable[[Columns], None]]:
+    """Give a function that takes any number of an envelope's rows, and writes them in groups."""
+    kind = pa.from_numpy_dtype(dtype)
     held: list[pa.Table] = []
     count = 0
-    with pq.ParquetWriter(
+    with parquet_files.writer(
         path,
-        _versioned(schema.empty_table()).schema,
-        compression={"sample": "zstd", **dict.fromkeys(pressures, "lz4")},
-        use_dictionary=pressures,
+        {"sample": pa.int64(), "low": kind, "high": kind},
+        FORMAT,
+        compression={"sample": "zstd", "low": "lz4", "high": "lz4"},
+        use_dictionary=["low", "high"],
         column_encoding={"sample": "DELTA_BINARY_PACKED"},
         write_statistics=["sample"],
         write_batch_size=2**14,
-        write_page_checksum=True,
     ) as writer:
 
         def add(columns: Columns) -> None:
             nonlocal count
-            held.append(pa.table(columns, schema))
+            held.append(pa.table(columns, writer.schema))
             count += len(held[-1])
-            if count >= _SAMPLE_GROUP:
+            if count >= _ENVELOPE_GROUP:
                 table = pa.concat_tables(held)
-                count %= _SAMPLE_GROUP
-                writer.write_table(table[: len(table) - count], _SAMPLE_GROUP)
+                count %= _ENVELOPE_GROUP
+                writer.write_table(table[: len(table) - count], _ENVELOPE_GROUP)
                 held[:] = [table[len(table) - count :]]
 
         yield add
         if count:
             writer.write_table(pa.concat_tables(held))
-
-
-@contextmanager
-def _reading(opener: Opener, name: str) -> Iterator[tuple[pq.ParquetFile, ParquetIndex]]:
-    try:
-        with opener(name) as content:
-            index = index_of(content)
-            file = pq.ParquetFile(content, metadata=index.metadata, page_checksum_verification=True)
-            if int((file.metadata.metadata or {}).get(b"pulsebench_format", 0)) != FORMAT:
-                raise InputError(
-                    f"The stored file {name} is from a newer Pulsebench. Upgrade to read it."
-                )
-            yield file, index
-    except (pa.ArrowException, OSError):
-        raise InputError(
-            f"The stored file {name} is missing or damaged. Restore it from a backup, or remove "
-            "the record and upload it again."
-        ) from None
 
 
 def _read_range(
@@ -344,16 +317,12 @@ def _read_range(
     columns: Sequence[str] | None = None,
 ) -> Columns:
     """Return the rows whose first column, which is sorted, lies in a range."""
-    with _reading(opener, name) as (file, index):
+    with parquet_files.reading(opener, name, FORMAT) as (file, index):
         wanted = index.groups_within(low, high)
-        found = _as_arrays(file.read_row_groups(wanted, columns, use_threads=False))
+        found = as_arrays(file.read_row_groups(wanted, columns, use_threads=False))
     key, *_ = found.values()
     rows = slice(np.searchsorted(key, low), np.searchsorted(key, high, side="right"))
     return {name: column[rows] for name, column in found.items()}
-
-
-def _as_arrays(table: pa.Table) -> Columns:
-    return {name: table[name].to_numpy() for name in table.column_names}
 
 
 def _split_value_columns(columns: Columns) -> tuple[Columns, Columns]:

@@ -12,6 +12,7 @@ from analysis.report.render import blocks_html
 from tests.synthetic import samples
 
 FORMAT_1 = Path(__file__).with_name("format1")
+FORMAT_2 = Path(__file__).with_name("format2")
 
 
 def opener(name):
@@ -42,3 +43,13 @@ def test_a_format_1_frozen_analysis_opens():
 
     assert "over 4 pairs from 2 patients" in page
     assert "Scored: 4 points, 2 patients" in page
+
+
+def test_format_2_samples_open():
+    """They are 70,000 samples of a ramp that rises by 0.25 and repeats every 1,000, with a gap."""
+    ramp = 0.25 * (np.arange(70_000) % 1000)
+    ramp[2800:2900] = np.nan
+
+    signal = stored.read_signal(lambda name: (FORMAT_2 / name).open("rb"), 125, len(ramp))
+
+    np.testing.assert_equal(samples(signal), ramp)

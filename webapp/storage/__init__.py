@@ -16,7 +16,7 @@ from django.core.files.storage import default_storage
 from django.db import transaction
 
 from analysis.io.files import fresh_path
-from analysis.io.stored import Opener
+from analysis.io.parquet_files import Opener
 from webapp.operations.models import Backup, Leftover
 from webapp.storage import checksums
 from webapp.storage.checksums import Checksum, HashingReader

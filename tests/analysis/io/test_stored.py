@@ -1,3 +1,6 @@
+import contextlib
+import io
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -5,7 +8,7 @@ from hypothesis import strategies as st
 
 from analysis.core.errors import InputError
 from analysis.core.signal import Signal
-from analysis.io import stored
+from analysis.io import sample_files, stored
 from tests.synthetic import samples
 
 MMHG = np.random.default_rng(0).normal(90, 15, 400_000).round(1)
@@ -51,6 +54,17 @@ def test_a_damaged_or_newer_file_is_an_error_and_not_other_numbers(tmp_path, mon
 
     with pytest.raises(InputError, match="damaged"):
         samples(signal)
-    monkeypatch.setattr(stored, "FORMAT", 0)
+    monkeypatch.setattr(sample_files, "FORMAT", 1)
     with pytest.raises(InputError, match="newer Pulsebench"):
         samples(signal)
+
+
+def test_a_footer_that_has_lost_its_end_never_reads_as_a_gap(tmp_path):
+    stored.write_signal(Signal.from_array(MMHG[:1000], 125), tmp_path)
+    sound = (tmp_path / "samples.parquet").read_bytes()
+
+    for lost in range(1, 200):
+        damaged = sound[: -8 - lost] + bytes(lost) + sound[-8:]
+        signal = stored.read_signal(lambda _, content=damaged: io.BytesIO(content), 125, 1000)
+        with contextlib.suppress(InputError):
+            np.testing.assert_equal(samples(signal), MMHG[:1000])

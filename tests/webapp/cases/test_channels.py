@@ -135,7 +135,7 @@ def test_an_earlier_releases_record_gets_its_channels_and_keeps_them_anywhere(
 
     # What is remembered of a file must not hide its damage.
     co2 = Path(default_storage.path(bedside.records.get().channel_set.folder), "0-samples.parquet")
-    co2.write_bytes(co2.read_bytes()[:-60] + bytes(52) + co2.read_bytes()[-8:])
+    co2.write_bytes(co2.read_bytes()[:-208] + bytes(200) + co2.read_bytes()[-8:])
     with pytest.raises(InputError, match=r"0-samples\.parquet is missing or damaged"):
         read(bedside, "CO2", 0, 1)
 
