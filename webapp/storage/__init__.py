@@ -71,9 +71,19 @@ def save(key: str, path: Path) -> Checksum:
 
 
 def save_all(folder: str, local: Path) -> None:
-    """Copy every file of the folder `local` into the stored `folder`, and record its checksum."""
+    """Store every file of the scratch folder `local` in `folder`, and record its checksum.
+
+    The files must not be written again, since on a disk they are linked and not copied.
+    """
     paths = {f"{folder}/{path.name}": path for path in local.iterdir()}
-    checksums.record({key: save(key, path) for key, path in paths.items()})
+    checksums.record({key: _link_or_copy(key, path) for key, path in paths.items()})
+
+
+def _link_or_copy(key: str, path: Path) -> Checksum:
+    if isinstance(default_storage, DiskStorage) and default_storage.link(key, path):
+        with path.open("rb") as content:
+            return HashingReader(content).checksum()
+    return save(key, path)
 
 
 def save_contents(contents: Mapping[str, bytes]) -> None:

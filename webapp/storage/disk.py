@@ -28,12 +28,31 @@ class DiskStorage(FileSystemStorage):
     """
 
     def _save(self, name: str, content: "File[Any]") -> str:
-        if free_bytes(Path(self.location)) < RESERVE_BYTES + content.size:
-            raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC), self.location)
+        self._require_room(content.size)
         with written_whole(Path(self.path(name)), drafts=Path(self.location)) as file:
             for chunk in content.chunks(_CHUNK_BYTES):
                 file.write(chunk.encode() if isinstance(chunk, str) else chunk)
         return name
+
+    def link(self, name: str, finished: Path) -> bool:
+        """Store a local file that will never change again, without copying it.
+
+        Return False if the file system cannot do that, as when the file is on another disk.
+        """
+        self._require_room(0)
+        with finished.open("r+b") as file:  # Windows flushes only a file that is open for writing
+            os.fsync(file.fileno())
+        path = Path(self.path(name))
+        with _durable_name(path):
+            try:
+                path.hardlink_to(finished)
+            except OSError:
+                return False
+        return True
+
+    def _require_room(self, size: int) -> None:
+        if free_bytes(Path(self.location)) < RESERVE_BYTES + size:
+            raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC), self.location)
 
     def clear_drafts(self) -> None:
         """Delete the half-written files of processes that were killed while they wrote."""
@@ -65,18 +84,25 @@ def written_whole(
     Until then it is a draft beside `path`, or in the folder `drafts`. Only its owner can read
     a file that is `private`.
     """
+    draft = (drafts or path.parent) / f"{uuid.uuid4().hex}{_DRAFT}"
+    with _durable_name(path):
+        try:
+            draft.touch(0o600 if private else 0o666, exist_ok=False)
+            with draft.open("wb") as file:
+                yield file
+                file.flush()
+                os.fsync(file.fileno())
+            draft.replace(path)
+        finally:
+            draft.unlink(missing_ok=True)
+
+
+@contextlib.contextmanager
+def _durable_name(path: Path) -> Iterator[None]:
+    """Make the folders that a new file needs, and flush its name and theirs once it is there."""
     new_folders = [folder for folder in path.parents if not folder.exists()]
     path.parent.mkdir(parents=True, exist_ok=True)
-    draft = (drafts or path.parent) / f"{uuid.uuid4().hex}{_DRAFT}"
-    try:
-        draft.touch(0o600 if private else 0o666, exist_ok=False)
-        with draft.open("wb") as file:
-            yield file
-            file.flush()
-            os.fsync(file.fileno())
-        draft.replace(path)
-    finally:
-        draft.unlink(missing_ok=True)
+    yield
     for entry in (path, *new_folders):
         _sync(entry.parent)
 

@@ -1,3 +1,5 @@
+import errno
+import hashlib
 import logging
 import os
 import time
@@ -12,13 +14,14 @@ from django.db import OperationalError
 from django.test import Client
 from django.utils import timezone
 
+from tests.synthetic import write
 from webapp import storage
 from webapp.common.logs import PrivateFormatter
 from webapp.jobs import queue
 from webapp.operations.models import Worker
 from webapp.records.models import UploadFile
 from webapp.server import status
-from webapp.storage import disk
+from webapp.storage import checksums, disk
 
 
 @pytest.fixture
@@ -90,16 +93,38 @@ def test_a_database_that_is_away_is_said_to_be(ada, monkeypatch):
     assert (response.status_code, "cannot reach its database" in response.text) == (503, True)
 
 
+@pytest.mark.parametrize("is_linked", [False, True])
 def test_a_file_is_on_the_disk_before_it_has_its_name_and_its_name_before_it_counts(
-    tmp_path, monkeypatch
+    is_linked, tmp_path, monkeypatch
 ):
     path, synced = tmp_path / "new/file", []
     monkeypatch.setattr(os, "fsync", lambda fd: synced.append((os.fstat(fd).st_ino, path.exists())))
 
-    disk.DiskStorage(tmp_path).save("new/file", ContentFile(b"1"))
+    if is_linked:
+        disk.DiskStorage(tmp_path).link("new/file", write(tmp_path / "finished", b"1"))
+    else:
+        disk.DiskStorage(tmp_path).save("new/file", ContentFile(b"1"))
 
     places = [place.stat().st_ino for place in (path, path.parent, tmp_path)]
     assert synced == list(zip(places, (False, True, True), strict=True))
+
+
+@pytest.mark.django_db
+@pytest.mark.parametrize("has_links", [True, False])
+def test_finished_work_outlives_its_scratch_folder_on_any_file_system(has_links, monkeypatch):
+    def refuse(*_):
+        raise OSError(errno.EXDEV, os.strerror(errno.EXDEV))
+
+    if not has_links:
+        monkeypatch.setattr(Path, "hardlink_to", refuse)
+    folder = storage.new_folder("studies/one", "runs")
+
+    with storage.scratch() as work:
+        write(work / "result", b"abc")
+        storage.save_all(folder, work)
+
+    assert Path(default_storage.path(folder), "result").read_bytes() == b"abc"
+    assert checksums.recorded_in(folder) == {"result": (hashlib.sha256(b"abc").hexdigest(), 3)}
 
 
 def test_files_leave_the_database_some_room(ada, monkeypatch):
