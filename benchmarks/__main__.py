@@ -5,7 +5,7 @@ import sys
 
 SPEED = ("throughput", "memory", "zoom", "large_study", "load")
 OTHERS = (
-    *("speed", "kills", "accuracy", "coverage", "designs", "fuzz"),
+    *("speed", "kills", "accuracy", "coverage", "ranking", "designs", "fuzz"),
     *("quality", "sick_pulses", "tracking", "long_interval", "closed_loop"),
     *("pulmonary", "right_ventricle", "checksums", "vital_memory"),
 )

@@ -8,7 +8,7 @@ import numpy as np
 from analysis.core.arrays import FloatArray, IntArray
 from analysis.core.wording import counted
 from analysis.evaluation.limits import Z_95, repeated_measures_sd
-from analysis.evaluation.resampling import FEWEST_PATIENTS, Interval, interval
+from analysis.evaluation.resampling import FEWEST_PATIENTS, RESAMPLES, Interval, interval
 
 _FEW_FOR_PERCENTILES = 40  # with fewer, a 2.5th percentile is no more than the smallest value
 
@@ -104,25 +104,28 @@ def rmse_interval(error: FloatArray, patient: IntArray, seed: int) -> Interval |
 
 
 def rmse_ratio_interval(
-    error: FloatArray, control: FloatArray, patient: IntArray, seed: int
+    error: FloatArray, control: FloatArray, patient: IntArray, seed: int, resamples: int = RESAMPLES
 ) -> Interval | None:
     """Return the 95% confidence interval of the RMS of `error` over the RMS of `control`.
 
     Both are errors on the same pairs. The interval's p is against a ratio of one.
+
+    The mean squared errors are tested by their ratio and by their difference, because each test is
+    weak where the other is strong. The difference is swamped when some patients have far more
+    pairs or far larger errors than others. The ratio swings with one large error of a precise
+    method. The p is the smaller of the two, doubled (Bonferroni's correction).
     """
     terms = [error**2, control**2]
-    # The test is of the difference, because one large error in a precise method would swing a
-    # ratio widely, even while the method stayed far the better.
-    difference = interval(lambda n, ee, cc: (ee - cc) / n, terms, patient, seed)
+    difference = interval(lambda n, ee, cc: (ee - cc) / n, terms, patient, seed, resamples)
     if difference is None:
         return None
-    of_log = interval(lambda _n, ee, cc: np.log(ee / cc) / 2, terms, patient, seed)
+    of_log = interval(lambda _n, ee, cc: np.log(ee / cc) / 2, terms, patient, seed, resamples)
     ratio = of_log.mapped(np.exp) if of_log else Interval(0.0, math.inf, 1.0)
-    return Interval(ratio.low, ratio.high, difference.p)
+    return Interval(ratio.low, ratio.high, min(2 * difference.p, 2 * ratio.p, 1.0))
 
 
 def sd_ratio_interval(
-    error: FloatArray, control: FloatArray, patient: IntArray, seed: int
+    error: FloatArray, control: FloatArray, patient: IntArray, seed: int, resamples: int = RESAMPLES
 ) -> Interval | None:
     """Return the 95% confidence interval of the SD of `error` over the SD of `control`.
 
@@ -133,6 +136,7 @@ def sd_ratio_interval(
         [error, error**2, control, control**2],
         patient,
         seed,
+        resamples,
     )
     return of_log.mapped(np.exp) if of_log else None
 

@@ -6,7 +6,7 @@ from analysis.estimators.registry import COMBINED, CONTROL
 from analysis.evaluation.agreement import rmse_ratio_interval, sd_ratio_interval
 from analysis.evaluation.assessment import Assessment
 from analysis.evaluation.cohort import Cohort
-from analysis.evaluation.resampling import Interval
+from analysis.evaluation.resampling import Interval, resamples_for
 from analysis.evaluation.significance import ALPHA, holm
 
 SMALLEST_GAIN = 0.02
@@ -51,7 +51,7 @@ def ranking(cohort: Cohort, calibration: str = "") -> list[Standing]:
     }
     control = assessments.get(CONTROL)
     ratios = {
-        method: _ratio_interval(assessment, control)
+        method: _ratio_interval(assessment, control, tests=len(assessments) - 1)
         for method, assessment in assessments.items()
         if control and method != CONTROL
     }
@@ -93,13 +93,17 @@ def gain(cohort: Cohort) -> Gain:
     found = {method: Assessment.of(cohort, method, cohort.rule) for method in cohort.methods}
     combined = found.pop(COMBINED)
     rival = min(found.values(), key=lambda assessment: assessment.size or 0)
-    return Gain(combined, rival, _ratio_interval(combined, rival))
+    return Gain(combined, rival, _ratio_interval(combined, rival, tests=1))
 
 
-def _ratio_interval(method: Assessment, other: Assessment) -> Interval | None:
-    """Return the interval of one method's error over another's, on the same pairs."""
+def _ratio_interval(method: Assessment, other: Assessment, *, tests: int) -> Interval | None:
+    """Return the interval of one method's error over another's, on the same pairs.
+
+    `tests` is how many such tests its p will be corrected for.
+    """
     if not other.size:
         return None
     comparison = method.comparison
     of_ratio = sd_ratio_interval if comparison.rank_by == "sd" else rmse_ratio_interval
-    return of_ratio(method.error, other.error, method.pairs.group, comparison.seed)
+    resamples = resamples_for(tests)
+    return of_ratio(method.error, other.error, method.pairs.group, comparison.seed, resamples)

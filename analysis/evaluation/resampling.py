@@ -20,7 +20,8 @@ FEWEST_PATIENTS = 8
 DEPENDABLE_PATIENTS = 30
 """With fewer, intervals for an SD were measured to cover too seldom. See docs/accuracy.md."""
 
-_MANY_PATIENTS = 5000  # beyond this the resampled distribution is the normal one
+_RESAMPLES_A_TEST = 400
+_MOST_DRAWS = 5000 * RESAMPLES  # with patients enough for more, the distribution is the normal one
 _COMPLEX_STEP = 1e-30
 
 Statistic = Callable[..., np.ndarray]
@@ -40,8 +41,17 @@ class Interval:
             return Interval(float(increasing(self.low)), float(increasing(self.high)), self.p)
 
 
+def resamples_for(tests: int) -> int:
+    """Return how many resamples leave a p room to be small after a correction for `tests` tests."""
+    return max(RESAMPLES, _RESAMPLES_A_TEST * tests)
+
+
 def interval(
-    statistic: Statistic, terms: Sequence[FloatArray], patient: IntArray, seed: int
+    statistic: Statistic,
+    terms: Sequence[FloatArray],
+    patient: IntArray,
+    seed: int,
+    resamples: int = RESAMPLES,
 ) -> Interval | None:
     """Return the statistic's 95% confidence interval, by resampling patients.
 
@@ -56,10 +66,11 @@ def interval(
         (value,), (error,) = _with_standard_error(statistic, sums, np.ones((1, len(sums))))
         if not (np.isfinite(value) and 1e-7 < error < np.inf):
             return None
-        if len(sums) > _MANY_PATIENTS:
+        if len(sums) * resamples > _MOST_DRAWS:
             t = np.random.default_rng(seed).standard_normal(100 * RESAMPLES)
         else:
-            values, errors = _with_standard_error(statistic, sums, _draws(len(sums), seed))
+            draws = _draws(len(sums), seed, resamples)
+            values, errors = _with_standard_error(statistic, sums, draws)
             t = (values - value) / errors
     t = np.where(np.isfinite(t), np.abs(t), np.inf)
     half_width = np.quantile(t, 0.95, method="higher") * error
@@ -91,6 +102,6 @@ def _with_standard_error(
 
 
 @lru_cache(maxsize=2)
-def _draws(patients: int, seed: int) -> FloatArray:
-    drawn = np.random.default_rng(seed).integers(patients, size=(RESAMPLES, patients))
+def _draws(patients: int, seed: int, resamples: int) -> FloatArray:
+    drawn = np.random.default_rng(seed).integers(patients, size=(resamples, patients))
     return np.array([np.bincount(row, minlength=patients) for row in drawn], dtype=np.float64)

@@ -241,10 +241,15 @@ def _definitions(context: ReportContext) -> Iterator[str]:
     if chosen.pairs.patients >= FEWEST_PATIENTS:
         yield (
             "Intervals of the bias and of slopes, and comparisons with the control, came from "
-            f"{RESAMPLES:,} studentised bootstrap resamples of patients (seed {comparison.seed}). "
-            "A method was better or worse than the control when p was under 0.05 after Holm's "
-            "correction across methods."
+            f"at least {RESAMPLES:,} studentised bootstrap resamples of patients (seed "
+            f"{comparison.seed}). A method was better or worse than the control when p was under "
+            "0.05 after Holm's correction across methods."
         )
+        if comparison.rank_by == "rmse":
+            yield (
+                "Each method's p was the smaller of those for the ratio and the difference of the "
+                "mean squared errors, with Bonferroni's correction for the two."
+            )
     if chosen.shape:
         yield (
             "Errors were checked for normality by their skewness, their kurtosis and the "

@@ -62,8 +62,9 @@ def _against_control_table(context: ReportContext, control: str, pairwise: _PVal
         "independent. The t-test compares each patient's root-mean-square error. Both are "
         "two-sided, so a small p can mean better or worse. Each p is corrected for the number of "
         "methods tested (Holm's correction). These are the papers' tests, for comparison with "
-        "them. The ranking's verdict is the one to report. It resamples patients to test the "
-        "pooled error, and can be much more cautious than these when there are few patients.",
+        "them. The ranking's verdict is the one to report. It tests the error over all pairs, by "
+        "which the methods are ranked. The t-test asks about the average patient instead, and can "
+        "favour a method that fails badly in a few.",
     )
 
 

@@ -21,6 +21,7 @@ from analysis.evaluation.significance import holm, kolmogorov_smirnov, mcnemar, 
 from analysis.evaluation.subsets import by_attribute, tertiles
 from benchmarks.accuracy import column
 from benchmarks.coverage import coverage
+from benchmarks.ranking import claims
 from tests.synthetic import pairs_of
 
 
@@ -126,6 +127,15 @@ def test_one_large_error_does_not_hide_that_a_method_is_far_better():
     method, control = np.append(rng.normal(0, 0.2, 29), 2), rng.normal(-1.2, 0.2, 30)
 
     assert ours.rmse_ratio_interval(method, control, patient, 1).p < 0.01
+
+
+def test_a_better_method_is_found_although_patients_differ_widely():
+    # The test of the difference alone finds it in about half of such cohorts.
+    assert claims("heavy tails", patients=30, methods=5, ratio=0.6, cohorts=40)["ranking"] >= 75
+
+
+def test_the_best_of_several_useless_methods_is_seldom_called_better():
+    assert claims("heavy tails", patients=13, methods=5, ratio=1, cohorts=120)["ranking"] <= 5
 
 
 def test_there_is_no_interval_from_few_patients_or_from_errors_that_never_vary():
