@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from analysis.core.measurands import CARDIAC_INDEX, CARDIAC_OUTPUT
 from analysis.estimators.registry import CONTROL, registry
 from analysis.evaluation.pairs import Pairs
 
@@ -47,8 +48,12 @@ def _judge(pairs: Pairs, method: str) -> Judgement | None:
     known = (pairs.estimates[method] > 0) & (pairs.reference > 0)
     if not known.any():
         return None
-    if re.search(pairs.measurand.unit_in_heading, method.casefold().replace("²", "2")):
+    heading = method.casefold().replace("²", "2")
+    if re.search(pairs.measurand.unit_in_heading, heading):
         return Judgement(True, f"its heading gives {pairs.measurand.unit}")
+    for other in (CARDIAC_OUTPUT, CARDIAC_INDEX):  # their values lie on much the same scale
+        if re.search(other.unit_in_heading, heading):
+            return Judgement(False, f"its heading gives {other.unit}, unlike the reference's")
     ratio = np.median(pairs.estimates[method][known] / pairs.reference[known])
     if 1 / _SCALE <= ratio <= _SCALE:
         return Judgement(True, "its values lie on the reference's scale")
