@@ -2,7 +2,9 @@
 
 import os
 import tempfile
-from collections.abc import Iterable, Iterator, Mapping
+from argparse import Namespace
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import TypeAlias, Unpack, cast
@@ -22,19 +24,21 @@ from analysis.report.results import RESULT_TABLES
 from analysis.report.sections import SECTIONS, section
 from pulsebench.api.display import figure_of, frame_of, summary_html
 from pulsebench.api.keywords import (
+    ComparisonOptions,
     EvaluateOptions,
     FolderOptions,
     PathText,
     as_arguments,
+    as_path,
     check_keywords,
     in_keywords,
     speaking_python,
     warn,
 )
-from pulsebench.api.own_methods import Methods, each_of, ids_to_run
+from pulsebench.api.own_methods import Methods, each_of, ids_to_run, own_among
 from pulsebench.api.records import as_file
 from pulsebench.api.results import Result
-from pulsebench.commands.batch import analyze_all
+from pulsebench.commands.batch import analyze_all, joined_pairs
 from pulsebench.commands.console import progress_bar
 from pulsebench.commands.evaluate import Evaluation, evaluation_of
 
@@ -104,7 +108,7 @@ class Comparison:
     def save(self, folder: PathText) -> None:
         """Write the tables and the report into a folder, as the command's `--out` does."""
         with speaking_python():
-            self._evaluation.save(Path(folder))
+            self._evaluation.save(as_path(folder))
 
     def __repr__(self) -> str:
         return "\n".join(self._evaluation.summary())
@@ -132,7 +136,9 @@ def evaluate(
     A table is a DataFrame or a path. The options are the flags of `pulsebench evaluate`.
     """
     check_keywords("evaluate", options, EvaluateOptions)
-    is_many = isinstance(pairs, Iterable) and not isinstance(pairs, pd.DataFrame | str)
+    is_many = isinstance(pairs, Iterable) and not isinstance(
+        pairs, pd.DataFrame | pd.Series | Mapping | str
+    )
     sources: list[Source] = list(cast("Iterable[Source]", pairs)) if is_many else [pairs]
     ids = [method if isinstance(method, str) else method.id for method in each_of(methods)]
     keywords = {**options, "methods": ",".join(ids) or None, "out": "."}
@@ -146,7 +152,14 @@ def evaluate(
         comparison = Comparison(evaluation)
     lacking = [s.patient for s in sources if isinstance(s, Result) and not len(s._report.pairs)]
     left_out = [f"Left out for lack of a reference: {listed(lacking)}."] if lacking else []
-    warn([*left_out, *evaluation.warnings, *comparison._cautions()])
+    warn(
+        [
+            *left_out,
+            *_not_taken_over(sources, options, arguments),
+            *evaluation.warnings,
+            *comparison._cautions(),
+        ]
+    )
     return comparison
 
 
@@ -160,10 +173,10 @@ def analyze_folder(
     """
     check_keywords("analyze_folder", options, FolderOptions)
     ids = ids_to_run(methods)
-    keywords = {**options, "methods": ids and ",".join(ids), "out": os.fspath(out)}
-    own = [method for method in each_of(methods) if isinstance(method, Estimator)]
+    keywords = {**options, "methods": ids and ",".join(ids), "out": as_path(out)}
+    own = own_among([id.strip() for id in ",".join(ids or ()).split(",")])
     with speaking_python(), progress_bar("Analysing") as progress:
-        batch = analyze_all(as_arguments("batch", [folder], keywords), progress, own)
+        batch = analyze_all(as_arguments("batch", [as_path(folder)], keywords), progress, own)
     failed = {
         name: str(in_keywords(fault) if isinstance(fault, AmbiguityError) else fault)
         for name, fault in batch.faults.items()
@@ -176,19 +189,59 @@ def analyze_folder(
     return comparison
 
 
-def _tables(sources: Iterable[Source], folder: Path) -> Iterator[File]:
-    """Yield each source as a file of pairs, so that all are read just as the command reads them."""
+def _not_taken_over(
+    sources: Sequence[Source], given: Collection[str], arguments: Namespace
+) -> Iterator[str]:
+    """Yield a warning for each option of a comparison that only `analyze` was given."""
+    for result in (source for source in sources if isinstance(source, Result)):
+        for name in ComparisonOptions.__annotations__:
+            value = getattr(result._arguments, name)
+            if name not in given and value != getattr(arguments, name):
+                yield (
+                    f"analyze() was given {name}={value!r}, but this comparison uses the default. "
+                    "Give it to evaluate() too."
+                )
+
+
+def _pairs_of_patient(results: Sequence[Result]) -> bytes:
+    """Return one patient's pairs as a file. Several records are placed by their dates."""
+    contents = [columns_csv(pair_columns(result._report.pairs)) for result in results]
+    if len(results) == 1:
+        return contents[0]
+    patient = results[0].patient
+    starts = [result._report.recording.started_at for result in results]
+    dated = [start for start in starts if start and start.day]
+    offsets_s = [start.since(dated[0]) for start in dated]
+    if len(set(offsets_s)) < len(results):
+        raise InputError(
+            f"{len(results)} of the results are of patient {patient}, and their records have no "
+            "dates that put them in order. Give each record once. If they are of different "
+            "people, give read() another label for each, as patient."
+        )
+    joined = joined_pairs(
+        (patient, offset_s - min(offsets_s), content)
+        for offset_s, content in sorted(zip(offsets_s, contents, strict=True))
+    )
+    return joined.to_csv(index=False).encode()
+
+
+def _tables(sources: Sequence[Source], folder: Path) -> Iterator[File]:
+    """Yield the sources as files of pairs, so that all are read just as the command reads them."""
+    by_patient: dict[str, list[Result]] = defaultdict(list)
+    for source in sources:
+        if isinstance(source, Result) and len(source._report.pairs):
+            by_patient[source.patient].append(source)
     for number, source in enumerate(sources, 1):
         spare = folder / f"{number}.csv"
         if isinstance(source, Result):
-            if len(pairs := source._report.pairs):
-                spare.write_bytes(columns_csv(pair_columns(pairs)))
+            if results := by_patient.pop(source.patient, None):
+                spare.write_bytes(_pairs_of_patient(results))
                 yield File.at(spare, f"table {number}, of patient {source.patient}.csv")
         elif isinstance(source, pd.DataFrame):
             as_file(source, spare)
             yield File.at(spare, f"table {number}.csv")
         elif isinstance(source, str | os.PathLike):
-            yield replace(local_file(Path(source)), name=os.fspath(source))
+            yield replace(local_file(as_path(source)), name=os.fspath(source))
         else:
             raise TypeError(
                 f"evaluate() takes results of a record, DataFrames or paths, not a "

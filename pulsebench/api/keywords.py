@@ -9,7 +9,10 @@ import warnings
 from argparse import Namespace
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Any, Literal, TypedDict
+
+import numpy as np
 
 from analysis.beats.summary import is_no_fault
 from analysis.core.errors import AmbiguityError, InputError
@@ -97,6 +100,11 @@ def check_keywords(function: str, given: Iterable[str], known: type) -> None:
             raise TypeError(f"{function}() got an unexpected keyword argument {name!r}.{advice}")
 
 
+def as_path(path: PathText) -> Path:
+    """Return the path with a leading ~ expanded, as a shell does for the commands."""
+    return Path(os.path.expanduser(path))  # noqa: PTH111, as Path.expanduser raises for "~$a.xlsx"
+
+
 def as_arguments(command: str, paths: Iterable[PathText], keywords: Mapping[str, Any]) -> Namespace:
     """Return what the command would make of these paths, with the keywords as its flags."""
     words = [word for name, value in keywords.items() for word in _flags(name, value)]
@@ -107,7 +115,7 @@ def _flags(name: str, value: Any) -> list[str]:
     flag = name.replace("_", "-")
     if value is None:
         return []
-    if isinstance(value, bool):
+    if isinstance(value, bool | np.bool_):
         return [f"--{flag}"] if value else ["--no-continuous"] * (name == "continuous")
     if isinstance(value, Mapping):
         return [f"--{flag}={key}={each}" for key, each in value.items()]
@@ -132,8 +140,7 @@ def in_keywords(question: AmbiguityError) -> AmbiguityError:
     keyword = keyword_of(question.choice, waveform=question.about_waveform)
 
     def way(value: str, meaning: str) -> str:
-        role, _, name = value.partition("=")
-        answer = {role: name} if keyword == "channel" else value
+        answer = {"abp": value} if keyword == "channel" else value
         return f"{keyword}={answer!r}" + ("" if meaning == value else f" ({meaning})")
 
     ways = [way(*option) for option in question.options.items()]

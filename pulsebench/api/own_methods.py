@@ -1,6 +1,6 @@
 """A user's own method, from its declaration to its place among ours."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection, Iterable
 from typing import Any, Unpack, overload
 
 import numpy as np
@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from analysis.beats.table import Beats
 from analysis.core.arrays import FloatArray
 from analysis.core.errors import InputError
-from analysis.estimators.registry import add_guest, colour_of, select
+from analysis.estimators.registry import add_guest, colour_of, is_taken, registry, select
 from analysis.protocol import estimator
 from analysis.protocol.estimator import Declaration, Estimator, Source
 
@@ -57,6 +57,15 @@ def beat_estimator(function: Formula | None = None, /, **declaration: Any) -> An
 def each_of(methods: Methods) -> list[str | Estimator]:
     """Return the methods as a list, whether one, several or none were given."""
     return [methods] if isinstance(methods, str | Estimator) else list(methods or ())
+
+
+def own_among(ids: Collection[str]) -> list[Estimator]:
+    """Return the user's own methods that the ids name. "all" names every one that has been run."""
+    return [
+        method
+        for id, method in registry().items()
+        if isinstance(method, Estimator) and not is_taken(id) and (id in ids or "all" in ids)
+    ]
 
 
 def ids_to_run(methods: Methods) -> list[str] | None:

@@ -1,5 +1,6 @@
 """Reading a record with its references."""
 
+import os
 import shutil
 import tempfile
 import weakref
@@ -11,12 +12,14 @@ from typing import Any, Unpack
 import pandas as pd
 
 from analysis.core.clock import duration
+from analysis.core.errors import InputError
 from analysis.core.wording import counted, listed
 from analysis.io.single_record import SingleRecord
 from pulsebench.api.keywords import (
     PathText,
     ReadOptions,
     as_arguments,
+    as_path,
     check_keywords,
     speaking_python,
 )
@@ -32,7 +35,7 @@ class Record:
         self._scratch = Path(tempfile.mkdtemp(prefix="pulsebench-"))
         weakref.finalize(self, shutil.rmtree, self._scratch, ignore_errors=True)
         table = as_file(reference, self._scratch / "reference.csv")
-        self._path = Path(path).absolute()
+        self._path = as_path(path).absolute()
         self._keywords = {**keywords, "reference": table.absolute() if table else None}
         arguments = as_arguments("inspect", [self._path], self._keywords)
         self._opened: SingleRecord = open_from_arguments(arguments, self._scratch)
@@ -85,7 +88,16 @@ def read(
 
 def as_file(table: PathText | pd.DataFrame | None, spare: Path) -> Path | None:
     """Return a table's path. A DataFrame is written to `spare`, to be read as any file is."""
+    if table is None:
+        return None
+    if isinstance(table, str | os.PathLike):
+        return as_path(table)
     if not isinstance(table, pd.DataFrame):
-        return None if table is None else Path(table)
-    table.to_csv(spare, index=any(table.index.names))
+        raise TypeError(f"A table must be a DataFrame or a path, not a {type(table).__name__}.")
+    if table.columns.nlevels > 1:
+        raise InputError("The DataFrame has several levels of columns. Give each column one name.")
+    levels = [name for name in table.index.names if name and name not in table.columns]
+    flat = table.reset_index(levels) if levels else table
+    # A merge or a missing value turns whole numbers into floats, and patient 7 is not "7.0".
+    flat.to_csv(spare, index=False, float_format=lambda value: str(value).removesuffix(".0"))
     return spare

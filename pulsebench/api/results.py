@@ -5,7 +5,6 @@ import os
 from argparse import Namespace
 from collections.abc import Iterable
 from dataclasses import asdict, dataclass, field, replace
-from pathlib import Path
 from typing import Any, Unpack, overload
 
 import pandas as pd
@@ -20,6 +19,7 @@ from analysis.core.subject import Sex
 from analysis.core.wording import listed
 from analysis.io.tables.pair_table import pair_columns
 from analysis.pipeline import Analysis
+from analysis.protocol.estimator import Estimator
 from analysis.report.blocks import Chart, Text
 from analysis.report.record import RecordReport
 from pulsebench.api.arrays import analyze_array
@@ -28,6 +28,7 @@ from pulsebench.api.keywords import (
     AnalyzeOptions,
     PathText,
     as_arguments,
+    as_path,
     check_keywords,
     speaking_python,
     warn,
@@ -72,8 +73,9 @@ class Result(ArrayAnalysis):
         """Return variability.csv: the variation of pulse pressure and stroke volume by breath."""
         return self._table("variability.csv")
 
-    def trend(self, method: str = "liljestrand") -> pd.DataFrame:
+    def trend(self, method: str | Estimator = "liljestrand") -> pd.DataFrame:
         """Return methods/METHOD.csv: one method's values over time, which are uncalibrated."""
+        method = method if isinstance(method, str) else method.id
         ran = [*self.estimates, *self.windows]
         if method not in ran:
             raise InputError(f"{method!r} was not run. Choose from {listed(ran, most=40)}.")
@@ -89,7 +91,7 @@ class Result(ArrayAnalysis):
     def save(self, folder: PathText) -> None:
         """Write the tables and the report into a folder, as the command's `--out` does."""
         with speaking_python():
-            command.save(self._report, self._record._opened, self._arguments, Path(folder))
+            command.save(self._report, self._record._opened, self._arguments, as_path(folder))
 
     def __repr__(self) -> str:
         return "\n".join([command.summary(self._report), *self.warnings])

@@ -1,10 +1,10 @@
 """`pulsebench batch`: a folder of records to each one's results and the cohort's comparison."""
 
-import json
+import io
 import sys
 import tempfile
 from argparse import Namespace
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -24,10 +24,15 @@ from analysis.protocol.estimator import Estimator
 from pulsebench.arguments import flag_advice, parse_or_raise
 from pulsebench.commands import analyze
 from pulsebench.commands.batch_plan import FolderPlan, Task, plan_folder
+from pulsebench.commands.batch_results import (
+    COHORT_FILES,
+    DONE,
+    marker_in,
+    markers_under,
+    remove_outdated,
+)
 from pulsebench.commands.console import SOME_LEFT_OUT, as_json, progress_bar, warn, write_files
-from pulsebench.commands.evaluate import RESULT_FILES, Evaluation, comparison_from, evaluation_of
-
-_DONE = "done.json"
+from pulsebench.commands.evaluate import Evaluation, comparison_from, evaluation_of, flag_warnings
 
 
 @dataclass(frozen=True)
@@ -77,6 +82,10 @@ def analyze_all(
     plan = plan_folder(arguments, reading)
     waiting = [task for task in plan.tasks if own_methods or not _is_done(task)]
 
+    earlier = markers_under(arguments.out)
+    for name in COHORT_FILES:  # lest they pass for this run's, should it be interrupted
+        (arguments.out / name).unlink(missing_ok=True)
+
     faults = dict(plan.faults)
     for count, (task, fault) in enumerate(_work_through(waiting, arguments, own_methods), 1):
         analysing(count / len(waiting))
@@ -86,27 +95,31 @@ def analyze_all(
     faults = dict(sorted(faults.items()))
     failures = csv_bytes(["file", "problem"], ([name, str(why)] for name, why in faults.items()))
     write_files(arguments.out, {"failures.csv": failures}, [])
-    for name in ("pairs.csv", "attributes.csv", *RESULT_FILES):  # lest they pass for this run's
-        (arguments.out / name).unlink(missing_ok=True)
     if not done:
-        first = next(iter(faults.values()))
-        raise InputError(f"No record of {arguments.folder} could be analysed. {first}")
+        raise _nothing_analysed(arguments.folder, next(iter(faults.values())))
+    tried = {*faults, *(task.name for task in done)}
+    left_over = remove_outdated(earlier, {task.out for task in done}, tried)
 
     skipped = len(plan.tasks) - len(waiting)
-    warnings = [*plan.warnings, *(w for task in done for w in _marker(task)["warnings"])]
+    warnings = [*flag_warnings(comparison_from(arguments)), *left_over, *plan.warnings]
+    warnings += [warning for task in done for warning in marker_in(task.out)["warnings"]]
     evaluation = _compare(done, plan, faults, arguments)
     return Batch(len(done) - skipped, skipped, faults, warnings, evaluation)
 
 
-def _marker(task: Task) -> dict[str, list[str]]:
-    with suppress(OSError, ValueError):
-        return json.loads((task.out / _DONE).read_bytes())
-    return {}
+def _nothing_analysed(folder: Path, fault: InputError) -> InputError:
+    """Return the error that ends a batch with no result. A question keeps its way out."""
+    message = f"No record of {folder} could be analysed. {fault}"
+    if not isinstance(fault, AmbiguityError):
+        return InputError(message)
+    question = AmbiguityError(message, fault.choice, fault.options)
+    question.about_waveform = fault.about_waveform
+    return question
 
 
 def _is_done(task: Task) -> bool:
     """Tell whether the task's folder holds all its results, made from the same input."""
-    marker = _marker(task)
+    marker = marker_in(task.out)
     is_same = marker.get("fingerprint") == [task.fingerprint]
     return is_same and all((task.out / name).is_file() for name in marker["files"])
 
@@ -146,7 +159,7 @@ def _analyze_one(
     details = {"age": subject.age, "sex": subject.sex, "distance": subject.distance_m}
     own = Namespace(**vars(arguments), **details, input=task.path, reference=None, working_at=None)
     try:
-        (task.out / _DONE).unlink(missing_ok=True)
+        (task.out / DONE).unlink(missing_ok=True)
         with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
             record = open_single_record(
                 task.path, Path(scratch), task.choices, patient=task.patient, with_references=False
@@ -157,8 +170,13 @@ def _analyze_one(
                 files = analyze.save(report, record, own, task.out)
                 warnings = list(report.analysis.warnings)
         fingerprint = [] if own_methods else [task.fingerprint]
-        marker = {"fingerprint": fingerprint, "files": files, "warnings": warnings}
-        write_files(task.out, {_DONE: as_json(marker)}, [])
+        marker = {
+            "record": task.name,
+            "fingerprint": fingerprint,
+            "files": files,
+            "warnings": warnings,
+        }
+        write_files(task.out, {DONE: as_json(marker)}, [])
     except (InputError, OSError) as error:
         return number, str(error)
     except Exception as error:  # one record must not end a night's work
@@ -171,7 +189,7 @@ def _compare(
 ) -> Evaluation | None:
     """Write the cohort's pairs, attributes and comparison, unless no record has a reference."""
     out: Path = arguments.out
-    pairs = _joined_pairs(done)
+    pairs = joined_pairs((t.patient, t.offset_s, (t.out / "pairs.csv").read_bytes()) for t in done)
     if pairs.empty:
         return None
 
@@ -199,18 +217,21 @@ def _compare(
     return evaluation
 
 
-def _joined_pairs(done: Sequence[Task]) -> pd.DataFrame:
-    """Return the records' pairs as one table of text, with each patient's on one time line."""
+def joined_pairs(records: Iterable[tuple[str, float, bytes]]) -> pd.DataFrame:
+    """Return the records' pairs as one table of text, with each patient's on one time line.
+
+    Each record is given as its patient, its start on their time line, and its pairs.csv.
+    """
     tables = []
     last_measurement: dict[str, int] = {}
-    for task in done:
-        table = pd.read_csv(task.out / "pairs.csv", dtype=str, keep_default_na=False)
-        earlier = last_measurement.get(task.patient, 0)
+    for patient, offset_s, content in records:
+        table = pd.read_csv(io.BytesIO(content), dtype=str, keep_default_na=False)
+        earlier = last_measurement.get(patient, 0)
         numbers = [int(number) + earlier if number else 0 for number in table["measurement"]]
-        last_measurement[task.patient] = max([earlier, *numbers])
+        last_measurement[patient] = max([earlier, *numbers])
         table["measurement"] = [str(number or "") for number in numbers]
-        if task.offset_s:
-            table["time_s"] = [repr(float(time_s) + task.offset_s) for time_s in table["time_s"]]
+        if offset_s:
+            table["time_s"] = [repr(float(time_s) + offset_s) for time_s in table["time_s"]]
         tables.append(table)
     joined = pd.concat(tables, ignore_index=True)
     return joined.fillna(dict.fromkeys(("simulated", "continuous"), "0"))

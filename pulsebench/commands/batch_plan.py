@@ -13,10 +13,11 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from analysis.beats.summary import is_finding
-from analysis.core.errors import InputError
+from analysis.core.errors import AmbiguityError, InputError
 from analysis.core.signal import Progress
 from analysis.core.subject import Subject
 from analysis.core.version import VERSION
+from analysis.core.wording import listed
 from analysis.evaluation.conditions import as_number
 from analysis.evaluation.reference_window import WINDOW_S
 from analysis.io.choices import Choices
@@ -24,10 +25,11 @@ from analysis.io.cohort_plan import plan_import
 from analysis.io.files import Bundle, File, files_under
 from analysis.io.format_detection import detect_files
 from analysis.io.limits import Limits
-from analysis.io.plan import Entry, FileAnswers, PlannedPatient
+from analysis.io.plan import Entry, FileAnswers, Plan, PlannedPatient
 from analysis.io.tables.references import References
 from analysis.io.tables.series import TimeSeries
-from pulsebench.arguments import table_answers, waveform_answers
+from pulsebench.commands.batch_results import results_among
+from pulsebench.commands.file_answers import answers_by_file
 
 _CHANGING_NO_RESULT = ("folder", "out", "jobs")
 
@@ -67,7 +69,9 @@ def plan_folder(arguments: Namespace, progress: Progress) -> FolderPlan:
     if folder.is_relative_to(out):
         raise InputError(f"{arguments.out} holds the records themselves. Choose another --out.")
     limits = Limits.from_environment()
-    files = [file for file in files_under(folder, limits) if not file.fetch().is_relative_to(out)]
+    found = [file for file in files_under(folder, limits) if not file.fetch().is_relative_to(out)]
+    results = results_among(found)
+    files = [file for file in found if file not in results]
     zips = [file for file in files if file.suffix == ".zip"]
     faults = {file.name: InputError("It is a zip file. Unpack it first.") for file in zips}
 
@@ -80,7 +84,9 @@ def plan_folder(arguments: Namespace, progress: Progress) -> FolderPlan:
             epoch_s=arguments.epoch,
             progress=progress,
         )
-    faults |= {entry.file.name: entry.problem for entry in plan.entries if entry.problem}
+    if arguments.offset:
+        _shift_track_references(plan, arguments.offset)
+    faults |= {e.file.name: _fault(e, e.problem) for e in plan.entries if e.problem}
     # The analysis states the findings itself, from the whole record.
     warnings = [w for entry in plan.entries for w in entry.warnings if not is_finding(w)]
     warnings += [
@@ -88,6 +94,9 @@ def plan_folder(arguments: Namespace, progress: Progress) -> FolderPlan:
         for entry in plan.entries
         if entry.kind in ("pairs", "events") and not entry.problem
     ]
+    if results:
+        names = listed(sorted(file.name for file in results))
+        warnings.append(f"These files are results of an earlier run, and are not read: {names}.")
 
     patients = sorted((p for p in plan.patients if p.records), key=lambda patient: patient.label)
     if not patients and not faults:
@@ -105,13 +114,40 @@ def plan_folder(arguments: Namespace, progress: Progress) -> FolderPlan:
 
 def _choices(arguments: Namespace, bundle: Bundle) -> dict[str, Choices]:
     """Return how to read each file, by its name."""
-    kinds = {item.file.name: item.kind for item in detect_files(bundle)}
-    of_records = Choices(channel=dict(arguments.channel), **waveform_answers(arguments))
-    of_tables = Choices(**table_answers(arguments))
-    # With no table that it could be about, --co-column names a track of the records.
-    if {*kinds.values()}.isdisjoint(("reference", "numerics")):
-        of_records = replace(of_records, co_column=of_tables.co_column)
-    return {name: of_records if kind == "record" else of_tables for name, kind in kinds.items()}
+    kinds: dict[str, str] = {
+        item.file.name: "ignore" if item.kind == "pairs" else item.kind
+        for item in detect_files(bundle)
+    }
+    channel = dict(arguments.channel)
+    return {
+        name: Choices(channel=channel if kinds[name] == "record" else {}, **answers)
+        for name, answers in answers_by_file(arguments, kinds).items()
+    }
+
+
+def _fault(entry: Entry, problem: InputError) -> InputError:
+    """Return why a file is left out. It is a question only if a flag of a batch can answer it."""
+    if not isinstance(problem, AmbiguityError):
+        return problem
+    is_record = entry.kind == "record"
+    if problem.choice == "patient" or (is_record and problem.choice == "offset"):
+        return InputError(f"{problem} A batch cannot be told that, so change or rename the file.")
+    problem.about_waveform = is_record
+    return problem
+
+
+def _shift_track_references(plan: Plan, offset_s: float) -> None:
+    """Add `--offset` to references from a record's own track. Those of tables have it already."""
+    tables = [entry for entry in plan.entries if entry.kind in ("reference", "numerics")]
+    with_tables = {label for entry in tables for label in entry.patients}
+    for patient in plan.patients:
+        if patient.label not in with_tables and not any(entry.flow for entry in patient.records):
+            patient.references = [
+                replace(p, time_s=p.time_s + offset_s) for p in patient.references
+            ]
+            patient.other_references = [
+                replace(p, time_s=p.time_s + offset_s) for p in patient.other_references
+            ]
 
 
 def _tasks_of(
@@ -165,11 +201,11 @@ def _tasks_of(
 
 
 def _fingerprint(entry: Entry, task: Task, flags: Mapping[str, object]) -> str:
-    """Return a digest of a task's input. Its files count by their sizes and times of change."""
+    """Return a digest of a task's input. Its files count by their names and their bytes."""
     files: list[File] = list(entry.raw.files) if entry.raw else []
-    stamps = [(file.name, file.size, file.fetch().stat().st_mtime_ns) for file in files]
+    checksums = [(file.name, file.sha256()) for file in files]
     described = repr(
-        [VERSION, sorted(flags.items()), stamps, task.patient, task.subject, task.references]
+        [VERSION, sorted(flags.items()), checksums, task.patient, task.subject, task.references]
     )
     return hashlib.sha256(described.encode() + pickle.dumps(task.series)).hexdigest()
 

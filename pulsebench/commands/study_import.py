@@ -15,8 +15,9 @@ from analysis.io.files import Bundle, File, files_under
 from analysis.io.format_detection import detect_files
 from analysis.io.limits import Limits
 from analysis.io.single_record import local_file, record_files
-from pulsebench.arguments import flag_advice, table_answers, waveform_answers
+from pulsebench.arguments import flag_advice
 from pulsebench.commands.console import SOME_LEFT_OUT, progress_bar, warn
+from pulsebench.commands.file_answers import answers_by_file
 from pulsebench.commands.site import start_django
 from webapp.records.shapes import FilePreview, PatientPreview
 
@@ -96,24 +97,14 @@ def _answers(
     """Return what the flags say about how to read each file, by its name."""
     if unknown := [role for role, _ in arguments.channel if role not in ROLES]:
         raise InputError(f"There is no channel role {unknown[0]!r}. Choose from {listed(ROLES)}.")
-    answers = {}
-    items = detect_files(bundle)
-    found_kinds = {kinds.get(item.file.name, item.kind) for item in items}
-    # With no table that it could be about, --co-column names a track of the records.
-    names_track = arguments.co_column and found_kinds.isdisjoint(("reference", "pairs", "numerics"))
-    for item in items:
-        name = item.file.name
-        kind = kinds.get(name, item.kind)
-        if kind == "record":
-            given = waveform_answers(arguments) | dict(arguments.channel)
-            if names_track:
-                given["co_column"] = arguments.co_column
-        else:
-            given = table_answers(arguments)
+    found = {item.file.name: kinds.get(item.file.name, item.kind) for item in detect_files(bundle)}
+    answers = answers_by_file(arguments, found)
+    for name, given in answers.items():
+        if found[name] == "record":
+            given.update(arguments.channel)
         given["patient"] = arguments.patient
         if name in kinds:
-            given["kind"] = kind
-        answers[name] = given
+            given["kind"] = kinds[name]
     for name, seconds in arguments.starts_at:
         if name not in answers or math.isnan(as_number(seconds)):
             raise InputError(

@@ -125,6 +125,43 @@ def test_a_mistake_says_what_to_do(bed, call, error, words):
         call(bed)
 
 
+def test_the_answer_that_a_question_about_channels_offers_works(tmp_path):
+    path = tmp_path / "samples.csv"
+    pd.DataFrame({"left": pulses(20), "right": pulses(20, systolic=140)}).to_csv(path, index=False)
+
+    for ask in (pb.read, lambda _, fs: pb.analyze_folder(tmp_path, tmp_path / "out", fs=fs)):
+        with pytest.raises(pb.AmbiguityError, match=r"channel=\{'abp': 'right'\}"):
+            ask(path, fs=125)
+    assert pb.read(path, fs=125, channel={"abp": "right"}).channels == {"abp": "right"}
+
+
+def test_an_option_that_only_analyze_was_given_is_warned_of(bed):
+    result = pb.analyze(pb.read(bed, bed.with_name("co.csv")), max_csai=0.1)
+
+    for options, expected in (({}, True), ({"max_csai": 0.1}, False)):
+        with warnings.catch_warnings(record=True, action="always") as caught:
+            pb.evaluate(result, **options)
+        assert any("max_csai=0.1" in str(warning.message) for warning in caught) == expected
+
+
+def test_a_dataframe_is_read_as_it_looks(tmp_path, monkeypatch):
+    monkeypatch.setenv("HOME", str(tmp_path))
+    write(tmp_path / "ages.csv", "patient,age\n1,50\n2,70\n")
+    table = pd.DataFrame(
+        {"patient": [1.0, 1, 2, 2], "reference": [4, 5, 6, 5], "monitor": [4.1, 5.2, 6.3, 5.5]}
+    ).astype({"monitor": "float32"})
+
+    comparison = pb.evaluate(
+        table.set_index("patient", drop=False),
+        attributes="~/ages.csv",
+        where="age>=65",
+        separate_boluses=np.True_,
+    )
+
+    shown = comparison.agreement.query("shown == 1 and method == 'monitor'")
+    assert shown["bias"].item() == pytest.approx(0.4, abs=1e-12)
+
+
 def test_a_method_from_the_notebook_is_ranked_and_can_be_redefined(bed):
     def ranked(method):
         result = pb.analyze(pb.read(bed, bed.with_name("co.csv")), methods=[method])
