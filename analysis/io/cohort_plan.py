@@ -26,7 +26,7 @@ from analysis.io.plan import (
 from analysis.io.reference_files import read_references, references_from_flow
 from analysis.io.tables.attributes import read_attributes
 from analysis.io.tables.events import EventTable
-from analysis.io.tables.pair_table import PairTable
+from analysis.io.tables.pair_table import PairTable, measurements_used
 from analysis.io.tables.references import References, ReferenceTable
 from analysis.io.tables.series import SeriesTable, TimeSeries
 from analysis.io.tables.table import InputTable
@@ -257,7 +257,7 @@ class _Planner:
         for label, patient in self._patients_of(entry, table).items():
             is_known = patient.label in self.patients
             timeline = _timeline_for(entry.file, patient, named=True) if is_known else None
-            earlier = max((pair.measurement or 0 for pair in patient.pairs), default=0)
+            earlier = measurements_used(patient.pairs)
             found.append(
                 (label, patient, table.read(label, timeline, earlier_measurements=earlier))
             )

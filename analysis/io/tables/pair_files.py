@@ -12,7 +12,7 @@ from analysis.core.wording import counted, listed, quoted
 from analysis.evaluation.pairs import Pair, Pairs
 from analysis.io.matching import match_labels
 from analysis.io.tables.attributes import read_attributes
-from analysis.io.tables.pair_table import PairTable
+from analysis.io.tables.pair_table import PairTable, measurements_used
 from analysis.io.tables.table import InputTable
 from analysis.io.tables.times import Timeline
 
@@ -77,8 +77,8 @@ def read_pairs_with_notes(
             found = pair_table.read(
                 label, timelines.get(patient), earlier_measurements=last_measurement[patient]
             )
-            numbers = [pair.measurement or 0 for pair in found.pairs]
-            last_measurement[patient] = max(last_measurement[patient], *numbers)
+            used = measurements_used(found.pairs)
+            last_measurement[patient] = max(last_measurement[patient], used)
             timelines.setdefault(patient, Timeline(found.started_at))
             rows += [pair._replace(patient=patient) for pair in found.pairs]
             warnings += found.warnings

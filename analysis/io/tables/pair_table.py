@@ -139,8 +139,8 @@ class PairTable:
     ) -> PatientPairs:
         """Return one patient's pairs, timed on their time line, with any warnings.
 
-        A row's boluses share a number, which counts on from `earlier_measurements`. Warnings about
-        the whole table come with the first patient.
+        A measurement's boluses share a number, which is above `earlier_measurements`. Warnings
+        about the whole table come with the first patient.
         """
         positions = self._positions[patient]
         rows = [self._rows[position] for position in positions]
@@ -155,9 +155,12 @@ class PairTable:
 
         pairs: list[Pair] = []
         counts: dict[object, int] = {}
+        shift = self._shift_past(earlier_measurements, positions)
         for position, time_s in zip(positions, times, strict=True):
             number = None
-            if self._layout.has_boluses:
+            if (given_number := self._bookkeeping("measurement", position)) is not None:
+                number = shift + int(given_number)
+            elif self._layout.has_boluses:
                 moment = ("row", position) if time_s is None else time_s
                 number = counts.setdefault(moment, earlier_measurements + len(counts) + 1)
             pairs += self._pairs(patient, time_s, position, number, warnings)
@@ -167,6 +170,15 @@ class PairTable:
                 f"{name} has rows within minutes of each other, and each is scored. {_AVERAGING}"
             )
         return PatientPairs(pairs, warnings, self._time.zero if self._time and given else None)
+
+    def _shift_past(self, earlier_measurements: int, positions: Sequence[int]) -> int:
+        """Return what to add to these rows' measurement numbers, so that no earlier table has one.
+
+        Tables are numbered apart, and rows with the same number would be averaged as boluses.
+        """
+        given = (self._bookkeeping("measurement", position) for position in positions)
+        lowest = min((int(number) for number in given if number is not None), default=1)
+        return max(earlier_measurements + 1 - lowest, 0) if earlier_measurements else 0
 
     def _find_time(self) -> tuple[TimeColumn | None, int | None]:
         """Return the reader of the times, or else the column of time points, if there is one."""
@@ -312,8 +324,6 @@ class PairTable:
         if csai is not None and not 0 <= csai <= 1:
             problem = "is not a share between 0 and 1. Correct it."
             raise table.fault(row, layout.bookkeeping["csai"], problem)
-        if (measurement := self._bookkeeping("measurement", position)) is not None:
-            number = int(measurement)
         continuous = self._bookkeeping("continuous", position) == 1
         reason = layout.bookkeeping.get("unused_reason")
         references = layout.references
@@ -361,6 +371,12 @@ class PairTable:
             elif row.cells[column] and is_mark(row.cells[column]):
                 warnings.append(str(self._table.fault(row, column, "is taken as no value.")))
         return estimates
+
+
+def measurements_used(pairs: Iterable[Pair]) -> int:
+    """Return the number that a later table's measurements count on from, or 0 if none has one."""
+    given = (pair.measurement for pair in pairs if pair.measurement is not None)
+    return max((max(number, 1) for number in given), default=0)
 
 
 def pair_columns(pairs: Pairs) -> dict[str, np.ndarray]:

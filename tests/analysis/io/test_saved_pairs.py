@@ -1,3 +1,5 @@
+import pytest
+
 from analysis.io.tables.pair_files import read_pairs
 from tests.synthetic import table
 
@@ -19,3 +21,14 @@ def test_a_row_of_units_may_have_dashes_and_digits_may_be_full_width(tmp_path):
     pairs, _ = read_pairs([table(tmp_path / "pairs.csv", content)])
 
     assert (pairs.time_s.tolist(), pairs.reference.tolist()) == ([0, 1800], [4.5, 5])
+
+
+@pytest.mark.parametrize("first", [0, 1])
+def test_two_tables_that_number_their_measurements_alike_share_no_boluses(first, tmp_path):
+    headings = "patient,time_s,reference,monitor,measurement\n"
+    monday = table(tmp_path / "monday.csv", f"{headings}a,100,4,4.1,{first}\na,160,5,4.2,{first}\n")
+    tuesday = table(tmp_path / "tuesday.csv", f"{headings}a,90000,8,7.1,{first}\n")
+
+    pairs, _ = read_pairs([monday, tuesday])
+
+    assert pairs.measurement.tolist() == [first, first, 2]
