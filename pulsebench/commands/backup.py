@@ -13,9 +13,12 @@ def run(arguments: Namespace) -> int:
         raise InputError(f"{arguments.data} is not a data folder. Check --data.")
     start_django(arguments.data, migrate=False)
     from webapp.server.backups.creation import back_up
+    from webapp.server.unknown_studies import check_database_is_ours
 
-    with explaining_faults(), progress_bar("Backing up") as progress:
-        manifest = back_up(arguments.archive, progress)
+    with explaining_faults():
+        warn(check_database_is_ours())
+        with progress_bar("Backing up") as progress:
+            manifest = back_up(arguments.archive, progress)
     if not any(app == "operations" for app, _ in manifest.migrations):
         warn(["This database is the first release's. Its backup is whole if its server was idle."])
     if manifest.faults:

@@ -6,7 +6,7 @@ from collections.abc import Collection
 
 from analysis.core.errors import InputError
 from analysis.core.wording import counted
-from pulsebench.commands.console import progress_bar
+from pulsebench.commands.console import progress_bar, warn
 from pulsebench.commands.site import explaining_faults, start_django
 
 INCOMPLETE = 1
@@ -20,11 +20,13 @@ def run(arguments: Namespace) -> int:
     start_django(arguments.data, migrate=False)
     from webapp.server import schema
     from webapp.server.rebuilding import rebuild
+    from webapp.server.unknown_studies import check_database_is_ours
     from webapp.server.verification import verify
 
     with explaining_faults():
         if not schema.applied_migrations():
             raise InputError("There is no database to verify. Check --data and DATABASE_URL.")
+        warn(check_database_is_ours())
         start_django(arguments.data, migrate=True)
         with progress_bar("Verifying") as progress:
             audit = verify(progress)

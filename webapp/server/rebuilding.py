@@ -68,7 +68,10 @@ def _signal(record_id: int, names: Collection[str], audit: Audit) -> str:
     for run in current_runs(Record.objects.filter(pk=record_id)).values():
         everything = [key for key in audit.files if key.startswith(f"{run.folder}/")]
         names = [checksums.split_key(key)[1] for key in everything]
-        outcome += f" Its run {run.pk}: {_run(run.pk, names, audit)}"
+        try:
+            outcome += f" Its run {run.pk}: {_run(run.pk, names, audit)}"
+        except InputError as error:
+            outcome += f" Its run {run.pk} could not be repeated. {error}"
     return outcome
 
 
@@ -143,7 +146,12 @@ def _repeat(old: Run) -> Run:
 
 
 def _require_originals(record: Record, audit: Audit) -> None:
-    for file in UploadFile.objects.filter(upload=record.upload_id, name__in=list(record.checksums)):
+    """Raise `InputError` unless the uploaded files that a record is read from are sound."""
+    uploaded = UploadFile.objects.filter(upload=record.upload_id)
+    needed = list(uploaded.filter(name__in=list(record.checksums)))
+    if len(needed) < len(record.checksums):  # the others came in a zip
+        needed += uploaded.filter(name__iendswith=".zip")
+    for file in needed:
         if file.key in audit.faults:
             raise InputError(f"Its uploaded file {file.name} is not sound either.")
 

@@ -11,6 +11,8 @@ from webapp.server.schema import snapshot
 from webapp.storage import checksums
 from webapp.storage.audit import Audit
 from webapp.storage.inventory import NamedFile, named_files, tables_of
+from webapp.studies.models import Study
+from webapp.studies.revisions import advance_revision
 
 _RECORD_AT_ONCE = 100
 
@@ -30,6 +32,10 @@ def verify(progress: Progress = lambda _share: None) -> Audit:
             folder, name = checksums.split_key(key)
             if key not in keys and ("/" in name or folder not in folders):
                 del audit.faults[key], audit.files[key]
+    previous = Verification.objects.order_by("ended_at").last()
+    if previous and previous.fault_count:  # kept results may tell of files that are mended by now
+        for study_id in Study.objects.values_list("pk", flat=True):
+            advance_revision(study_id)
     Verification.objects.create(file_count=len(audit.files), fault_count=len(audit.faults))
     return audit
 

@@ -3,6 +3,7 @@
 import hashlib
 import io
 import json
+import shutil
 import stat
 import threading
 import zipfile
@@ -18,13 +19,16 @@ from pulsebench.cli import main
 from tests.synthetic import pulses, write_record, zipped
 from tests.webapp.archive.test_archive import members_of, send
 from webapp import storage
+from webapp.cohorts import kept
 from webapp.cohorts.models import FrozenAnalysis
 from webapp.jobs.models import Job
-from webapp.operations.models import StoredFile
+from webapp.operations.models import Backup, StoredFile, Verification
 from webapp.runs.models import Run
+from webapp.server.backups.creation import back_up
 from webapp.server.verification import record_missing_checksums
 from webapp.storage.checksums import HashingReader
 from webapp.studies.models import Study
+from webapp.studies.removal import remove_study
 
 RELEASED = Path(__file__).parents[2] / "released"
 
@@ -235,3 +239,67 @@ def test_a_backup_of_0_2_0_is_checked_against_its_own_database(transactional_db,
     assert f"{lost.removeprefix('files/')} is missing" in said
     assert f"{rotten.removeprefix('files/')} does not match" in said
     assert command("restore", whole, "--check")[0] == 0
+
+
+def test_another_servers_database_is_not_taken_for_this_ones(ada, patient, command, tmp_path):
+    # As when a scheduled job lacks DATABASE_URL, and finds a SQLite file in the data folder.
+    folder = Path(default_storage.path(ada.study.folder))
+    shutil.copytree(folder, folder.with_name("f" * 32))
+
+    for arguments in (["verify"], ["backup", tmp_path / "older.zip"]):
+        status, said = command(*arguments)
+        assert (status, f"does not know: studies/{'f' * 32}." in said) == (0, True), said
+
+    Study.objects.all().delete()
+    for arguments in (["verify"], ["backup", tmp_path / "wrong.zip"]):
+        status, said = command(*arguments)
+        assert (status != 0, "Check DATABASE_URL" in said) == (True, True), said
+    assert not (tmp_path / "wrong.zip").exists()
+    assert (Backup.objects.count(), Verification.objects.count()) == (1, 1)
+
+    back_up(tmp_path / "unchecked.zip")  # as 0.2.0 would have
+    status, said = command("restore", tmp_path / "unchecked.zip", "--check")
+    assert (status != 0, "has none of those studies" in said) == (True, True), said
+
+
+def test_a_deleted_study_s_waiting_files_do_not_make_the_database_wrong(
+    ada, patient, command, tmp_path
+):
+    Backup.objects.create()  # while one is under way, no file is deleted
+    remove_study(ada.study)
+
+    assert list(storage.sizes())
+    assert command("backup", tmp_path / "backup.zip")[0] == 0
+
+
+@pytest.mark.parametrize("damage", [Path.unlink, flip])
+def test_nothing_is_rebuilt_from_a_zip_that_is_not_sound(ada, command, tmp_path, damage):
+    record = write_record(tmp_path / "in", "bed4", [("ABP", pulses(60)), ("II", pulses(60) / 100)])
+    members = {path.name: path.read_bytes() for path in sorted(record.parent.iterdir())}
+    ada.add(zipped(tmp_path / "beds.zip", members))
+    run = Run.objects.get()
+    damage(Path(default_storage.path(run.record.upload.files.get().key)))
+    StoredFile.objects.filter(name="trend.parquet").update(sha256="0" * 64)
+
+    status, said = command("verify", "--rebuild")
+
+    assert (status, "not rebuilt. Its uploaded file beds.zip" in said) == (1, True), said
+    assert Run.objects.get().pk == run.pk
+
+
+@pytest.mark.parametrize("is_rebuilt", [True, False])
+def test_a_mended_file_is_no_longer_called_damaged(ada, patient, command, monkeypatch, is_rebuilt):
+    monkeypatch.setattr(kept, "TINY_SIZE", 0)
+    trend = path_of(Run.objects.get(), "trend.parquet")
+    content = trend.read_bytes()
+    trend.unlink()
+    assert "a stored file cannot be read" in ada.text("study", ada.study.pk)
+
+    if is_rebuilt:
+        command("verify", "--rebuild")
+    else:
+        command("verify")
+        trend.write_bytes(content)
+        command("verify")
+
+    assert "a stored file cannot be read" not in ada.text("study", ada.study.pk)

@@ -2,13 +2,27 @@
 
 import hashlib
 import zipfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
+from uuid import UUID
 
 from analysis.core.signal import Progress
 from webapp.server.backups import layout, tables
 from webapp.storage.audit import CHANGED, MISSING, Audit, Fault
 from webapp.storage.checksums import Checksum
 from webapp.storage.inventory import Row, named_files
+
+
+def has_other_database(backup: zipfile.ZipFile, manifest: layout.Manifest) -> bool:
+    """Tell whether the backup holds studies' files, and its database knows none of the studies."""
+    stored = {key.partition("/")[0] for key in manifest.under(f"{layout.FILES}studies/")}
+    known = (UUID(row["key"]).hex for row in _rows(backup, manifest, "studies.study"))
+    return bool(stored) and stored.isdisjoint(known)
+
+
+def _rows(backup: zipfile.ZipFile, manifest: layout.Manifest, label: str) -> Iterator[Row]:
+    if layout.TABLES + label in manifest.sha256:
+        with backup.open(layout.TABLES + label) as lines:
+            yield from tables.rows(lines)
 
 
 def check_files(
@@ -18,15 +32,10 @@ def check_files(
 
     Returns the checksums that a restored database should have, and that the backup's lacks.
     """
-
-    def rows(label: str, _columns: Sequence[str]) -> Iterator[Row]:
-        if layout.TABLES + label in manifest.sha256:
-            with backup.open(layout.TABLES + label) as lines:
-                yield from tables.rows(lines)
-
+    named = named_files(lambda label, _columns: _rows(backup, manifest, label))
     keys = manifest.under(layout.FILES)
     members = set(backup.namelist())
-    audit = Audit(named_files(rows), keys, lambda key: backup.open(layout.FILES + key))
+    audit = Audit(named, keys, lambda key: backup.open(layout.FILES + key))
     faults = {fault.key: fault for fault in manifest.faults}
     spoilt = {}
     for done, key in enumerate(keys):

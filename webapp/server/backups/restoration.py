@@ -23,7 +23,7 @@ from webapp import storage
 from webapp.jobs.models import Job
 from webapp.server import schema
 from webapp.server.backups import layout, tables
-from webapp.server.backups.contents import check_files
+from webapp.server.backups.contents import check_files, has_other_database
 from webapp.storage import checksums
 
 _MUST_BE_EMPTY = ("accounts.user", "studies.study")
@@ -33,6 +33,11 @@ def check(path: Path, progress: Progress) -> layout.Manifest:
     """Check a backup that this release can restore, and return its manifest with all its faults."""
     with layout.verified(path) as (backup, manifest):
         _migrations_of(manifest, path)
+        if has_other_database(backup, manifest):
+            raise InputError(
+                f"{path} holds studies' files, but its database has none of those studies. It may "
+                "have been made without the server's DATABASE_URL. Make another backup."
+            )
         check_files(backup, manifest, progress)
         return manifest
 
