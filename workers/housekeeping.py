@@ -4,6 +4,7 @@ import contextlib
 import importlib
 import itertools
 import logging
+import sys
 import threading
 
 import numpy as np
@@ -15,11 +16,12 @@ from analysis.core.subject import Subject
 from analysis.pipeline import Settings, analyze
 from webapp import storage
 from webapp.archive.upload import discard_unclaimed
-from webapp.cohorts.kept import discard_outdated
+from webapp.cohorts.kept import LARGE_SIZE, discard_outdated
 from webapp.jobs import queue
 from webapp.jobs.execution import worker_name
 from webapp.operations.models import Worker
 from webapp.records.channel_sets import request_missing_channels
+from webapp.records.models import ReferencePoint
 from webapp.records.uploads import discard_abandoned
 from webapp.server.status import report_worker
 from webapp.server.verification import record_missing_checksums
@@ -28,6 +30,7 @@ from workers.slots import Slots
 _SWEEP_EVERY_S = queue.SILENT_FOR.total_seconds() / 18
 _SWEEPS_PER_TIDYING = 120
 _TIDYING_CHORES = (storage.clear_scratch, discard_abandoned, discard_unclaimed)
+_REPORT_MODULES = ("webapp.urls", "scipy.stats")
 
 logger = logging.getLogger(__name__)
 
@@ -37,7 +40,7 @@ def run_chores(slots: Slots) -> None:
     threading.Thread(target=_record_checksums, args=[slots.closing], daemon=True).start()
     for sweeps in itertools.count():
         chores = [lambda: report_worker(slots.count), queue.sweep, request_missing_channels]
-        chores.append(discard_outdated)
+        chores += [discard_outdated, _prepare_for_large_studies]
         if sweeps % _SWEEPS_PER_TIDYING == 0:
             chores += _TIDYING_CHORES
         for chore in chores:
@@ -58,6 +61,14 @@ def _record_checksums(closing: threading.Event) -> None:
         logger.exception("Not all of the older files were given a checksum.")
     finally:
         connection.close()
+
+
+def _prepare_for_large_studies() -> None:
+    """Import what a report needs once there is much data, so that no first page waits for that."""
+    modules = [name for name in _REPORT_MODULES if name not in sys.modules]
+    if modules and ReferencePoint.objects.order_by()[LARGE_SIZE:].exists():
+        for name in modules:
+            importlib.import_module(name)
 
 
 def sign_off() -> None:
