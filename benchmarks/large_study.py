@@ -6,6 +6,7 @@ One patient is imported and the rest are copied in the database, so importing is
 
 import argparse
 import math
+import re
 import subprocess
 import sys
 import tempfile
@@ -101,9 +102,20 @@ def _measure(
         # With all ten methods, writing predictions.csv alone would take a minute.
         method = "own0" if files == [work / "pairs.csv"] else DEFAULT_METHOD
         began = time.perf_counter()
-        frozen = person.post(f"{study}frozen/?methods={method}", name="Frozen").headers["Location"]
+        person.post(f"{study}frozen/?methods={method}", name="Frozen")
+        frozen = _first_frozen(person, study)
         print(f"  freezing one method: {time.perf_counter() - began:.1f} s")
         _first_and_again(person, "frozen analysis", frozen)
+
+
+def _first_frozen(person: Person, study: str) -> str:
+    """Wait until the study lists a frozen analysis, and return its address."""
+
+    def listed() -> list[str]:
+        return re.findall(r"/frozen/[0-9]+/ranking/", person.get(f"{study}frozen/").text)
+
+    eventually(listed, every_s=0.3)
+    return listed()[0]
 
 
 def multiply(data: Path, patients: int, environment: Mapping[str, str]) -> None:

@@ -2,6 +2,7 @@
 
 from webapp.alerts.tallies import count_alerts
 from webapp.archive.upload import import_archive
+from webapp.cohorts.freezing import freeze_analysis
 from webapp.cohorts.kept import compute_results
 from webapp.imports.confirmation import import_upload
 from webapp.imports.conversion import ingest_record
@@ -24,4 +25,5 @@ TASKS: dict[str, Work] = {
     "import_archive": import_archive,
     "count_alerts": count_alerts,
     "compute_results": compute_results,
+    "freeze_analysis": freeze_analysis,
 }

@@ -10,6 +10,7 @@ import threading
 import time
 import zlib
 from collections.abc import Callable
+from contextlib import AbstractContextManager, suppress
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from typing import Any, Concatenate, Generic, ParamSpec, TypeVar
@@ -20,7 +21,7 @@ from django.utils import timezone
 from django.utils.module_loading import import_string
 
 from analysis.core.errors import InputError
-from analysis.core.version import VERSION
+from webapp.cohorts.code_digest import code_digest
 from webapp.cohorts.reading import LastReading, StudyReading
 from webapp.jobs.execution import Attempt
 from webapp.jobs.models import Job
@@ -34,11 +35,13 @@ TASK = "compute_results"
 TINY_SIZE, LARGE_SIZE = 200, 3000
 """The bounds between the three sizes of study, in patients plus reference points."""
 
-_BATCH = -1  # no upload's, so that it takes its turn beside an import and not behind it
+BATCH = -1  # no upload's, so that it takes its turn beside an import and not behind it
+
 _MOST_KEPT = 100
 _LARGEST_KEPT_BYTES = 20 * 2**20
 _RECENT = timedelta(seconds=30)
 _LOOK_EVERY_S = 0.2
+_CODE = code_digest()  # at once, since an update may replace the files of a running server
 
 _Arguments = ParamSpec("_Arguments")
 _Value = TypeVar("_Value")
@@ -92,18 +95,23 @@ class Kept(Generic[_Arguments, _Value]):
     def _outcome(
         self, study: Study, request: bytes, revision: int, *, may_be_stale: bool
     ) -> Outcome[_Value]:
-        key = hashlib.sha256(VERSION.encode() + request).hexdigest()
+        key = _key_of(request)
         rows = KeptResult.objects.filter(study_key=study.key, key=key)
         current = rows.filter(revision__gte=revision)
         if row := current.first():
-            return Outcome(_unpacked(row))
-        size = _size_of(study)
-        is_quick = size <= TINY_SIZE and not self.is_slow_even_if_tiny
+            try:
+                return Outcome(_unpacked(row))
+            except InputError:
+                if _is_recent(row.kept_at):
+                    raise
+                # Its cause may have gone with no change to the study, as when a file is put back.
+                current.filter(kept_at=row.kept_at).update(revision=-1, content=None)
+        is_quick = _size_of(study) <= TINY_SIZE and not self.is_slow_even_if_tiny
         # In a transaction no worker would see the job, and no lock may be awaited.
         if is_quick or connection.in_atomic_block:
             return Outcome(_computed(StudyReading(study), request))
 
-        if size <= LARGE_SIZE or self.is_quick_even_if_large or not live_workers().exists():
+        if self.is_quick_even_if_large or not needs_worker(study):
             with _computing_here:
                 if not current.exists():
                     reading = StudyReading(study)
@@ -114,9 +122,20 @@ class Kept(Generic[_Arguments, _Value]):
         if last and _keeps_changing(study, last):
             if not _is_recent(last.kept_at):
                 _request_job(study, key, request, revision)
-            return Outcome(_unpacked(last), as_of=last.read_at)
+            with suppress(InputError):  # an error's page could not say that it is outdated
+                return Outcome(_unpacked(last), as_of=last.read_at)
         job = _request_job(study, key, request, revision)
         return Outcome(job=job) if job else Outcome(_unpacked(rows.get()))
+
+
+def needs_worker(study: Study) -> bool:
+    """Tell whether the study is large, and a worker is alive to compute its results."""
+    return _size_of(study) > LARGE_SIZE and live_workers().exists()
+
+
+def reading_for(attempt: Attempt) -> AbstractContextManager[StudyReading]:
+    """Lend a job a reading of its study, which is the last job's if nothing has changed since."""
+    return _last_reading.of(attempt.job.study, attempt.progress)
 
 
 def compute_results(attempt: Attempt) -> None:
@@ -126,7 +145,11 @@ def compute_results(attempt: Attempt) -> None:
     if row is None:  # the job came in an archive or a backup, and nobody waits for it
         with attempt.publishing():
             return
-    with _last_reading.of(study, attempt.progress) as reading:
+    if row.key != _key_of(bytes(row.request)):
+        raise InputError(
+            "The worker and the web server run different code. Update and restart both."
+        )
+    with reading_for(attempt) as reading:
         content = _packed(reading, bytes(row.request))
     with attempt.publishing():
         _keep(reading, row.key, content)
@@ -145,6 +168,10 @@ def discard_outdated() -> None:
         own = old.filter(study_key=key)
         (own.exclude(revision=revision_of(study)) if study else own).delete()
     Job.objects.filter(task=TASK, ended_at__lt=timezone.now() - 20 * _RECENT).delete()
+
+
+def _key_of(request: bytes) -> str:
+    return hashlib.sha256(_CODE.encode() + request).hexdigest()
 
 
 def _size_of(study: Study) -> int:
@@ -180,7 +207,9 @@ def _keep(reading: StudyReading, key: str, content: bytes) -> None:
     study, revision = reading.study, reading.revision
     kept = {"content": content, "revision": revision, "read_at": reading.read_at}
     kept |= {"kept_at": timezone.now(), "was_overtaken": revision_of(study) != revision}
-    KeptResult.objects.update_or_create(study_key=study.key, key=key, defaults=kept)
+    row, _ = KeptResult.objects.defer("content").get_or_create(study_key=study.key, key=key)
+    # Another process may have kept a newer result meanwhile.
+    KeptResult.objects.filter(pk=row.pk, revision__lte=revision).update(**kept)
     newest_first = KeptResult.objects.filter(study_key=study.key).order_by("-kept_at")
     spare = list(newest_first.values_list("pk", flat=True)[_MOST_KEPT:])
     KeptResult.objects.filter(pk__in=spare).delete()
@@ -200,7 +229,7 @@ def _request_job(study: Study, key: str, request: bytes, revision: int) -> Job |
     if job and job.state == Job.State.FAILED and _is_recent(job.ended_at):
         raise InputError(f"These results could not be computed. {job.error}")
     if not (job and job.active):
-        job = enqueue(study, TASK, "Computing the results", batch=_BATCH)
+        job = enqueue(study, TASK, "Computing the results", batch=BATCH)
         rows.filter(pk=row.pk).update(request=request, job_id=job.pk, kept_at=timezone.now())
     return job
 

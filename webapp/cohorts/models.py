@@ -4,6 +4,7 @@ from django.conf import settings
 from django.db import models
 from django.urls import reverse
 
+from webapp.jobs.models import Job
 from webapp.studies.models import Study
 
 
@@ -50,3 +51,17 @@ class FrozenAnalysis(models.Model):
 
     def get_absolute_url(self) -> str:
         return reverse("frozen", args=[self.pk, "ranking"])
+
+
+class FreezeRequest(models.Model):
+    """What a job is to freeze. The row goes when the analysis has been frozen."""
+
+    archived = False
+
+    job = models.OneToOneField(Job, models.CASCADE, related_name="+")
+    user = models.ForeignKey(settings.AUTH_USER_MODEL, models.SET_NULL, null=True, related_name="+")
+    name = models.CharField(max_length=200)
+    query = models.TextField()
+
+    def __str__(self) -> str:
+        return self.name

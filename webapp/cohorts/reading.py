@@ -37,9 +37,10 @@ class StudyReading:
     """A study's stays and pairs, each read when it is first asked for."""
 
     def __init__(self, study: Study) -> None:
-        self.study = study
         self.revision = revision_of(study)
         """The revision before anything was read. So a change while reading outdates the result."""
+        self.study = Study.objects.filter(pk=study.pk).first() or study
+        """The study's own row, read again in case it was renamed while the caller waited."""
         self.read_at = timezone.now()
         self.progress: Progress = lambda _share: None
         self._pairs: dict[tuple[Pairing, Epochs], Pairs] = {}

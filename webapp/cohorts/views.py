@@ -21,8 +21,8 @@ from analysis.report.sections import SECTIONS
 from webapp.accounts.routes import RoutedRequest, signed_in
 from webapp.bin.entries import discard
 from webapp.cohorts.exports import EXPORTS
+from webapp.cohorts.freezing import freeze, unfinished_jobs
 from webapp.cohorts.frozen_analyses import (
-    freeze,
     frozen_exports,
     frozen_file,
     frozen_sections,
@@ -144,8 +144,13 @@ def frozen_list(request: RoutedRequest, study_id: int) -> HttpResponse:
     if request.method == "POST":
         user = signed_in(request)
         name = cleaned_or_raise(NameForm(request.POST))["name"]
-        return redirect(freeze(study, user, name, request.GET))
-    context = {"study": study, "tab": "frozen", "analyses": study.frozen.select_related("user")}
+        return redirect(freeze(study, user, name, request.GET) or request.path)
+    context = {
+        "study": study,
+        "tab": "frozen",
+        "jobs": list(unfinished_jobs(study)),  # first, so that one which ends now is not missed
+        "analyses": study.frozen.select_related("user"),
+    }
     return render(request, "cohorts/frozen_list.html", context)
 
 
@@ -153,12 +158,11 @@ def frozen_page(request: RoutedRequest, frozen_id: int, section_id: str) -> Http
     """Show one section of a frozen analysis, and whether the study has changed since."""
     frozen = fetch(request, FrozenAnalysis, frozen_id)
     sections = frozen_sections(frozen)
-    context = {
-        "study": frozen.study,
-        "tab": "frozen",
-        "frozen": frozen,
-        "changed": has_changed(frozen),
-    }
+    context: dict[str, Any] = {"study": frozen.study, "tab": "frozen", "frozen": frozen}
+    try:
+        context["changed"] = has_changed(frozen)
+    except InputError as problem:  # what was frozen does not depend on the study
+        context["why_not_compared"] = str(problem)
     page = section_layout(
         _section_named(sections, section_id),
         lambda table: reverse("frozen-table", args=[frozen.pk, section_id, table]),

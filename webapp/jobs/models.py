@@ -22,7 +22,7 @@ class Job(models.Model):
     """The tasks that no result waits for. They take their turn last, and show no progress."""
     UNLISTED = (*BACKGROUND, "compute_results")
     """The tasks that are no part of a study's work in progress."""
-    CHANGING_NO_RESULT = (*UNLISTED, "count_alerts")
+    CHANGING_NO_RESULT = (*UNLISTED, "count_alerts", "freeze_analysis")
     study_path = "study__"
 
     study = models.ForeignKey(Study, models.CASCADE, related_name="jobs")

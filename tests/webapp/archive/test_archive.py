@@ -130,6 +130,7 @@ def test_every_model_that_reaches_a_study_is_archived_or_known_not_to_be():
         "Notice",
         "ShareLink",
         "StoredTally",
+        "FreezeRequest",
         "RevisionCount",
     }
     assert {m for m in apps.get_models() if hasattr(m, "study_path")} <= study_paths().keys()

@@ -12,10 +12,13 @@ from analysis.pipeline import Settings
 from tests.synthetic import pulses, write, write_record
 from webapp.bin.restoration import restore
 from webapp.cohorts import kept
+from webapp.combinations.models import SAVED
+from webapp.jobs.execution import execute
 from webapp.jobs.models import Job
 from webapp.jobs.queue import enqueue
-from webapp.operations.models import KeptResult
+from webapp.operations.models import KeptResult, Leftover, Worker
 from webapp.reviews.exclusions import exclude_span
+from webapp.runs.models import PairedWindow
 from webapp.runs.scheduling import run_study
 from webapp.server.status import report_worker
 
@@ -164,3 +167,108 @@ def test_a_large_study_s_alerts_come_from_a_worker(ada, large):
 
     ada.work()
     assert "No patient has a waveform" in ada.text("alerts", large.pk)
+
+
+def test_a_refusal_is_not_kept_for_long(ada, patient, monkeypatch):
+    monkeypatch.setattr(kept, "TINY_SIZE", 0)
+    ada.post("add-reference", patient.pk, **{"new-time_s": 500, "new-co": 5})
+    PairedWindow.objects.all().delete()
+    (beats,) = (path for path in ada.stored_files() if path.name == "beats.parquet")
+    away = beats.rename(beats.with_name("away"))
+    assert summary(ada).status_code == 400
+
+    away.rename(beats)
+    KeptResult.objects.update(kept_at=timezone.now() - timedelta(minutes=1))
+
+    assert summary(ada).status_code == 200
+
+
+def test_an_outdated_refusal_is_not_shown(ada, large):
+    def page():
+        return ada.get("cohort", large.pk, "ranking", combination=f"{SAVED}gone")
+
+    busy = enqueue(large, "run_record", "Analysing another")
+    Job.objects.filter(pk=busy.pk).update(state=Job.State.RUNNING)
+    page()
+    execute(large.jobs.get(task=kept.TASK).pk, kept.compute_results)
+    assert "no combined estimator" in page().text
+
+    ada.post("delete-patient", large.patients.get(label="c").pk)
+
+    assert page().status_code == 202
+
+
+def test_other_code_of_the_same_version_shares_no_result(ada, large, monkeypatch):
+    summary(ada)
+    ada.work()
+    assert summary(ada).status_code == 200
+
+    monkeypatch.setattr(kept, "_CODE", "updated")
+    assert summary(ada).status_code == 202
+    with monkeypatch.context() as in_worker:
+        in_worker.setattr(kept, "_CODE", "earlier")
+        ada.work()
+
+    assert "Update and restart both" in summary(ada).text
+
+
+def test_a_worker_freezes_a_large_study_while_the_list_shows_progress(ada, large, monkeypatch):
+    def freeze(name):
+        return ada.post("frozen-list", large.pk, query={"calibration": "first"}, name=name)
+
+    waiting = ada.client.get(freeze("Paper").url).text
+    assert ("Freezing “Paper”" in waiting, "<progress" in waiting) == (True, True)
+    assert not large.frozen.exists()
+    assert ada.work() == []
+    assert "<progress" not in ada.text("frozen-list", large.pk)
+
+    Worker.objects.all().delete()
+    freeze("At once")
+
+    at_once, paper = large.frozen.all()
+    assert (paper.user, paper.query, paper.digest) == (ada.user, at_once.query, at_once.digest)
+    for name in ("agreement.csv", "predictions.csv"):
+        first, second = (ada.text("frozen-export", f.pk, name) for f in (paper, at_once))
+        assert first == second
+    assert "has not changed since" in ada.text("frozen", paper.pk, "ranking")
+    assert not Leftover.objects.exists()
+
+
+def test_a_failed_freeze_says_why_until_the_next_is_asked_for(ada, large):
+    ada.post("frozen-list", large.pk, query={"combination": f"{SAVED}gone"}, name="Paper")
+    ada.work()
+    assert "no combined estimator" in ada.text("frozen-list", large.pk)
+    assert not large.frozen.exists()
+
+    ada.post("frozen-list", large.pk, name="Paper")
+
+    assert "no combined estimator" not in ada.text("frozen-list", large.pk)
+
+
+def test_a_large_frozen_analysis_opens_before_it_is_compared_with_the_study(ada, large):
+    def page():
+        return ada.text("frozen", large.frozen.get().pk, "ranking")
+
+    ada.post("frozen-list", large.pk, name="Paper")
+    ada.work()
+    assert "not yet known whether" in page()
+    ada.work()
+    assert "has not changed since" in page()
+
+    ada.post("delete-patient", large.patients.get(label="c").pk)
+    busy = enqueue(large, "run_record", "Analysing another")
+    assert "not yet known whether" in page()
+    busy.delete()
+    page()
+    ada.work()
+    assert "The study has changed since" in page()
+
+
+def test_a_frozen_analysis_opens_when_its_study_cannot_be_read(ada, patient):
+    ada.post("frozen-list", ada.study.pk, name="Paper")
+    PairedWindow.objects.all().delete()
+    next(path for path in ada.stored_files() if path.name == "beats.parquet").unlink()
+
+    page = ada.text("frozen", ada.study.frozen.get().pk, "ranking")
+
+    assert "cannot be compared with the study" in page
