@@ -29,11 +29,12 @@ def csv_bytes(names: Sequence[str], rows: Iterable[Sequence[object]]) -> bytes:
     return text.getvalue().encode()
 
 
-def columns_csv(columns: Columns) -> bytes:
+def columns_csv(columns: Columns, *, heading: bool = True) -> bytes:
     """Return what `csv_bytes` gives for the columns' rows, but several times as fast."""
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
-    writer.writerow(map(_csv_cell, columns))
+    if heading:
+        writer.writerow(map(_csv_cell, columns))
     writer.writerows(zip(*map(_csv_cells, columns.values()), strict=True))
     return text.getvalue().encode()
 
@@ -122,7 +123,9 @@ def xlsx_bytes(sheets: Mapping[str, tuple[Sequence[str], Iterable[Sequence[objec
 
 def _csv_cells(column: np.ndarray) -> list[object]:
     if column.dtype.kind != "f":
-        return list(map(_csv_cell, column.tolist()))
+        values = column.tolist()
+        texts = {value: _csv_cell(value) for value in set(values) if isinstance(value, str)}
+        return [texts[value] if value in texts else _csv_cell(value) for value in values]
     cells = np.full(len(column), "", dtype=object)
     is_known = np.isfinite(column)
     cells[is_known] = [repr(value).removesuffix(".0") for value in column[is_known].tolist()]

@@ -7,7 +7,7 @@ import numpy as np
 from analysis.evaluation.assessment import Assessment
 from analysis.evaluation.calibration import CALIBRATIONS
 from analysis.evaluation.ranking import ranking
-from analysis.io.export import csv_bytes
+from analysis.io.export import Columns, columns_csv, csv_bytes
 from analysis.report.agreement_statistics import AGREEMENT_STATISTICS, MethodResult
 from analysis.report.context import ReportContext
 from analysis.report.reference import REFERENCE_STATISTICS
@@ -16,6 +16,17 @@ from analysis.report.trending_statistics import TRENDING_STATISTICS
 
 Rows = tuple[list[str], Iterator[Sequence[object]]]
 """The columns' names, and the rows. NaN and None both mean no value."""
+
+_PREDICTION_NAMES = [
+    "patient",
+    "time_s",
+    "method",
+    "calibration",
+    "reference",
+    "estimate",
+    "low",
+    "high",
+]
 
 
 def agreement_rows(context: ReportContext) -> Rows:
@@ -63,24 +74,29 @@ def prediction_rows(context: ReportContext) -> Rows:
 
     Low and high are the 95% band, which only tracking gives.
     """
+    parts = _prediction_columns(context)
+    rows = (
+        row
+        for columns in parts
+        for row in zip(*(column.tolist() for column in columns.values()), strict=True)
+    )
+    return _PREDICTION_NAMES.copy(), rows
+
+
+def _prediction_columns(context: ReportContext) -> Iterator[Columns]:
+    """Yield the predictions' columns for each calibration and method in turn."""
     cohort = context.cohort
-
-    def rows() -> Iterator[tuple[object, ...]]:
-        sources = dict.fromkeys(cohort.methods, cohort)
-        sources |= {method: cohort.alone(method) for method in cohort.sparse}
-        for calibration in CALIBRATIONS:
-            for method, source in sources.items():
-                scored = source.under(calibration)
-                pairs, band = scored.pairs, scored.bands.get(method)
-                limits = (band.low, band.high) if band else np.full((2, len(pairs)), np.nan)
-                columns = (pairs.time_s, pairs.reference, scored.estimates[method], *limits)
-                for patient, time_s, *values in zip(
-                    pairs.patient, *(column.tolist() for column in columns), strict=True
-                ):
-                    yield patient, time_s, method, calibration, *values
-
-    names = ["patient", "time_s", "method", "calibration", "reference", "estimate", "low", "high"]
-    return names, rows()
+    sources = dict.fromkeys(cohort.methods, cohort)
+    sources |= {method: cohort.alone(method) for method in cohort.sparse}
+    for calibration in CALIBRATIONS:
+        for method, source in sources.items():
+            scored = source.under(calibration)
+            pairs, band = scored.pairs, scored.bands.get(method)
+            labels = [np.full(len(pairs), label, dtype=object) for label in (method, calibration)]
+            limits = (band.low, band.high) if band else np.full((2, len(pairs)), np.nan)
+            values = (pairs.reference, scored.estimates[method], *limits)
+            columns = (pairs.patient, pairs.time_s, *labels, *values)
+            yield dict(zip(_PREDICTION_NAMES, columns, strict=True))
 
 
 RESULT_TABLES: dict[str, Callable[[ReportContext], Rows]] = {
@@ -93,4 +109,7 @@ RESULT_TABLES: dict[str, Callable[[ReportContext], Rows]] = {
 
 def result_csv(context: ReportContext, name: str) -> bytes:
     """Return one of `RESULT_TABLES` as a CSV file."""
+    if name == "predictions.csv":  # it can have millions of rows, and columns are written faster
+        parts = (columns_csv(columns, heading=False) for columns in _prediction_columns(context))
+        return b"".join([csv_bytes(_PREDICTION_NAMES, []), *parts])
     return csv_bytes(*RESULT_TABLES[name](context))
