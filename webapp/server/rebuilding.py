@@ -63,7 +63,12 @@ def _signal(record_id: int, names: Collection[str], audit: Audit) -> str:
         stored.write_signal(signal, converted)
         if _put_back(record.folder, names, converted):
             return _SAME
+        # The samples of an earlier format cannot match, but their envelopes show the same signal.
+        envelopes = [path.name for path in converted.glob("envelope-*")]
+        is_same = signal.fs == record.fs and _are_as_recorded(record.folder, envelopes, converted)
         _replace_folder(record, record.patient.study, "signals", converted, fs=signal.fs)
+    if is_same:
+        return "converted anew. Its envelopes have the same checksums as before, so its runs stay."
     outcome = "converted anew, since it could not be shown to be the same as before."
     for run in current_runs(Record.objects.filter(pk=record_id)).values():
         everything = [key for key in audit.files if key.startswith(f"{run.folder}/")]
@@ -158,15 +163,22 @@ def _require_originals(record: Record, audit: Audit) -> None:
 
 def _put_back(folder: str, names: Collection[str], rebuilt: Path) -> bool:
     """Store the rebuilt files if each has the checksum that was recorded, and tell whether so."""
-    recorded = checksums.recorded_in(folder)
-    for name in names:
-        if name not in recorded or not (rebuilt / name).exists():
-            return False
-        if File.at(rebuilt / name).sha256() != recorded[name].sha256:
-            return False
+    if not _are_as_recorded(folder, names, rebuilt):
+        return False
     for name in names:
         storage.save(f"{folder}/{name}", rebuilt / name)
     return True
+
+
+def _are_as_recorded(folder: str, names: Collection[str], rebuilt: Path) -> bool:
+    """Tell whether each of the rebuilt files has the checksum that was recorded for it."""
+    recorded = checksums.recorded_in(folder)
+    return all(
+        name in recorded
+        and (rebuilt / name).exists()
+        and File.at(rebuilt / name).sha256() == recorded[name].sha256
+        for name in names
+    )
 
 
 def _replace_folder(

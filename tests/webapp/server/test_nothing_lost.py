@@ -26,7 +26,7 @@ from webapp.operations.models import Backup, StoredFile, Verification
 from webapp.runs.models import Run
 from webapp.server.backups.creation import back_up
 from webapp.server.verification import record_missing_checksums
-from webapp.storage.checksums import HashingReader
+from webapp.storage.checksums import Checksum, HashingReader
 from webapp.studies.models import Study
 from webapp.studies.removal import remove_study
 
@@ -198,6 +198,22 @@ def test_rebuilding_restores_the_same_bytes_or_makes_a_new_run(ada, command, tmp
     assert (status, f"the new run {new.pk} takes its place" in said) == (0, True), said
     assert (new.pk != run.pk, new.key, new.beat_count) == (True, run.key, run.beat_count)
     assert ada.chart(new.record.patient)
+
+
+@pytest.mark.parametrize(("differing", "stays"), [("samples", True), ("samples|envelope", False)])
+def test_a_sound_run_stays_if_its_signal_differs_only_in_format(
+    differing, stays, ada, command, tmp_path
+):
+    ada.add(write_record(tmp_path, "bed4", pulses(60)).parent)
+    run = Run.objects.get()
+    # As if an earlier release had written these, and today's would not give its run again.
+    path_of(run, "beats.parquet").write_bytes(b"earlier")
+    StoredFile.objects.filter(name="beats.parquet").update(**Checksum.of(b"earlier")._asdict())
+    StoredFile.objects.filter(name__regex=differing).update(sha256="0" * 64)
+
+    status, said = command("verify", "--rebuild")
+
+    assert (status, Run.objects.get().pk == run.pk) == (0, stays), said
 
 
 def test_rebuilding_keeps_a_run_that_a_review_shows(ada, sample_study, command):
