@@ -4,7 +4,7 @@ from datetime import timedelta
 from pathlib import Path
 
 from django.db import transaction
-from django.db.models import Q
+from django.db.models import Q, QuerySet
 from django.utils import timezone
 
 from analysis.core.channels import MMHG_PER_UNIT
@@ -53,11 +53,10 @@ def request_missing_channels(study: Study | None = None) -> None:
     Those are the records of an earlier release, and any whose job was stopped. A job that failed
     is tried again once a day.
     """
-    records = Record.objects.filter(patient__study__binned_at=None).exclude(folder="")
+    studies = Study.objects.filter(binned_at=None)
     if study:
-        records = records.filter(patient__study=study)
-    lacking = records.filter(channel_set=None)
-    for pk in list(lacking.values_list("pk", flat=True)[:_MOST_AT_ONCE]):
+        studies = studies.filter(pk=study.pk)
+    for pk in _records_lacking_channels(studies):
         with transaction.atomic():
             # Another worker may be doing the same, so look again once the row is locked.
             record = Record.objects.select_for_update().filter(pk=pk).first()
@@ -65,8 +64,21 @@ def request_missing_channels(study: Study | None = None) -> None:
                 request_channels(record)
     is_due = Q(ended_at=None) | Q(ended_at__lt=timezone.now() - _RETRY_AFTER)
     stopped = Q(state=Job.State.CANCELLED) | Q(is_due, state=Job.State.FAILED)
-    for job in Job.objects.filter(stopped, channel_set__record__in=records):
+    for job in Job.objects.filter(stopped, study__in=studies, channel_set__isnull=False):
         retry(job)
+
+
+def _records_lacking_channels(studies: QuerySet[Study]) -> list[int]:
+    """Return the ids of the first converted records that have no set of channels.
+
+    Every worker asks every few seconds, so indexes alone answer, and only a record that has no
+    set is read.
+    """
+    if Record.objects.count() == ChannelSet.objects.count():  # a record has at most one
+        return []
+    without_set = Record.objects.filter(channel_set=None).values("pk")
+    lacking = Record.objects.filter(pk__in=without_set, patient__study__in=studies)
+    return list(lacking.exclude(folder="").values_list("pk", flat=True)[:_MOST_AT_ONCE])
 
 
 def store_channels(attempt: Attempt) -> None:

@@ -3,7 +3,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 from django.core.files.storage import default_storage
+from django.db import connection
 from django.http import QueryDict
+from django.test.utils import CaptureQueriesContext
 
 from analysis.core.errors import InputError
 from analysis.io.files import File
@@ -15,7 +17,7 @@ from webapp import storage
 from webapp.archive.exporter import export_study
 from webapp.archive.importer import import_study
 from webapp.bin.entries import discard
-from webapp.bin.restoration import restore
+from webapp.bin.restoration import restore, restore_study
 from webapp.cases.channels import channel_notes, channel_waveform, channels_of, channels_pending
 from webapp.records.channel_sets import request_missing_channels
 from webapp.records.models import ChannelSet
@@ -176,3 +178,28 @@ def test_a_files_notes_become_events_once_on_the_patients_time_line(ada, tmp_pat
     assert Change.objects.get(action="read").subject.startswith(
         "1 event from the notes of record r"
     )
+
+
+def test_a_sweep_only_counts_the_records_when_none_lacks_its_channels(ada, bedside):
+    with CaptureQueriesContext(connection) as queries:
+        request_missing_channels()
+
+    (of_records,) = (query["sql"] for query in queries if '"records_record"' in query["sql"])
+    assert of_records.startswith("SELECT COUNT(*)")
+    assert "JOIN" not in of_records
+
+
+@pytest.mark.parametrize("is_stopped", [False, True])
+def test_a_sweep_leaves_a_binned_study_until_it_is_restored(ada, bedside, is_stopped):
+    if is_stopped:
+        ada.study.jobs.filter(task="store_channels").update(state="cancelled")
+    else:
+        ChannelSet.objects.all().delete()
+    queued = ada.study.jobs.filter(state="queued")
+    discard(ada.user, ada.study)
+    request_missing_channels()
+    assert not queued.exists()
+
+    restore_study(ada.user, ada.study)
+    request_missing_channels()
+    assert queued.get().task == "store_channels"
