@@ -4,7 +4,6 @@ from typing import Any
 
 from django.core.paginator import Paginator
 
-from analysis.beats.summary import is_no_fault
 from analysis.charts.preview import glimpse_chart, timeline_chart
 from analysis.core.channels import ROLES
 from analysis.core.recording import Reference
@@ -12,6 +11,7 @@ from analysis.io.format_detection import FILE_KINDS
 from analysis.report.blocks import Chart
 from analysis.report.render import blocks_html
 from webapp.imports.answer_form import AnswerForm
+from webapp.imports.remarks import is_note
 from webapp.records.models import Upload
 from webapp.records.shapes import FilePreview, PatientPreview
 
@@ -33,7 +33,7 @@ def preview_context(upload: Upload, page_number: str | None) -> dict[str, Any]:
         key=lambda e: (
             not e["question"],
             not e["problem"],
-            not e["warnings"],
+            not _warnings(e),
             e["kind"] != "record",
         ),
     )
@@ -45,13 +45,17 @@ def preview_context(upload: Upload, page_number: str | None) -> dict[str, Any]:
         "has_events": any(patient.get("event_count") for patient in patients.values()),
         "troubled": troubled,
         "repeated": preview["repeated"],
-        "notes": preview["notes"],
-        "warned": [
-            entry["name"] for entry in entries if not all(map(is_no_fault, entry["warnings"]))
-        ],
+        "warnings": [remark for remark in preview["notes"] if not is_note(remark)],
+        "notes": list(filter(is_note, preview["notes"])),
+        "warned": [entry["name"] for entry in entries if _warnings(entry)],
         "page": page,
         "files": [_file_context(upload, entry, patients) for entry in page],
     }
+
+
+def _warnings(entry: FilePreview) -> list[str]:
+    """Return the remarks on a file that are more than notes."""
+    return [remark for remark in entry["warnings"] if not is_note(remark)]
 
 
 def _events_shown(
@@ -104,6 +108,8 @@ def _file_context(
     has_points = has_flow or has_track or entry["kind"] in ("reference", "numerics")
     return {
         **entry,
+        "warnings": _warnings(entry),
+        "notes": list(filter(is_note, entry["warnings"])),
         "kind_name": FILE_KINDS[entry["kind"]],
         "channels": [{**channel, "role": ROLES.get(channel["role"], "")} for channel in channels],
         "tracks": tracks,
