@@ -34,6 +34,7 @@ from analysis.protocol.sliding_windows import WindowResults, is_warning_of
 from analysis.report.case import trend_tracks, unused_reasons
 from webapp import storage
 from webapp.cases import timeline
+from webapp.cases.study_differences import off_scale_notes, unshared_pairs_note
 from webapp.cohorts.parameters import AnalysisParameters
 from webapp.cohorts.tracking import cached_tracking_parameters
 from webapp.runs.models import Run
@@ -187,12 +188,23 @@ class Case:
 
     def notes(self) -> list[str]:
         """Return the remarks that go with the chart."""
-        notes = [*self.calibrated_series.notes, *self._window_notes()]
+        notes = [*self.calibrated_series.notes, *self._study_notes(), *self._window_notes()]
         for method in set(self.methods) - set(self.shown):
             notes.append(f"{name_of(method)} is drawn too, as no chosen method gives an output.")
         for method in self._missing:
             notes.append(f"{name_of(method)}: no results for this patient.")
         return notes
+
+    def _study_notes(self) -> Iterator[str]:
+        """Yield why a calibrated line can differ from the estimates in the study's results."""
+        series = self.calibrated_series
+        if series.relative or self.comparison.calibration == "none":
+            return
+        calibrated = [m for m in series.methods if m not in series.as_measured]
+        if note := unshared_pairs_note(self.pairs, calibrated, self.comparison):
+            yield note
+        if not self.comparison.calibrate_devices:
+            yield from off_scale_notes(self.pairs, calibrated, self.comparison)
 
     def _window_notes(self) -> Iterator[str]:
         """Yield the warnings and refusals of the shown window methods.
