@@ -40,13 +40,17 @@ def case_figure(view: CaseView) -> Figure:
     """Return the case chart. Trends lead in a long view, and waveforms in a short one.
 
     Its layout's `meta` gives the seconds in a unit of the time axis, what the viewer's cursor
-    reads out, and the key of the axis that has the output.
+    reads out, and the key of the axis that has the output. If the chart zooms itself, it gives the
+    clock too.
     """
     panels = list(_close_up_panels(view) if view.close_up else _trend_panels(view))
     output_at = len(panels) if view.close_up else 0
     panels.insert(output_at, output_panel(view))
     stack = stacked(panels)
     y_axes = [key.replace("axis", "") for key in stack.axes]
+    meta = {"unit_s": view.unit_s, "readouts": stack.readouts, "output": y_axes[output_at]}
+    if view.zooms_itself:
+        meta |= {"origin_s": view.clock.origin_s, "clock_title": _clock_title(view)}
     return figure(
         stack.traces,
         height=stack.height_px + _MARGINS["t"] + _MARGINS["b"],
@@ -56,7 +60,7 @@ def case_figure(view: CaseView) -> Figure:
         xaxis=_time_axis(view) | {"anchor": y_axes[-1]},
         shapes=list(_rules(view, y_axes, output=y_axes[output_at])),
         annotations=stack.remarks,
-        meta={"unit_s": view.unit_s, "readouts": stack.readouts, "output": y_axes[output_at]},
+        meta=meta,
         **stack.axes,
     )
 
@@ -151,17 +155,26 @@ def _time_axis(view: CaseView) -> dict[str, Any]:
         "hoverformat": ",.2f",
     }
     if not view.timed:
-        title = "Measurement (in the table's order)"
+        title = _labelled("Measurement (in the table's order)", view)
         settings["dtick"] = 1 + int(view.end_s - view.start_s) // view.most_ticks
-    elif view.clock is None:
-        title = f"Time from the start ({ {1: 's', 60: 'min', 3600: 'h'}[view.unit_s] })"
+    elif view.zooms_itself:
+        title = _labelled(f"Time from the start ({view.unit})", view)
     else:
-        title = "Bedside clock" if view.clock.start else "Time from the start"
+        title = _clock_title(view)
         ticks = clock_ticks(view.clock, view.span_s, view.most_ticks)
         settings["tickvals"] = [tick.time_s / view.unit_s for tick in ticks]
         settings["ticktext"] = [f"{t.text}<br>{t.day}" if t.day else t.text for t in ticks]
         settings |= {"tickangle": 0, "automargin": False}  # which would draw everything twice
-    return axis(title + (" · simulated data" if view.simulated else ""), **settings)
+    return axis(title, **settings)
+
+
+def _clock_title(view: CaseView) -> str:
+    return _labelled("Bedside clock" if view.clock.start else "Time from the start", view)
+
+
+def _labelled(title: str, view: CaseView) -> str:
+    """Return an axis's title, with a label if the data is simulated."""
+    return f"{title} · simulated data" if view.simulated else title
 
 
 def _rules(view: CaseView, y_axes: list[str], *, output: str) -> Iterator[dict[str, Any]]:

@@ -1,7 +1,7 @@
 """What the case chart draws, and the lines and dots that its panels share."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -14,7 +14,7 @@ from analysis.charts.lines import points_in_view
 from analysis.charts.style import Trace, numbers
 from analysis.charts.waveform import BEAT_VIEW_S, BeatView, ChannelHeading, Waveform
 from analysis.core.arrays import FloatArray
-from analysis.core.clock import Span, elapsed
+from analysis.core.clock import Span
 from analysis.core.stay_clock import StayClock
 from analysis.evaluation.calibrated_series import CalibratedSeries, Scale, Track
 from analysis.evaluation.pairs import Pairs
@@ -48,8 +48,9 @@ class CaseView:
     trends: Sequence[str] = tuple(OPTIONAL_TRENDS)
     timed: bool = True
     """False when the pairs have no times, and their positions stand in."""
-    clock: StayClock | None = None
-    """Writes the times. Without it the axis has plain numbers, which Plotly can zoom by itself."""
+    clock: StayClock = field(default_factory=StayClock)
+    zooms_itself: bool = False
+    """Whether Plotly zooms it. Its axis then has plain numbers, which a report's script rewords."""
     most_ticks: int = 7
     marked_s: float | None = None
     simulated: bool = False
@@ -71,15 +72,18 @@ class CaseView:
             return 1
         return 60 if span_s <= 3 * 86_400 else 3600
 
+    @property
+    def unit(self) -> str:
+        """Return the name of the time axis's unit."""
+        return {1: "s", 60: "min", 3600: "h"}[self.unit_s]
+
     def x(self, time_s: FloatArray) -> list[float | None]:
         """Return the times as positions on the time axis."""
         return numbers(time_s / self.unit_s, 3 if self.unit_s == 1 else 4)
 
     def when(self, time_s: float) -> str:
         """Return a time in words, or a blank if the pairs have no times."""
-        if not self.timed:
-            return ""
-        return self.clock.text(time_s) if self.clock else elapsed(time_s)
+        return self.clock.text(time_s) if self.timed else ""
 
 
 def line_trace(
@@ -89,6 +93,7 @@ def line_trace(
     time_s, values = points_in_view(track, view.start_s, view.end_s, scale)
     drawn = np.pad(~np.isnan(values), 1)
     alone = drawn[1:-1] & ~drawn[:-2] & ~drawn[2:]  # a line of one point would not show
+    at = f"%{{x}} {view.unit} from the start" if view.timed else "%{x}"
     return {
         "type": "scatter",
         "mode": "lines+markers" if alone.any() else "lines",
@@ -103,7 +108,7 @@ def line_trace(
         },
         "name": label,
         "showlegend": False,
-        "hovertemplate": f"%{{y:.2f}} at %{{x}}<extra>{label}</extra>",
+        "hovertemplate": f"%{{y:.2f}} at {at}<extra>{label}</extra>",
     } | extra
 
 

@@ -35,6 +35,7 @@ from analysis.report.statistics import (
     method_table,
     with_headings,
 )
+from analysis.report.time_column import time_column
 from analysis.report.verdicts import acceptance_sentences
 
 _LARGEST_ERRORS = 10
@@ -250,7 +251,7 @@ def _largest_errors_table(context: ReportContext) -> Table:
         f"Largest errors: {named(assessment)}",
         [
             Column("Patient"),
-            Column("Time (h:mm:ss)", label="Time from the start (h:mm:ss)"),
+            time_column(pairs[rows], context.clocks),
             Column(f"Reference ({unit})", ".2f"),
             Column(f"Estimate ({unit})", ".2f"),
             Column(f"Error ({unit})", "+.2f"),

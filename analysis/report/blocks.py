@@ -30,6 +30,8 @@ class Column:
     """Plainer words for the heading, which pages and reports show in its place."""
     cell_labels: Mapping[str, str] = field(default_factory=dict, hash=False)
     """Plainer words for some of its values, which pages and reports show in their place."""
+    row_labels: Sequence[str] = field(default=(), hash=False)
+    """Plainer words for each row's value in turn, where those depend on more than the value."""
 
 
 @dataclass(frozen=True)

@@ -13,8 +13,8 @@ from analysis.beats.variability import Variability
 from analysis.charts.case import case_figure
 from analysis.charts.case_view import CaseView
 from analysis.charts.details import method_details, window_track
-from analysis.core.clock import elapsed
 from analysis.core.reference_kinds import SecondaryReference
+from analysis.core.stay_clock import StayClock
 from analysis.estimators.registry import name_of, window_methods
 from analysis.evaluation.calibrated_series import Track, calibrate_series
 from analysis.evaluation.cohort import BOLUS, NOT_SHARED, Cohort, Comparison
@@ -60,6 +60,7 @@ def case_section(
     breaths: Variability,
     secondary: Sequence[SecondaryReference],
     duration_s: float,
+    clock: StayClock,
     thresholds: Thresholds,
     warnings: Sequence[str],
     simulated: bool,
@@ -76,7 +77,9 @@ def case_section(
     }
     tally = analysis.store.tally
     why_flagged = partial(commonest_reason, tally, thresholds)
-    series = calibrate_series(tracks, pairs, comparison, why_flagged=why_flagged)
+    series = calibrate_series(
+        tracks, pairs, comparison, why_flagged=why_flagged, time_text=clock.text
+    )
     reasons = unused_reasons(pairs, comparison)
     view = CaseView(
         start_s=0,
@@ -88,6 +91,8 @@ def case_section(
         pairs=pairs,
         reasons=reasons,
         max_csai=comparison.max_csai,
+        clock=clock,
+        zooms_itself=True,
         simulated=simulated,
     )
     blocks: list[Block] = [Text(warning, "warning") for warning in warnings]
@@ -96,7 +101,7 @@ def case_section(
         Chart("case", "Cardiac output over time", case_figure(view), " ".join(series.notes))
     )
     if len(pairs):
-        blocks.append(_references_table(pairs, reasons, comparison.epochs))
+        blocks.append(_references_table(pairs, reasons, comparison.epochs, clock))
     blocks.append(
         Table(
             "flags",
@@ -115,7 +120,7 @@ def case_section(
     return Section("case", "Case", blocks)
 
 
-def _references_table(pairs: Pairs, reasons: np.ndarray, epochs: Epochs) -> Table:
+def _references_table(pairs: Pairs, reasons: np.ndarray, epochs: Epochs, clock: StayClock) -> Table:
     groups = listed_together(pairs, reasons, epochs)
     note = epoch_note(pairs, epochs)
     if note and len(groups) > MOST_ROWS:
@@ -126,9 +131,9 @@ def _references_table(pairs: Pairs, reasons: np.ndarray, epochs: Epochs) -> Tabl
         last = group[-1]
         flagged = None if np.isnan(pairs.csai[last]) else 100 * float(pairs.csai[last])
         mean = float(pairs.reference[group].mean())
-        rows.append([elapsed(float(pairs.time_s[last])), mean, flagged, reasons[last] or "used"])
+        rows.append([clock.text(float(pairs.time_s[last])), mean, flagged, reasons[last] or "used"])
     columns = [
-        Column("Time (h:mm:ss)"),
+        Column("Time" if clock.start else "Time from the start"),
         Column("Output (L/min)", ".2f"),
         Column("Flagged beats (%)", ".0f"),
         Column("Use"),

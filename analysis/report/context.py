@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 from analysis.charts.cohort import MOST_POINTS, Link
+from analysis.core.stay_clock import StayClock
 from analysis.core.wording import counted
 from analysis.estimators.registry import CONTROL, DEFAULT_METHOD, name_of
 from analysis.evaluation.assessment import Assessment
@@ -28,6 +29,8 @@ class ReportContext:
     cohort: Cohort
     chosen_method: str = ""
     link: Link | None = None
+    clocks: Mapping[str, StayClock] = field(default_factory=dict)
+    """The patients' clocks, by label. The times of any other patient count from the start."""
     filters: Mapping[str, Sequence[Condition]] = field(default_factory=dict)
     """Saved subsets by name, to be compared side by side."""
     provenance: Sequence[str] = ()

@@ -4,16 +4,18 @@ from collections import Counter
 from collections.abc import Iterator
 
 from analysis.charts.diagnostics import panel_figure
-from analysis.core.clock import elapsed
+from analysis.core.stay_clock import StayClock
 from analysis.core.wording import counted
 from analysis.protocol.sliding_windows import WindowResults
 from analysis.protocol.window_estimator import Fit, Refusal, WindowEstimator
 from analysis.report.blocks import Block, Chart, Column, Table, Text
 
 
-def diagnostic_blocks(method: WindowEstimator, end_s: float, fit: Fit | Refusal) -> Iterator[Block]:
+def diagnostic_blocks(
+    method: WindowEstimator, end_s: float, fit: Fit | Refusal, clock: StayClock
+) -> Iterator[Block]:
     """Yield the values and diagnostic plots of the window that ends at `end_s`, or its refusal."""
-    span = f"{elapsed(end_s - method.window_s)} to {elapsed(end_s)}"
+    span = clock.span_text(end_s - method.window_s, end_s)
     if isinstance(fit, Refusal):
         yield Text(f"The window from {span} gives no value: {fit.reason}.")
         return

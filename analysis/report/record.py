@@ -13,6 +13,7 @@ from analysis.beats.summary import commonest_reason
 from analysis.beats.variability import Variability
 from analysis.core.recording import Recording
 from analysis.core.reference_kinds import SECONDARY_KINDS, SecondaryReference
+from analysis.core.stay_clock import StayClock
 from analysis.core.subject import Subject
 from analysis.core.wording import at_most, counted
 from analysis.estimators.registry import CONTROL, DEFAULT_METHOD, gives_co, window_methods
@@ -111,7 +112,11 @@ class RecordReport:
         """Return each file's content by its name. The large ones are made as they are written."""
         analysis = self.analysis
         provenance = waveform_sentences([self.settings], self.pairing)
-        context = ReportContext(cohort=Cohort(self.pairs, self.comparison), provenance=provenance)
+        context = ReportContext(
+            cohort=Cohort(self.pairs, self.comparison),
+            provenance=provenance,
+            clocks={self.patient: self._clock},
+        )
         files: Files = {"beats.csv": beats_csv(analysis.store)}
         files |= {f"methods/{id}.csv": self._trend_csv(id) for id in analysis.store.methods}
         files |= {
@@ -127,6 +132,10 @@ class RecordReport:
             **{name: result_csv(context, name) for name in RESULT_TABLES},
             "report.html": self._html(context, secondary),
         }
+
+    @cached_property
+    def _clock(self) -> StayClock:
+        return StayClock(self.recording.started_at)
 
     @cached_property
     def _co_methods(self) -> list[str]:
@@ -258,6 +267,7 @@ class RecordReport:
             breaths=self._breaths,
             secondary=self.references.secondary,
             duration_s=self.recording.abp.duration_s,
+            clock=self._clock,
             thresholds=self.settings.thresholds,
             warnings=[*self.analysis.warnings, *self._reference_warnings, *self.devices.warnings],
             simulated=self.recording.simulated,
@@ -277,7 +287,10 @@ class RecordReport:
                 windows.nearest_end_s() if self.diagnostics_at_s is None else self.diagnostics_at_s
             )
             fit = next(fits_at(method, self.recording, self.analysis.store, self.subject, [end_s]))
-            blocks = [*diagnostic_blocks(method, end_s, fit), outcomes_table(method, windows)]
+            blocks = [
+                *diagnostic_blocks(method, end_s, fit, self._clock),
+                outcomes_table(method, windows),
+            ]
             yield Section(f"working-{method.id}", method.name, blocks)
 
     def _secondary_sections(self) -> Iterator[Section]:

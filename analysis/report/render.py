@@ -122,14 +122,17 @@ def _headings(table: Table) -> list[str]:
     return names
 
 
-def _shown(table: Table, row: Sequence[Cell] | None = None) -> Iterator[tuple[Column, str | None]]:
-    """Yield each column with the row's cell as text, and an interval's two ends as one.
+def _shown(table: Table, number: int | None = None) -> Iterator[tuple[Column, str | None]]:
+    """Yield each column with its cell in a row as text, and an interval's two ends as one.
 
-    With no row, every text is None.
+    With no row number, every text is None.
     """
-    cells = zip(table.columns, row or [None] * len(table.columns), strict=True)
+    row = [None] * len(table.columns) if number is None else table.rows[number]
+    cells = zip(table.columns, row, strict=True)
     for column, cell in cells:
         text = _formatted(cell, column.format)
+        if column.row_labels and number is not None:
+            text = column.row_labels[number]
         if column.interval and (high := _formatted(next(cells)[1], column.format)) and text:
             text = f"{text} to {high}"
         yield column, text and column.cell_labels.get(text, text)

@@ -22,6 +22,7 @@ from analysis.evaluation.secondary_references import (
 )
 from analysis.report.blocks import Block, Cell, Chart, Column, Section, Table, Text
 from analysis.report.statistics import IntervalStatistic, Statistic, Statistics, statistics_table
+from analysis.report.time_column import time_column
 
 _FOR_CO_ONLY = "tracking"  # its noise and its population level are those of thermodilution
 
@@ -168,7 +169,7 @@ def _pairs_table(
         "The pairs",
         [
             Column("Patient"),
-            Column("Time (h:mm:ss)", label="Time from the start (h:mm:ss)"),
+            time_column(pairs, {}),
             *(Column(f"{name} ({kind.unit})", ".1f") for name in names),
         ],
         rows,

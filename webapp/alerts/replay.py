@@ -7,6 +7,7 @@ import numpy as np
 from analysis.alerts.confirmation import check_alerts
 from analysis.alerts.readings import STEP_S, Status
 from analysis.charts.style import FLAGGED, INK, Figure, axis, figure, numbers, rule
+from analysis.core.stay_clock import StayClock
 from analysis.estimators.registry import colour_of, name_of
 from webapp.alerts.monitor_input import MonitorInput
 
@@ -18,13 +19,14 @@ _HELD_BACK = {
 }
 
 
-def replay_data(given: MonitorInput, start_s: float) -> dict[str, Any]:
+def replay_data(given: MonitorInput, start_s: float, clock: StayClock) -> dict[str, Any]:
     """Replay a stay, and return its readings, thermodilutions and alerts, ready to send as JSON."""
     readings = given.replayed()
     return {
         "start": STEP_S * (start_s // STEP_S),
         "end": STEP_S * (given.end_s // STEP_S),
         "step": STEP_S,
+        "origin": clock.origin_s,
         "steps": np.diff(readings.time_s / STEP_S, prepend=0).astype(np.int64).tolist(),
         "co": numbers(readings.co, 2),
         "status": "".join(map(str, readings.status.tolist())),

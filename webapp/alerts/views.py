@@ -68,7 +68,7 @@ def replay_page(request: RoutedRequest, patient_id: int) -> HttpResponse:
     replay = None
     if parts:
         first_part, _ = parts[0]
-        replay = replay_data(monitor_input(stay, rules), first_part.start_s)
+        replay = replay_data(monitor_input(stay, rules), first_part.start_s, patient.clock)
     context = {
         "study": patient.study,
         "patient": patient,

@@ -4,6 +4,7 @@ import numpy as np
 from django.http import Http404, HttpResponse, HttpResponseBase
 from django.shortcuts import render
 
+from analysis.core.errors import InputError
 from analysis.estimators.registry import window_methods
 from analysis.io.export import columns_csv
 from analysis.protocol.sliding_windows import WindowResults
@@ -12,6 +13,7 @@ from analysis.report.diagnostics import diagnostic_blocks, outcomes_table
 from analysis.report.render import blocks_html
 from webapp.accounts.routes import RoutedRequest
 from webapp.cases import timeline
+from webapp.cases.time_field import known_span_s
 from webapp.cohorts.parameters import AnalysisParameters
 from webapp.common.downloads import download
 from webapp.runs.models import Run
@@ -28,7 +30,14 @@ def diagnostics_page(request: RoutedRequest, patient_id: int, method_id: str) ->
     stay = stay_of(fetch(request, Patient, patient_id))
     parameters = AnalysisParameters.from_query(request.GET)
     method, windows = _windows_or_404(stay, method_id)
+    clock = stay.patient.clock
     end_s = _chosen_end_s(parameters, windows)
+    typed, problem = request.GET.get("go", "").strip(), ""
+    if typed and typed != clock.text(end_s):  # the words that the page offered may be rounded
+        try:
+            end_s = clock.parse(typed, known_span_s(stay.patient))
+        except InputError as error:
+            problem = str(error)
     part, run = _nearest_part(stay, method_id, end_s)
     fit = fits_of(run, [method], end_s - part.record.offset_s)[method_id]
     earlier = windows.time_s[end_s - windows.time_s > _SAME_WINDOW_S]
@@ -38,10 +47,12 @@ def diagnostics_page(request: RoutedRequest, patient_id: int, method_id: str) ->
         "study": stay.patient.study,
         "method": method,
         "end_s": end_s,
+        "typed": typed if problem else clock.text(end_s),
+        "problem": problem,
         "earlier_s": earlier[-1] if len(earlier) else None,
         "later_s": later[0] if len(later) else None,
         "blocks": blocks_html(
-            [*diagnostic_blocks(method, end_s, fit), outcomes_table(method, windows)]
+            [*diagnostic_blocks(method, end_s, fit, clock), outcomes_table(method, windows)]
         ),
     }
     return render(request, "cases/diagnostics.html", context)

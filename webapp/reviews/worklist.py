@@ -16,6 +16,7 @@ from analysis.evaluation.calibration import CALIBRATIONS
 from analysis.evaluation.cohort import Cohort
 from analysis.evaluation.pairs import EXCLUDED, Pairs
 from analysis.report.blocks import Block, Cell, Column, Table, Text
+from analysis.report.time_column import time_column
 from webapp.stays.stay import Stay
 
 MOST_ROWS = 10
@@ -197,7 +198,8 @@ class Worklist:
             ]
             for i in worst
         ]
-        time = Column("Time (h:mm:ss)", label="Time from the start (h:mm:ss)")
+        clocks = {stay.patient.label: stay.patient.clock for stay in self.stays}
+        time = time_column(pairs[worst], clocks)
         headings = [Column("Patient"), time, *columns, Column("Reviews")]
         links = [self.link(pairs.patient[i], pairs.time_s[i]) for i in worst] if self.link else ()
         return Table(id, title, headings, rows, note, links)

@@ -1,6 +1,6 @@
 // Plays a stay as a monitor would have shown it. Nothing later than the clock is drawn.
 
-import { elapsed } from "./clock.js";
+import { stayTime } from "./clock.js";
 import { PLOT_OPTIONS } from "./figures.js";
 
 const SHOWN_S = 7200;
@@ -30,6 +30,7 @@ function say(id, text) {
   if (element(id).textContent !== text) element(id).textContent = text;
 }
 
+const when = (time) => stayTime(time, stay.origin);
 const isOver = (alert, now) => alert.ended !== null && alert.ended <= now;
 
 function drawTrend(now, last, raised) {
@@ -53,10 +54,10 @@ function drawTrend(now, last, raised) {
 
 function listAlerts(now, raised) {
   const rows = raised.toReversed().map((alert) => [
-    elapsed(alert.raised),
+    when(alert.raised),
     alert.name,
     alert.co === null ? "not calibrated" : alert.co.toFixed(1),
-    isOver(alert, now) ? elapsed(alert.ended) : "still stands",
+    isOver(alert, now) ? when(alert.ended) : "still stands",
     now >= Math.min(alert.known, stay.end) ? alert.verdict : "Not yet",
   ]);
   if (logged === JSON.stringify(rows)) return;
@@ -77,11 +78,11 @@ function show() {
   const co = stay.co[last] ?? null;
   const raised = stay.alerts.filter((alert) => alert.raised <= now);
   const waiting = co === null ? "Not calibrated yet: only a fast change can raise an alert" : "";
-  say("now", elapsed(now));
+  say("now", when(now));
   say("output", co === null ? "–" : co.toFixed(1));
   say("standing", raised.filter((alert) => !isOver(alert, now)).map((alert) => alert.name).join(", "));
   say("held-back", last < 0 ? "Nothing has happened yet: press Play" : stay.heldBack[stay.status[last]] || waiting);
-  clock.setAttribute("aria-valuetext", elapsed(now));
+  clock.setAttribute("aria-valuetext", when(now));
   element("next").setAttribute("aria-disabled", raised.length === stay.alerts.length);
   drawTrend(now, last, raised);
   listAlerts(now, raised);

@@ -2,6 +2,7 @@
 // The offline report joins this module and those it imports into one. So their top-level names
 // must differ, and each import is one line that renames nothing.
 
+import { followClock } from "./figure-clock.js";
 import { saveFigure } from "./figure-files.js";
 import { shownText } from "./figure-text.js";
 
@@ -34,11 +35,12 @@ function drawFigures(root) {
     const { data, layout } = JSON.parse(script.textContent);
     script.remove();
     if (holder.dataset.figure.startsWith("bland-altman")) listWorstPoints(holder, data);
-    Plotly.newPlot(holder.querySelector(".plot"), data, layout, PLOT_OPTIONS).then((plot) =>
+    Plotly.newPlot(holder.querySelector(".plot"), data, layout, PLOT_OPTIONS).then((plot) => {
+      followClock(plot);
       plot.on("plotly_click", ({ points: [point] }) => {
         if (typeof point.customdata === "string") location.assign(point.customdata);
-      }),
-    );
+      });
+    });
   }
 }
 
