@@ -13,6 +13,7 @@ from analysis.core.arrays import FloatArray, true_spans
 from analysis.core.reference_kinds import SECONDARY_KINDS
 from analysis.estimators.registry import colour_of, name_of
 from analysis.evaluation.calibrated_series import Track
+from analysis.evaluation.pairs import has_values
 from analysis.evaluation.tracking import Band
 
 _LEADING_PX, _SMALL_PX, _DETAIL_PX = 250, 100, 100
@@ -60,9 +61,11 @@ def _estimate_traces(view: CaseView) -> Iterator[Trace]:
                 yield read_out(early, "line", f"{name_of(method)}, in hindsight")
                 hindsight_in_legend = True
         if view.beat_view and method in view.beat_view.estimates:
-            beats = view.beat_view.beats
-            values = shown.scale(beats.onset_s, view.beat_view.estimates[method])
-            yield beat_dots(view, beats, values, colour, name)
+            beats, raw = view.beat_view.beats, view.beat_view.estimates[method]
+            yield beat_dots(view, beats, shown.scale(beats.onset_s, raw), colour, name)
+            if shown.hindsight and has_values(values := shown.hindsight(beats.onset_s, raw)):
+                faint = beat_dots(view, beats, values, colour, f"{name}, in hindsight")
+                yield faint | {"opacity": 0.5}
 
 
 def _band(

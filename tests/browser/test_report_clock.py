@@ -29,3 +29,6 @@ def test_the_table_and_the_axis_are_in_words(page, tmp_path, start, reference, w
         "(plot) => Plotly.relayout(plot, { 'xaxis.range': [2, 2.5] }).then(() => null)"
     )
     expect(ticks.get_by_text(zoomed, exact=True)).to_be_visible()
+    with page.expect_download() as saved:
+        page.locator("#figure-case [data-save=svg]").click()
+    assert ticks.first.text_content() in saved.value.path().read_text()

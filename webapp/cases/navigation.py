@@ -100,7 +100,7 @@ def next_place(
     if target == "event":
         return around_event(case, start_s, end_s)
     margin_s = max(_BEATS_VIEW_S / 2, (end_s - start_s) / 10)
-    return Place(start_s - margin_s, end_s + margin_s, start_s)
+    return _slid_within(case, Place(start_s - margin_s, end_s + margin_s, start_s))
 
 
 def around_event(case: Case, start_s: float, end_s: float) -> Place:
@@ -129,7 +129,11 @@ def _around_moment(case: Case, references: ReferenceRows, at_s: float) -> Place:
         return Place(*case.whole_s, at_s)
     row = references.at(at_s)
     if row and (paired_s := references.paired_s(row)):
-        return Place(paired_s[0] - _BESIDE_A_WINDOW_S, paired_s[1] + _BESIDE_A_WINDOW_S, at_s)
+        start_s, end_s = paired_s[0] - _BESIDE_A_WINDOW_S, paired_s[1] + _BESIDE_A_WINDOW_S
+        # The whole window is shown even where it has no signal, since that is why it is unused.
+        first_s, last_s = case.whole_s
+        start_s = max(start_s, min(first_s, paired_s[0]))
+        return Place(start_s, min(end_s, max(last_s, paired_s[1], at_s)), at_s)
     return _within(case, at_s - _AROUND_A_MOMENT_S, at_s + _AROUND_A_MOMENT_S, at_s=at_s)
 
 
@@ -139,6 +143,15 @@ def _within(case: Case, start_s: float, end_s: float, *, at_s: float) -> Place:
     if first_s <= at_s <= last_s:
         return Place(max(start_s, first_s), min(end_s, last_s), at_s)
     return Place(start_s, end_s, at_s)
+
+
+def _slid_within(case: Case, place: Place) -> Place:
+    """Move a range into the stay, and keep as much of its length as fits there."""
+    first_s, last_s = case.whole_s
+    length_s = min(place.end_s - place.start_s, last_s - first_s)
+    if place.start_s < first_s:
+        return Place(first_s, first_s + length_s, place.at_s)
+    return Place(last_s - length_s, last_s, place.at_s) if place.end_s > last_s else place
 
 
 def kept_within(place: Place, limits_s: Span) -> Place:

@@ -101,9 +101,11 @@ class ReferenceRows:
         """Return sentences that say what a row was paired with, and why it is used or not."""
         case = self.case
         unit = case.pairs.measurand.unit
-        what = "Reference" if row.value is None else f"Reference of {row.value:.2f} {unit}"
-        when = f"at {case.patient.clock.text(row.at_s)}" if case.timed else f"number {row.at_s:.0f}"
-        sentences = [f"{what} {when}."]
+        value = "" if row.value is None else f" of {row.value:.2f} {unit}"
+        if case.timed:
+            sentences = [f"Reference{value} at {case.patient.clock.text(row.at_s)}."]
+        else:
+            sentences = [f"Reference number {row.at_s:.0f}{value and ','}{value}."]
         if row.point.excluded:
             sentences.append(f"Excluded: {row.point.excluded.rstrip('.')}.")
         else:
@@ -123,7 +125,16 @@ class ReferenceRows:
             sentences.append("It is averaged with the boluses beside it.")
         if row.estimate is not None:
             sentences.append(f"{name_of(self.method)} gives {row.estimate:.2f} {unit}.")
+        elif self._only_calibrates(row):
+            sentences.append(f"It only calibrates {name_of(self.method)}, and is not scored.")
         return " ".join(filter(None, sentences))
+
+    def _only_calibrates(self, row: ReferenceRow) -> bool:
+        """Tell whether a row is used, but has no earlier reference to calibrate its estimate."""
+        shown = self.case.calibrated_series.methods.get(self.method)
+        if row.reason or not (shown and shown.hindsight):
+            return False
+        return not np.isnan(shown.hindsight(np.array([row.at_s]), np.ones(1))[0])
 
     @cached_property
     def _points(self) -> dict[int, Point]:

@@ -31,9 +31,8 @@ def unshared_pairs_note(pairs: Pairs, calibrated: Sequence[str], comparison: Com
     if not lacking:
         return ""
     return (
-        "Estimates here can differ from the study's results. This page also calibrates on "
-        f"{counted(int(is_unshared.sum()), 'reference value')} that a comparison with "
-        f"{listed(lacking)} would leave out, for lack of an estimate."
+        "Estimates here can differ from the study's results, which leave out "
+        f"{counted(int(is_unshared.sum()), 'reference value')} if they compare {listed(lacking)}."
     )
 
 

@@ -5,7 +5,7 @@ from typing import Any
 
 from django import forms
 
-from analysis.core.clock import Span, elapsed
+from analysis.core.clock import Span
 from analysis.core.errors import InputError
 from analysis.core.stay_clock import StayClock
 from webapp.studies.models import Patient
@@ -33,7 +33,7 @@ class TimeField(forms.CharField):
         """Write a time in words, unless those would round it."""
         if not isinstance(value, float):
             return value
-        text = self.clock.text(value) if self.clock.start else elapsed(value)
+        text = self.clock.text(value)
         return text if self.clock.parse(text, self.stay_s) == value else repr(value)
 
     def clean(self, value: Any) -> float | None:

@@ -39,7 +39,7 @@ def test_the_page_names_the_method_whose_gaps_change_the_calibration(ada, tmp_pa
     assert float(worst["Estimate (L/min)"]) == pytest.approx(7.5)
     (note,) = chart["notes"]
     assert "can differ from the study's results" in note
-    assert "1 reference value that a comparison with gappy would leave out" in note
+    assert "leave out 1 reference value if they compare gappy." in note
     assert ada.chart(b, **asked)["notes"] == []
     assert ada.chart(a, methods="gappy", calibration="first")["notes"] == []
 

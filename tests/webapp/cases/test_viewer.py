@@ -111,3 +111,43 @@ def test_a_link_shows_only_the_saved_channels_and_an_older_one_only_the_pressure
     assert channels == ["ABP (mmHg)"]
     assert not re.search(r"Inside|Outside|CVP|10:00:", text)
     assert "CVP (cmH2O)" in titles(ada.get("review-chart", review.pk, channels="CVP").json())
+
+
+def test_a_jump_near_the_start_shows_no_time_from_before_the_record(ada, tmp_path):
+    mmhg = pulses(150)
+    mmhg[2 * 125 : 5 * 125] = 310
+    write_record(tmp_path / "bed", "bed", mmhg)
+    write(tmp_path / "bed/co.csv", "time_s,co\n20,4\n65,4\n145,4\n")
+    ada.add(tmp_path / "bed")
+    patient = ada.study.patients.get()
+
+    def span_s(**query):
+        chart = ada.chart(patient, **query)
+        return chart["start"], chart["end"]
+
+    assert span_s(jump="next", to="flag") == pytest.approx((0, 16))
+    assert (span_s(at=65), span_s(at=145)) == ((0, 80), (70, 150))
+    assert span_s(at=20) == (-40, 35), "all of the paired minute is shown"
+
+
+def test_the_first_reference_says_why_it_has_no_estimate_and_its_beats_have_outputs(ada, patient):
+    first = ada.chart(patient, methods="windkessel", at=100, start=88, end=100)
+    second = ada.chart(patient, methods="windkessel", at=800, start=788, end=800)
+
+    def early_beats(chart):
+        return [t["y"] for t in chart["figure"]["data"] if "hindsight, one beat" in t["name"]]
+
+    assert first["selected"]["text"].endswith("It only calibrates Windkessel, and is not scored.")
+    assert "only calibrates" not in second["selected"]["text"]
+    (outputs,) = early_beats(first)
+    assert [y for y in outputs if y is not None][:10] == pytest.approx([4] * 10, abs=0.05)
+    assert early_beats(second) == []
+
+
+def test_a_reference_is_edited_under_the_time_that_the_list_shows(ada, tmp_path):
+    write_record(tmp_path / "bed", "bed", pulses(80))
+    write(tmp_path / "bed/co.csv", "time_s,co\n70,4\n")
+    ada.add(tmp_path / "bed")
+    point = ada.study.patients.get().references.get()
+
+    assert 'value="1 min 10 s"' in ada.text("edit-reference", point.pk)
