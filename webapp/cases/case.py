@@ -188,14 +188,14 @@ class Case:
 
     def notes(self) -> list[str]:
         """Return the remarks that go with the chart."""
-        notes = [*self.calibrated_series.notes, *self._study_notes(), *self._window_notes()]
+        notes = [*self.calibrated_series.notes, *self._window_notes()]
         for method in set(self.methods) - set(self.shown):
             notes.append(f"{name_of(method)} is drawn too, as no chosen method gives an output.")
         for method in self._missing:
             notes.append(f"{name_of(method)}: no results for this patient.")
         return notes
 
-    def _study_notes(self) -> Iterator[str]:
+    def study_notes(self) -> Iterator[str]:
         """Yield why a calibrated line can differ from the estimates in the study's results."""
         series = self.calibrated_series
         if series.relative or self.comparison.calibration == "none":

@@ -152,6 +152,8 @@ class Viewer:
         beats = timeline.beat_view(case.stay, start_s, end_s)
         figure = self._figure(place, beats)
         notes = [*filter(None, [nothing_found]), *case.notes()]
+        if not self.limits_s:  # a link's holder learns nothing of other methods or channels
+            notes += [*case.study_notes(), *channel_notes(case.stay)]
         chart = {
             "figure": figure,
             "start": start_s,
@@ -161,7 +163,7 @@ class Viewer:
             "origin": self.clock.origin_s,
             "timed": case.timed,
             "range": self.clock.span_text(start_s, end_s) if case.timed else "",
-            "notes": notes if self.limits_s else notes + channel_notes(case.stay),
+            "notes": notes,
             "pending": channels_pending(case.stay),
             "flagged": list(dict.fromkeys(self._describe_flagged(beats))) if beats else [],
             "selected": self._select(figure, at_s),

@@ -4,8 +4,11 @@ import csv
 import io
 
 import pytest
+from django.test import Client
 
 from tests.synthetic import write
+from tests.webapp.reviews.test_links import share
+from webapp.reviews.models import Review
 
 # "gappy" lacks a's first pair. Calibrated on the first pair, "full" gives 4 / 100 x 150 = 6 for
 # a's last, but 5 / 100 x 150 = 7.5 when the first that both have is the second.
@@ -60,3 +63,16 @@ def test_the_page_says_when_it_calibrates_a_device_that_is_far_off_in_one_patien
     assert "calibrated here, because in this patient its values are about 3 times" in note
     for notes in (ada.chart(b)["notes"], ada.chart(a, device="mine")["notes"]):
         assert notes == ["mine: drawn as measured, with no calibration."]
+
+
+def test_a_review_names_the_other_method_to_members_and_not_to_a_links_holder(ada, tmp_path):
+    ada.add(write(tmp_path / "pairs.csv", PAIRS))
+    patient = ada.study.patients.get(label="a")
+    ada.post("case-reviews", patient.pk, query={"methods": "full"}, title="Too high?")
+    review = Review.objects.get()
+
+    by_link = Client().get(f"{share(ada, review)}chart/")
+
+    assert "gappy" in ada.text("review-chart", review.pk)
+    assert by_link.status_code == 200
+    assert "gappy" not in by_link.text
