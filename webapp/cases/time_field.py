@@ -5,7 +5,7 @@ from typing import Any
 
 from django import forms
 
-from analysis.core.clock import Span
+from analysis.core.clock import Span, elapsed
 from analysis.core.errors import InputError
 from analysis.core.stay_clock import StayClock
 from webapp.studies.models import Patient
@@ -33,7 +33,8 @@ class TimeField(forms.CharField):
         """Write a time in words, unless those would round it."""
         if not isinstance(value, float):
             return value
-        text = self.clock.text(value)
+        # A point's version in the API is a digest of this text, and 0.2.0 wrote h:mm:ss.
+        text = self.clock.text(value) if self.clock.start else elapsed(value)
         return text if self.clock.parse(text, self.stay_s) == value else repr(value)
 
     def clean(self, value: Any) -> float | None:

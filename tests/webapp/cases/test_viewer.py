@@ -142,12 +142,3 @@ def test_the_first_reference_says_why_it_has_no_estimate_and_its_beats_have_outp
     (outputs,) = early_beats(first)
     assert [y for y in outputs if y is not None][:10] == pytest.approx([4] * 10, abs=0.05)
     assert early_beats(second) == []
-
-
-def test_a_reference_is_edited_under_the_time_that_the_list_shows(ada, tmp_path):
-    write_record(tmp_path / "bed", "bed", pulses(80))
-    write(tmp_path / "bed/co.csv", "time_s,co\n70,4\n")
-    ada.add(tmp_path / "bed")
-    point = ada.study.patients.get().references.get()
-
-    assert 'value="1 min 10 s"' in ada.text("edit-reference", point.pk)

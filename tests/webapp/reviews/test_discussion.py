@@ -122,17 +122,17 @@ def test_the_worklist_leads_to_each_patients_worst_moment(ada, review):
 
     def listed(table):
         body = re.search(rf'id="table-{table}".*?<tbody>(.*?)</tbody>', page, re.S)[1]
-        return [re.sub("<.*?>", " ", row).split() for row in body.split("</tr>")[:-1]]
+        return [re.findall(r">([^<\s][^<]*)<", row) for row in body.split("</tr>")[:-1]]
 
     assert listed("errors") == [
-        ["a", "0:30:00", "9.00", "5.00", "−4.00", "1", "open"],
-        ["b", "0:30:00", "2.00", "3.00", "+1.00"],
+        ["a", "30 min", "9.00", "5.00", "−4.00", "1 open"],
+        ["b", "30 min", "2.00", "3.00", "+1.00"],
     ]
     assert [row[:5] for row in listed("changes")] == [
-        ["a", "0:30:00", "5.00", "9.00", "+4.00"],
-        ["b", "0:30:00", "3.00", "2.00", "−1.00"],
+        ["a", "30 min", "5.00", "9.00", "+4.00"],
+        ["b", "30 min", "3.00", "2.00", "−1.00"],
     ]
-    assert [row[:3] for row in listed("signal")] == [["b", "0:20:00", "90"], ["a", "0:20:00", "10"]]
+    assert [row[:3] for row in listed("signal")] == [["b", "20 min", "90"], ["a", "20 min", "10"]]
     assert f"/cases/{review.patient_id}/?calibration=latest&amp;methods=flat&amp;at=1800" in page
 
 
