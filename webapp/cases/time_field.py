@@ -33,6 +33,7 @@ class TimeField(forms.CharField):
         """Write a time in words, unless those would round it."""
         if not isinstance(value, float):
             return value
+        # A point's version in the API is a digest of this text, and 0.2.0 wrote h:mm:ss.
         text = self.clock.text(value) if self.clock.start else elapsed(value)
         return text if self.clock.parse(text, self.stay_s) == value else repr(value)
 
