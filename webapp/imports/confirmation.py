@@ -99,7 +99,7 @@ def _store_patient(upload: Upload, planned: PatientPlan, series: SeriesFolders) 
         rerun_patient(patient)
     _store_points(patient, planned)
     events = [
-        Event(patient=patient, origin=Event.Origin.TABLE, **fields)
+        Event(patient=patient, origin=Event.Origin.TABLE, imported_as=fields, **fields)
         for fields in planned.get("new_events", [])
     ]
     Event.objects.bulk_create(events, batch_size=_BATCH)

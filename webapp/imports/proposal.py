@@ -21,6 +21,7 @@ from analysis.io.waveforms.raw_record import RawRecord
 from analysis.io.waveforms.survey import Survey
 from webapp import storage
 from webapp.common.digests import digest_of
+from webapp.imports.known_events import binned_events
 from webapp.imports.plan import PLAN_FORMAT, PatientPlan, RecordFields, StoredPlan
 from webapp.imports.reconciliation import PatientChanges, changes_for
 from webapp.imports.storable import storable
@@ -142,11 +143,12 @@ def propose(
         "references", "other_references", "series"
     )
     by_label = {patient.label: patient for patient in stored}
+    binned = binned_events(study)
     patients, summaries, notes = [], [], []
     for patient in plan.patients:
-        if patient.label in by_label:
-            _keep_stored_tracks(patient, by_label[patient.label])
-        changes = changes_for(patient, by_label.get(patient.label))
+        if had := by_label.get(patient.label):
+            _keep_stored_tracks(patient, had)
+        changes = changes_for(patient, had, binned.get(had.pk, []) if had else [])
         notes += [f"Patient {patient.label}: {note}" for note in changes.notes]
         if patient.records or patient.series or changes:
             records = [record_fields(entry) for entry in patient.records]

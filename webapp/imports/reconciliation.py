@@ -13,6 +13,7 @@ from analysis.core.reference_kinds import SECONDARY_KINDS
 from analysis.core.wording import counted
 from analysis.evaluation.pairs import EXCLUDED, Pair
 from analysis.io.plan import PlannedPatient
+from webapp.imports.known_events import new_events
 from webapp.imports.plan import PointUpdate
 from webapp.records.models import OtherReference, ReferencePoint
 from webapp.records.shapes import (
@@ -42,8 +43,13 @@ class PatientChanges:
         return any((self.new, self.new_others, self.new_events, self.updated, self.attributes))
 
 
-def changes_for(planned: PlannedPatient, patient: Patient | None) -> PatientChanges:
-    """Return what importing `planned` would change for a stored patient, or for a new one."""
+def changes_for(
+    planned: PlannedPatient, patient: Patient | None, binned: Sequence[EventFields]
+) -> PatientChanges:
+    """Return what importing `planned` would change for a stored patient, or for a new one.
+
+    `binned` are the patient's imported events that are in the bin.
+    """
     stored = list(patient.references.all()) if patient else []
     tables = [
         [_from_reference(reference) for reference in planned.references],
@@ -53,7 +59,7 @@ def changes_for(planned: PlannedPatient, patient: Patient | None) -> PatientChan
     changes.notes += _mixture_notes(stored, changes.new)
     _merge_secondary(patient.other_references.all() if patient else [], planned, changes)
     if planned.events:
-        _merge_events(planned, patient, stored, changes)
+        _merge_events(planned, patient, stored, binned, changes)
     had = patient.all_attributes if patient else {}
     for name, value in (planned.header_attributes | had | planned.attributes).items():
         if value != had.get(name):
@@ -259,6 +265,7 @@ def _merge_events(
     planned: PlannedPatient,
     patient: Patient | None,
     points: Sequence[ReferencePoint],
+    binned: Sequence[EventFields],
     changes: PatientChanges,
 ) -> None:
     """Add to `changes` the events that the patient lacks, if their data has times at all."""
@@ -267,18 +274,8 @@ def _merge_events(
     if set(times_s) == {None} and not (planned.spans or has_series):
         changes.notes.append("The events are left out, because the measurements have no times.")
         return
-    stored = patient.events.values_list("start_s", "end_s", "label") if patient else []
-    had = {_event_key(*event) for event in stored}
-    for start_s, end_s, label in planned.events:
-        if (key := _event_key(start_s, end_s, label)) not in had:
-            had.add(key)
-            changes.new_events.append(EventFields(start_s=start_s, end_s=end_s, label=label))
-
-
-def _event_key(start_s: float, end_s: float | None, label: str) -> object:
-    """Return what an event is matched by: its times to 1 ms, and its label as a table gives it."""
-    length_s = 0 if end_s is None else end_s - start_s
-    return round(start_s, 3), round(length_s, 3), " ".join(label.split()).strip("' ")
+    changes.new_events, notes = new_events(planned, patient, binned)
+    changes.notes += notes
 
 
 def _match_key(time_s: float | None, co: float | None) -> object:

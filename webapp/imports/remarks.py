@@ -18,6 +18,7 @@ _NOTES = (
     r": each output is read in the unit that .+ gives\.",
     r" gives a cardiac index\. It is multiplied by the table's BSA\.",
     r" is marked as continuous, but its times show gaps, which are kept\.",
+    r" events? will not be added again\. (It was|They were) (edited|deleted) here[ ,][^.]+\.",
 )
 _ENDS_AS_A_NOTE = re.compile(f"({'|'.join(_NOTES)})$")
 

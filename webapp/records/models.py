@@ -11,6 +11,7 @@ from webapp.jobs.models import Job
 from webapp.records.shapes import (
     ArchiveOutcome,
     DrawnChannel,
+    EventFields,
     ImportOutcome,
     Preview,
     StoredAnswers,
@@ -247,6 +248,10 @@ class Event(models.Model):
     origin = models.CharField(max_length=10, choices=Origin, default=Origin.TYPED)
     record = models.ForeignKey(Record, models.CASCADE, null=True, related_name="events")
     """The record in whose notes it was found, if it was. It goes when that record goes."""
+    imported_as: "models.JSONField[EventFields | None, EventFields | None]" = models.JSONField(
+        null=True
+    )
+    """What its table gave, by which it is recognised there even after an edit."""
 
     class Meta:
         ordering = ["start_s", "pk"]

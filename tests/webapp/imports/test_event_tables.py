@@ -10,8 +10,9 @@ from analysis.core.errors import InputError
 from tests.synthetic import pulses, write, write_record
 from tests.webapp.api.test_api import Script
 from tests.webapp.archive.test_archive import exported, send
-from webapp.bin.entries import discard
+from webapp.bin.entries import discard, empty_bin
 from webapp.bin.restoration import restore
+from webapp.cases.events import save_event
 from webapp.records.models import Event
 
 PAIRS = "patient,time_s,reference,mine\na,0,4,4.2\na,900,5,5.1\n"
@@ -40,9 +41,33 @@ def test_events_come_with_a_record_once_and_keep_their_place(ada, tmp_path):
     assert export.splitlines()[1].startswith("bed4,5,15,'=Fluid,")
 
     discard(ada.user, patient.events.get())
+    empty_bin(ada.user, ada.study)
     ada.add(write(tmp_path / "earlier-events.csv", export))
 
     assert stored(ada.study) == [("bed4", 5, 15, "=Fluid")]
+
+
+def test_a_longer_table_brings_back_no_event_that_was_edited_or_deleted(ada, tmp_path):
+    ada.add(write(tmp_path / "pairs.csv", PAIRS + "b,0,4,4.1\nb,900,5,5.2\n"))
+    log = "patient,time_s,event\na,60,Fliud\na,120,Slip\na,180,Head up\n"
+    ada.add(write(tmp_path / "log.csv", log))
+    misspelt, slip, _ = Event.objects.all()
+    assert save_event(ada.user, misspelt, {"start_s": "70", "label": "Fluid"}).is_valid()
+    discard(ada.user, slip)
+
+    upload = ada.send(write(tmp_path / "log.csv", log + "a,240,Blood\nb,120,Slip\n"))
+    page = ada.text("upload", upload.pk)
+    ada.confirm(upload)
+
+    for fate in ("edited", "deleted"):
+        assert f'notice spaced">Patient a: 1 event will not be added again. It was {fate}' in page
+    assert stored(ada.study) == [
+        ("a", 70, None, "Fluid"),
+        ("b", 120, None, "Slip"),
+        ("a", 180, None, "Head up"),
+        ("a", 240, None, "Blood"),
+    ]
+    save_event(ada.user, Event(patient=slip.patient), {"start_s": "120", "label": "Slip"})
     with pytest.raises(InputError, match="added again"):
         restore(ada.user, ada.study.bin.get())
 
