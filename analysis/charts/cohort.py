@@ -29,8 +29,11 @@ from analysis.evaluation.concordance import (
 )
 from analysis.evaluation.pairs import Pairs
 
-Link = Callable[[str, float], str]
-"""Returns the address of a patient's page at a time. The time is NaN if the pair has none."""
+Link = Callable[[str, float, int], str]
+"""Returns the address of a patient's page at a pair, from the pair's patient, time and key.
+
+The time is NaN if the pair has none. With that and a key of 0, no pair is selected.
+"""
 
 MOST_POINTS = 5000
 """A browser draws more than this too slowly. An even sample of them is drawn instead."""
@@ -330,7 +333,7 @@ def _points(
     if len(rows) > MOST_POINTS:
         sample = np.linspace(0, len(rows) - 1, MOST_POINTS).astype(np.int64)
         rows, x, y = rows[sample], x[sample], y[sample]
-    moments = list(zip(pairs.patient[rows], pairs.time_s[rows].tolist(), strict=True))
+    moments = zip(pairs.patient[rows], pairs.time_s[rows].tolist(), strict=True)
     trace = {
         "type": "scatter",
         "mode": "markers",
@@ -344,5 +347,12 @@ def _points(
         "hovertemplate": "%{text}<br>%{x:.2f}, %{y:.2f}<extra></extra>",
     }
     if link:
-        trace["customdata"] = [link(*moment) for moment in moments]
+        trace["customdata"] = pair_links(link, pairs, rows)
     return trace
+
+
+def pair_links(link: Link, pairs: Pairs, rows: np.ndarray) -> list[str]:
+    """Return the address of each of these pairs."""
+    return list(
+        map(link, pairs.patient[rows], pairs.time_s[rows].tolist(), pairs.key[rows].tolist())
+    )

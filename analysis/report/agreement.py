@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from analysis.charts.cohort import bland_altman
+from analysis.charts.cohort import bland_altman, pair_links
 from analysis.core.clock import elapsed
 from analysis.core.wording import counted
 from analysis.estimators.registry import CONTROL
@@ -266,5 +266,5 @@ def _largest_errors_table(context: ReportContext) -> Table:
             ]
             for i in rows
         ],
-        links=[link(pairs.patient[i], pairs.time_s[i]) for i in rows] if link else (),
+        links=pair_links(link, pairs, rows) if link else (),
     )

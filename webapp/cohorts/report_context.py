@@ -2,12 +2,16 @@
 
 import json
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import cache
 
+import numpy as np
+
+from analysis.charts.cohort import Link
 from analysis.evaluation.cohort import Cohort
 from analysis.evaluation.conditions import Condition
+from analysis.evaluation.pairs import Pairs
 from analysis.report.context import ReportContext
 from analysis.report.methods_text import waveform_sentences
 from webapp.cohorts.parameters import AnalysisParameters
@@ -50,13 +54,14 @@ def report_context(reading: StudyReading, parameters: AnalysisParameters) -> Rep
         provenance=provenance,
         cautions=cautions,
         all_patients=len(stays),
+        clocks={stay.patient.label: stay.patient.clock for stay in stays},
     )
     return replace(report, link=_case_linker(report, parameters, stays))
 
 
 def _case_linker(
     report: ReportContext, parameters: AnalysisParameters, stays: Sequence[Stay]
-) -> Callable[[str, float], str]:
+) -> Link:
     """Return a function that gives the address of a patient's page, marked at a moment."""
     query = parameters.shared_query()
     if report.method in report.cohort.all_pairs.estimates:  # a case has no combination
@@ -68,8 +73,21 @@ def _case_linker(
     def case_url(patient: str) -> str:
         return patients[patient].get_absolute_url()
 
-    def link(patient: str, time_s: float) -> str:
-        moment = "" if math.isnan(time_s) else f"&at={time_s:.10g}"
+    positions = _untimed_positions(report.cohort.all_pairs)
+
+    def link(patient: str, time_s: float, key: int) -> str:
+        at = positions.get(key, time_s)
+        moment = "" if math.isnan(at) else f"&at={at:.10g}"
         return f"{case_url(patient)}?{encoded}{moment}"
 
     return link
+
+
+def _untimed_positions(pairs: Pairs) -> dict[int, int]:
+    """Return, by key, where a patient's page plots each pair if any of them lacks a time."""
+    return {
+        key: position
+        for rows in pairs.by_patient()
+        if np.isnan(pairs.time_s[rows]).any()
+        for position, key in enumerate(pairs.key[rows].tolist(), 1)
+    }

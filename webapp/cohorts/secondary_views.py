@@ -71,5 +71,5 @@ def secondary_agreement(
         cached_secondary_pairs(stays, parameters.pairing),
         parameters.comparison,
         parameters.method,
-        lambda patient, time_s: f"{pages[patient]}?at={time_s:.10g}",
+        lambda patient, time_s, _key: f"{pages[patient]}?at={time_s:.10g}",
     )

@@ -1,6 +1,6 @@
 """What most deserves a second look: each patient's worst moment, by three measures."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from analysis.beats.summary import MUCH_SHARE
+from analysis.charts.cohort import Link, pair_links
 from analysis.core.arrays import BoolArray, FloatArray, IntArray
 from analysis.core.clock import elapsed
 from analysis.estimators.registry import name_of
@@ -69,7 +70,7 @@ class Worklist:
     cohort: Cohort
     method: str
     stays: Sequence[Stay]
-    link: Callable[[str, float], str] | None = None
+    link: Link | None = None
     """Gives the address of a patient's page at a moment."""
     reviews: Mapping[str, str] = field(default_factory=dict)
     """A few words on the reviews that each patient has, by the patient's label."""
@@ -182,7 +183,7 @@ class Worklist:
             "Poorest signal over a whole stay",
             [Column("Patient"), Column("Flagged beats (%)", ".1f"), Column("Reviews")],
             [[label, share, self.reviews.get(label, "")] for share, label in worst],
-            links=[self.link(label, np.nan) for _, label in worst] if self.link else (),
+            links=[self.link(label, np.nan, 0) for _, label in worst] if self.link else (),
         )
 
     def _table(self, id: str, title: str, measure: _Measure, note: str) -> Table:
@@ -201,5 +202,5 @@ class Worklist:
         clocks = {stay.patient.label: stay.patient.clock for stay in self.stays}
         time = time_column(pairs[worst], clocks)
         headings = [Column("Patient"), time, *columns, Column("Reviews")]
-        links = [self.link(pairs.patient[i], pairs.time_s[i]) for i in worst] if self.link else ()
+        links = pair_links(self.link, pairs, worst) if self.link else ()
         return Table(id, title, headings, rows, note, links)

@@ -45,3 +45,7 @@ def test_the_largest_errors_are_in_words_on_the_page_and_not_in_the_csv(ada, tmp
 
     assert "<td>1 d 2 h 30 s</td>" in ada.text("cohort", ada.study.pk, "agreement")
     assert next(csv.DictReader(io.StringIO(table)))["Time (h:mm:ss)"] == "26:00:30"
+
+
+def test_the_largest_errors_follow_the_bedside_clock(ada, bed):
+    assert "<td>day 1, 10:13:20</td>" in ada.text("cohort", ada.study.pk, "agreement")
