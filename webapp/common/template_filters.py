@@ -3,15 +3,15 @@
 from django import template
 
 from analysis.beats.summary import is_no_fault
-from analysis.core import clock, wording
+from analysis.core import clock, stay_clock, wording
 from analysis.core.reference_kinds import SECONDARY_KINDS
 from analysis.estimators import registry
 
 register = template.Library()
 
-register.filter("elapsed", clock.elapsed)
+register.filter("from_start", stay_clock.from_start)
 register.filter("duration", clock.duration)
-register.filter("on_clock", lambda time_s, stay_clock: stay_clock.text(time_s))
+register.filter("on_clock", lambda time_s, own_clock: own_clock.text(time_s))
 register.filter("counted", wording.counted)
 register.filter("listed", wording.listed)
 register.filter("is_no_fault", is_no_fault)

@@ -7,6 +7,7 @@ from django.core.paginator import Paginator
 from analysis.charts.preview import glimpse_chart, timeline_chart
 from analysis.core.channels import ROLES
 from analysis.core.recording import Reference
+from analysis.core.stay_clock import StayClock
 from analysis.io.format_detection import FILE_KINDS
 from analysis.report.blocks import Chart
 from analysis.report.render import blocks_html
@@ -114,6 +115,7 @@ def _file_context(
         "channels": [{**channel, "role": ROLES.get(channel["role"], "")} for channel in channels],
         "tracks": tracks,
         "points": patient["references"] if patient and has_points else [],
+        "clock": StayClock.started_at(patient.get("started_at", "") if patient else ""),
         "events": _events_shown(entry, patients),
         "charts": blocks_html(charts) if charts else "",
         "asked": form[form.asked] if form.asked in form.fields else None,

@@ -258,6 +258,7 @@ def _patient_preview(
         "label": patient.label,
         "is_new": is_new,
         "simulated": patient.simulated,
+        "started_at": str(patient.started_at or ""),
         "records": [entry.file.name for entry in patient.records],
         "spans": [cast(StoredPlacement, asdict(span)) for span in patient.spans],
         "gaps_s": gaps_s,

@@ -121,6 +121,8 @@ class PatientPreview(TypedDict):
     label: str
     is_new: bool
     simulated: bool
+    started_at: NotRequired[str]
+    """The bedside clock at time zero, or a blank if there is none."""
     records: list[str]
     spans: list[StoredPlacement]
     gaps_s: list[tuple[float, float]]

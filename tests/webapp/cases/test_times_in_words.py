@@ -49,3 +49,14 @@ def test_the_largest_errors_are_in_words_on_the_page_and_not_in_the_csv(ada, tmp
 
 def test_the_largest_errors_follow_the_bedside_clock(ada, bed):
     assert "<td>day 1, 10:13:20</td>" in ada.text("cohort", ada.study.pk, "agreement")
+
+
+def test_a_preview_gives_each_reference_by_the_bedside_clock_if_it_stored_one(ada, files):
+    upload = ada.send(files)
+    assert "13 min 20 s</th><td>day 1, 10:13:20</td>" in ada.text("upload", upload.pk)
+
+    del upload.preview["patients"][0]["started_at"]
+    upload.save()
+    page = ada.text("upload", upload.pk)
+    assert "13 min 20 s" in page
+    assert "Bedside clock" not in page
