@@ -11,6 +11,7 @@ from analysis.beats.table import Beats
 from analysis.beats.variability import Variability
 from analysis.charts.details import Detail
 from analysis.charts.lines import points_in_view
+from analysis.charts.panels import with_companion
 from analysis.charts.style import Trace, numbers
 from analysis.charts.waveform import BEAT_VIEW_S, BeatView, ChannelHeading, Waveform
 from analysis.core.arrays import FloatArray
@@ -94,22 +95,33 @@ def line_trace(
     drawn = np.pad(~np.isnan(values), 1)
     alone = drawn[1:-1] & ~drawn[:-2] & ~drawn[2:]  # a line of one point would not show
     at = f"%{{x}} {view.unit} from the start" if view.timed else "%{x}"
-    return {
+    line = {
         "type": "scatter",
-        "mode": "lines+markers" if alone.any() else "lines",
+        "mode": "lines",
         "x": view.x(time_s),
         "y": numbers(values),
         "line": {"color": colour, "width": 1.5},
-        "marker": {
-            "color": colour,
-            "size": np.where(alone, 3, 0).tolist() if track.continuous and alone.any() else 8,
-            "opacity": 1,
-            "line": {"width": 0},
-        },
+        "marker": {"color": colour, "size": 8, "opacity": 1, "line": {"width": 0}},
         "name": label,
         "showlegend": False,
         "hovertemplate": f"%{{y:.2f}} at {at}<extra>{label}</extra>",
     } | extra
+    if not alone.any():
+        return line
+    if not track.continuous:
+        return line | {"mode": "lines+markers"}
+    # Plotly draws a trace's markers at all of its points, even with no size, and that is slow.
+    dots = {
+        "type": "scatter",
+        "mode": "markers",
+        "x": view.x(time_s[alone]),
+        "y": numbers(values[alone]),
+        "marker": {"color": colour, "size": 3},
+        "opacity": line.get("opacity", 1),
+        "name": f"{label}, lone values",
+        "hoverinfo": "skip",
+    }
+    return with_companion(line, dots)
 
 
 def beat_dots(view: CaseView, beats: Beats, values: FloatArray, colour: str, label: str) -> Trace:

@@ -12,7 +12,7 @@ NO_SCALE: dict[str, Any] = {"showticklabels": False, "showgrid": False}
 
 _SPACE_PX = 12
 _PX_A_LETTER = 7.5
-_READOUT = "readout"
+_READOUT, _COMPANION = "readout", "companion"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -49,6 +49,11 @@ def read_out(
     return trace | {_READOUT: {"shape": shape, "label": label}}
 
 
+def with_companion(trace: Trace, companion: Trace) -> Trace:
+    """Return the trace, with another that is drawn over it and that the legend hides with it."""
+    return trace | {_COMPANION: companion}
+
+
 def stacked(panels: Sequence[Panel]) -> Stack:
     """Give each panel its share of the height, and put its traces on its axis."""
     total_px = sum(panel.height_px for panel in panels) + _SPACE_PX * (len(panels) - 1)
@@ -67,7 +72,12 @@ def stacked(panels: Sequence[Panel]) -> Stack:
             drawn: Trace = trace | {"yaxis": f"y{suffix}"}
             if readout := drawn.pop(_READOUT, None):
                 stack.readouts.append(readout | {"trace": len(stack.traces), "unit": panel.unit})
+            companion = drawn.pop(_COMPANION, None)
             stack.traces.append(drawn)
+            if companion:
+                drawn["legendgroup"] = f"trace {len(stack.traces)}"
+                shared = {key: drawn[key] for key in ("yaxis", "legendgroup")}
+                stack.traces.append(companion | shared | {"showlegend": False})
         if panel.remark:
             stack.remarks.append(_remark(panel.remark, f"y{suffix}"))
     return stack

@@ -26,7 +26,7 @@ def figure(traces: Iterable[Trace], *, height: int = 380, **layout: Any) -> Figu
         "plot_bgcolor": "#fff",
         "hovermode": "closest",
         "showlegend": False,
-        "legend": {"orientation": "h", "x": 0, "y": 1, "yanchor": "bottom"},
+        "legend": {"orientation": "h", "x": 0, "y": 1, "yanchor": "bottom", "traceorder": "normal"},
     }
     return {"data": list(traces), "layout": shared | layout}
 

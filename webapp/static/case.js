@@ -41,8 +41,8 @@ function markSelectedRow() {
   for (const row of document.querySelectorAll("tr[data-point]")) {
     const isSelected = row.dataset.point === String(shown?.selected?.point);
     const panel = row.closest("[role=tabpanel]");
-    const scrollsByItself = panel.scrollHeight > panel.clientHeight; // on a phone, the chart would leave
-    if (isSelected && !row.ariaCurrent && scrollsByItself) row.scrollIntoView({ block: "nearest" });
+    const scrollsByItself = () => panel.scrollHeight > panel.clientHeight; // on a phone, the chart would leave
+    if (isSelected && !row.ariaCurrent && scrollsByItself()) row.scrollIntoView({ block: "nearest" });
     row.ariaCurrent = isSelected ? "true" : null;
   }
   // The mean of an epoch has no one point to edit.

@@ -86,8 +86,7 @@ function distinguishSeries(data) {
     trace.line = { ...trace.line, dash: look.dash };
     trace.marker = { ...trace.marker, symbol: look.symbol };
     if (look.symbol.endsWith("-open")) trace.marker.opacity = 1; // a faded outline is too faint
-    const marksEveryPoint = trace.mode.includes("markers") && !Array.isArray(trace.marker.size);
-    if (look.marked && !marksEveryPoint) {
+    if (look.marked && !trace.mode.includes("markers")) {
       data.splice(data.indexOf(trace) + 1, 0, marksOn(trace, look.symbol));
       trace.showlegend = false;
     }

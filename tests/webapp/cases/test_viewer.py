@@ -72,6 +72,20 @@ def test_pressure_and_heart_rate_stay_when_every_beat_is_flagged(ada, tmp_path):
     assert np.nanmedian(np.array(rate["y"], float)) == pytest.approx(75)
 
 
+def test_a_value_between_two_gaps_is_a_dot_since_a_line_would_not_show(ada, tmp_path):
+    mmhg = pulses(400)
+    mmhg[200 * 125 : 240 * 125] = mmhg[258 * 125 : 300 * 125] = np.nan
+    ada.add(write_record(tmp_path, "bed", mmhg).parent)
+
+    chart = ada.chart(ada.study.patients.get())
+
+    traces = {trace["name"]: trace for trace in chart["figure"]["data"]}
+    line, dots = traces["Heart rate"], traces["Heart rate, lone values"]
+    (at_s,) = np.array(dots["x"]) * chart["figure"]["layout"]["meta"]["unit_s"]
+    assert (240 < at_s < 258, dots["y"]) == (True, [75])
+    assert (dots["yaxis"], dots["legendgroup"]) == (line["yaxis"], line["legendgroup"])
+
+
 def test_a_patient_with_no_pairs_is_not_shown_in_the_plot_of_others(ada, tmp_path):
     rows = [f"{p},{t},{4 + t % 7},{3 + t % 5}" for p in "ab" for t in (601, 1202, 1803, 2404)]
     ada.add(
