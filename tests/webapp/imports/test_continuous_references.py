@@ -2,10 +2,13 @@ import numpy as np
 import pytest
 
 from analysis.evaluation.epochs import Epochs
+from analysis.io.export import columns_csv
+from analysis.io.tables.pair_table import pair_columns
 from tests.synthetic import ejections, pulses, write, write_flow_record, write_record
 from webapp.alerts.monitor_input import monitor_input
 from webapp.alerts.rules import rules_of
 from webapp.cohorts import frozen_analyses
+from webapp.cohorts.exports import attributes_csv
 from webapp.runs.models import PairedWindow
 from webapp.stays.pairing import cached_pairs, secondary_references_of
 from webapp.stays.stay import stay_of
@@ -78,11 +81,13 @@ def test_an_excluded_span_takes_out_all_of_the_epoch_that_it_touches(ada, monito
 
 
 def test_an_analysis_frozen_before_there_were_epochs_has_not_changed(ada, monitored):
-    value_by_value = frozen_analyses._digest(cached_pairs([stay_of(monitored)], "thesis"))
+    pairs = cached_pairs([stay_of(monitored)], "thesis")
+    tables = columns_csv(pair_columns(pairs)), attributes_csv(pairs)
+    value_by_value = frozen_analyses.digest_of_tables(*tables)
     frozen = ada.study.frozen.create(
         name="Old", version="0.2.0", simulated=False, digest=value_by_value
     )
 
-    assert not frozen_analyses.has_changed(frozen)
+    assert frozen_analyses.has_changed(frozen).value is False
     monitored.references.filter(time_s=2).update(co=4.5)
-    assert frozen_analyses.has_changed(frozen)
+    assert frozen_analyses.has_changed(frozen).value is True
