@@ -2,7 +2,7 @@
 
 A recorder gives few distinct values, and neighbouring samples are close. So a block lists its
 distinct values in order, as `levels`, and keeps each sample as a step from the level of the one
-before. Parquet's own dictionary, with a row for each sample, takes four times as long to write.
+before. Parquet's own dictionary, with a row for each sample, takes three times as long to write.
 """
 
 import math

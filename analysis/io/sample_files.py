@@ -27,7 +27,7 @@ _TYPES = {
     "levels": pa.list_(pa.float64()),
     "steps": pa.binary(),
 }
-_QUICK = -10  # Zstandard's usual level takes three times as long, and saves a quarter
+_QUICK = -10  # Zstandard's usual level takes twice as long, and saves a quarter
 
 
 def write(path: Path, chunks: Iterable[Chunk]) -> int:
