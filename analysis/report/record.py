@@ -118,20 +118,28 @@ class RecordReport:
             clocks={self.patient: self._clock},
         )
         files: Files = {"beats.csv": beats_csv(analysis.store)}
-        files |= {f"methods/{id}.csv": self._trend_csv(id) for id in analysis.store.methods}
-        files |= {
-            f"methods/{id}.csv": columns_csv(w.columns()) for id, w in analysis.windows.items()
-        }
+        methods = (*analysis.store.methods, *analysis.windows)
+        files |= {f"methods/{id}.csv": self.method_csv(id) for id in methods}
         secondary = list(self._secondary_sections())
         for of_kind in secondary:
             files |= {f"{of_kind.id}/{table.id}.csv": table_csv(table) for table in of_kind.tables}
         return files | {
-            "findings.csv": long_csv(episode_columns(analysis.episodes)),
-            "variability.csv": self._variability_csv(),
+            "findings.csv": self.findings_csv(),
+            "variability.csv": self.variability_csv(),
             "pairs.csv": columns_csv(pair_columns(self.pairs)),
             **{name: result_csv(context, name) for name in RESULT_TABLES},
             "report.html": self._html(context, secondary),
         }
+
+    def method_csv(self, method: str) -> bytes | Iterable[bytes]:
+        """Return one method's values over time: its trend, or its value for each window."""
+        if method in self.analysis.windows:
+            return columns_csv(self.analysis.windows[method].columns())
+        return self._trend_csv(method)
+
+    def findings_csv(self) -> Iterable[bytes]:
+        """Return the spans of the signal's problems."""
+        return long_csv(episode_columns(self.analysis.episodes))
 
     @cached_property
     def _clock(self) -> StayClock:
@@ -248,7 +256,7 @@ class RecordReport:
             columns = {name: column[:0] for name, column in columns.items()}
         yield from long_csv(columns)
 
-    def _variability_csv(self) -> Iterator[bytes]:
+    def variability_csv(self) -> Iterator[bytes]:
         yield from long_csv(variability_columns(self._breaths))
 
     def _html(self, context: ReportContext, secondary: Sequence[Section]) -> Iterator[bytes]:

@@ -66,12 +66,12 @@ class Result(ArrayAnalysis):
     @property
     def findings(self) -> pd.DataFrame:
         """Return findings.csv: the spans of the signal's problems, such as a flush."""
-        return self._table("findings.csv")
+        return _read_table(self._report.findings_csv())
 
     @property
     def variability(self) -> pd.DataFrame:
         """Return variability.csv: the variation of pulse pressure and stroke volume by breath."""
-        return self._table("variability.csv")
+        return _read_table(self._report.variability_csv())
 
     def trend(self, method: str | Estimator = "liljestrand") -> pd.DataFrame:
         """Return methods/METHOD.csv: one method's values over time, which are uncalibrated."""
@@ -79,7 +79,7 @@ class Result(ArrayAnalysis):
         ran = [*self.estimates, *self.windows]
         if method not in ran:
             raise InputError(f"{method!r} was not run. Choose from {listed(ran, most=40)}.")
-        return self._table(f"methods/{method}.csv")
+        return _read_table(self._report.method_csv(method))
 
     def plot(self) -> go.Figure:
         """Return the chart of calibrated output over time, with the references and the signal."""
@@ -100,10 +100,10 @@ class Result(ArrayAnalysis):
         blocks = [Text(command.summary(self._report)), *self._report.case.blocks]
         return summary_html(blocks, simulated=self._report.recording.simulated)
 
-    def _table(self, name: str) -> pd.DataFrame:
-        content = self._report.files()[name]
-        pieces: Iterable[bytes] = [content] if isinstance(content, bytes) else content
-        return pd.read_csv(io.BytesIO(b"".join(pieces)))
+
+def _read_table(content: bytes | Iterable[bytes]) -> pd.DataFrame:
+    pieces = [content] if isinstance(content, bytes) else content
+    return pd.read_csv(io.BytesIO(b"".join(pieces)))
 
 
 @overload
