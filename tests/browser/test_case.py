@@ -56,15 +56,19 @@ def test_from_a_dropped_record_to_the_command_lines_values(page, server, data, c
     page.wait_for_function("() => document.querySelector('#case .main-svg').clientWidth < 750")
     page.set_viewport_size({"width": 1400, "height": 1000})
 
+    refreshes = []  # the list's refresh is held back, as on a slow line
+    page.route("**/references/?*", lambda route: refreshes.append(route), times=1)
     page.get_by_role("tab", name="Methods").click()
     page.get_by_label("Herd").check()
     check("Herd", "herd", 4.77)
 
     page.get_by_role("tab", name="References").click()
     page.get_by_role("button", name="Edit point 1").click()
-    page.locator("#id_co").fill("6")
-    with page.expect_response("**/chart/**"):
-        page.get_by_role("button", name="Save point").click()
+    expect(page.locator("#id_co")).to_be_focused()
+    expect(page.locator("#references")).not_to_contain_class("htmx-request")
+    assert len(refreshes) == 1
+    page.keyboard.type("6\n")
+    expect(page.get_by_role("cell", name="6.00")).to_be_visible()
     check("Herd", "herd", 6)
 
     page.get_by_role("button", name="Next flag").click()

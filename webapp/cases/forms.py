@@ -80,6 +80,8 @@ class ReferenceForm(_PointForm):
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
         self.fields["co"].label = value_heading(self.instance.measurand)
+        if self.instance.pk:
+            self.fields["co"].widget.attrs |= {"autofocus": True, "data-select": True}
         if self.instance.imported:  # the imported estimates hold only for the point's own time
             del self.fields["time_s"]
 

@@ -52,7 +52,9 @@ function markSelectedRow() {
 
 function editSelected() {
   openPanel("references");
-  document.querySelector("tr[aria-current] [hx-get]").click();
+  const edit = document.querySelector("tr[aria-current] [hx-get]");
+  const askForReason = () => document.querySelector("#references td [name=excluded]")?.focus();
+  htmx.ajax("GET", edit.getAttribute("hx-get"), { source: edit }).then(askForReason, () => {}); // site.js shows a failure
 }
 
 // A job stores the other channels and the recording's notes, some time after the results.
@@ -96,8 +98,7 @@ document.addEventListener("click", (event) => {
     showRow(target.dataset);
   }
 });
-document.getElementById("references")?.addEventListener("htmx:afterSettle", ({ currentTarget: list }) => {
-  list.querySelector("td [name=excluded]")?.focus();
+document.getElementById("references")?.addEventListener("htmx:afterSettle", () => {
   if (holder) markSelectedRow();
 });
 

@@ -50,7 +50,7 @@ document.addEventListener(
   { capture: true },
 );
 
-// A link that is shown in order to be copied.
+// A link that is shown in order to be copied, or a value that is shown in order to be replaced.
 document.addEventListener("focusin", ({ target }) => {
   if (target.matches("[data-select]")) target.select();
 });
