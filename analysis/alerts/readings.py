@@ -9,7 +9,7 @@ import numpy as np
 from analysis.beats.abnormality import Flag
 from analysis.beats.table import Beats
 from analysis.core.arrays import FloatArray, IntArray, kernel, rows_of
-from analysis.evaluation.reference_window import ROUNDING_S, WINDOW_S
+from analysis.evaluation.reference_window import ROUNDING_S, WINDOW_S, beatless_share, csai_of
 
 STEP_S = 10.0
 LAPSE_S = 600.0
@@ -48,6 +48,10 @@ class MonitorBeats(NamedTuple):
         nothing = cls.of(Beats.join([]), np.empty(0))
         return cls(*map(np.concatenate, zip(nothing, *parts, strict=True)))
 
+    @property
+    def period_s(self) -> FloatArray:
+        return self.end_s - self.onset_s
+
     def only(self, rows: slice) -> "MonitorBeats":
         """Return the chosen rows."""
         return rows_of(self, rows)
@@ -72,12 +76,19 @@ def window_ends(strokes: MonitorBeats, after_s: float, until_s: float) -> FloatA
 def means(strokes: MonitorBeats, end_s: FloatArray, max_csai: float) -> tuple[FloatArray, IntArray]:
     """Return the mean of the clean beats in the minute up to each time, and its `Status`.
 
-    The mean is NaN unless the status is good.
+    The mean is NaN unless the status is good. The minute's cSAI is that of a reference's pair.
     """
     firsts = np.searchsorted(strokes.onset_s, end_s - WINDOW_S - ROUNDING_S)
     stops = np.searchsorted(strokes.end_s, end_s + ROUNDING_S)
-    period_s = strokes.end_s - strokes.onset_s
-    return _means(period_s, strokes.flags, strokes.stretch, strokes.value, firsts, stops, max_csai)
+    mean, flagged, status = _means(
+        strokes.period_s, strokes.flags, strokes.stretch, strokes.value, firsts, stops
+    )
+    # No beat is missing before the time line starts, unless a record lies there.
+    start_s = np.where(end_s > 0, np.maximum(end_s - WINDOW_S, 0), end_s - WINDOW_S)
+    csai = csai_of(flagged, beatless_share(strokes, firsts, stops, start_s, end_s))
+    is_poor = (status == Status.GOOD) & (csai >= max_csai)
+    mean[is_poor], status[is_poor] = np.nan, Status.POOR_SIGNAL
+    return mean, status
 
 
 @kernel
@@ -88,9 +99,10 @@ def _means(
     value: FloatArray,
     firsts: IntArray,
     stops: IntArray,
-    max_csai: float,
-) -> tuple[FloatArray, IntArray]:
-    mean, status = np.full(len(stops), np.nan), np.zeros(len(stops), dtype=np.int64)
+) -> tuple[FloatArray, FloatArray, IntArray]:
+    """Return each window's mean, its share of flagged beats, and its status at any cSAI."""
+    mean, share = np.full(len(stops), np.nan), np.full(len(stops), np.nan)
+    status = np.zeros(len(stops), dtype=np.int64)
     for i in range(len(stops)):
         beats = flagged = valued = 0
         covered_s = total = 0.0
@@ -105,8 +117,8 @@ def _means(
                 valued, total = valued + 1, total + value[k]
         if covered_s < WINDOW_S / 2:
             status[i] = _NO_BEATS
-        elif flagged / beats >= max_csai or 2 * valued < beats - flagged or total <= 0:
+        elif 2 * valued < beats - flagged or total <= 0:
             status[i] = _POOR_SIGNAL
         else:
-            mean[i] = total / valued
-    return mean, status
+            mean[i], share[i] = total / valued, flagged / beats
+    return mean, share, status

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
-from typing import Literal, TypeVar
+from typing import Literal, Protocol, TypeVar
 
 import numpy as np
 
@@ -81,7 +81,20 @@ class ReferenceWindow:
         )
 
 
-def covered_s(beats: Beats) -> FloatArray:
+class BeatTimes(Protocol):
+    """The columns of a table of beats that tell which time has a beat."""
+
+    @property
+    def onset_s(self) -> FloatArray: ...
+    @property
+    def end_s(self) -> FloatArray: ...
+    @property
+    def period_s(self) -> FloatArray: ...
+    @property
+    def flags(self) -> IntArray: ...
+
+
+def covered_s(beats: BeatTimes) -> FloatArray:
     """Return the seconds that each beat accounts for.
 
     A beat that is flagged for its heart rate, such as a pause too long to be one beat, accounts for
@@ -91,7 +104,7 @@ def covered_s(beats: Beats) -> FloatArray:
 
 
 def beatless_totals(
-    beats: Beats, earlier_s: tuple[float, float] = (0.0, 0.0)
+    beats: BeatTimes, earlier_s: tuple[float, float] = (0.0, 0.0)
 ) -> tuple[FloatArray, FloatArray]:
     """Return the seconds of pauses, and those of holes between beats, before each beat's onset.
 
@@ -105,7 +118,7 @@ def beatless_totals(
 
 
 def beatless_share(
-    beats: Beats,
+    beats: BeatTimes,
     firsts: IntArray,
     stops: IntArray,
     start_s: FloatArray,
@@ -118,10 +131,11 @@ def beatless_share(
     or after the last is part of a beat, and does not count, unless it is too long to be one.
     `totals_s` are the beats' `beatless_totals`, if the caller has them.
     """
-    if not len(beats):
+    count = len(beats.onset_s)
+    if not count:
         return np.ones(len(firsts))
     pauses_s, holes_s = totals_s or beatless_totals(beats)
-    first, last = np.minimum(firsts, len(beats) - 1), stops - 1
+    first, last = np.minimum(firsts, count - 1), stops - 1
     beatless_s = (pauses_s[stops] - pauses_s[first]) + (holes_s[last] - holes_s[first])
     for edge_s in (beats.onset_s[first] - start_s, end_s - beats.end_s[last]):
         beatless_s += np.where(edge_s > _LONGEST_BEAT_S, edge_s, 0)

@@ -43,7 +43,7 @@ class RulesForm(Versioned, forms.Form):
     max_csai = _NumberField(
         label="No alerts when this share of beats is flagged",
         max_value=1,
-        help_text="From 0 to 1: 0.4 is 40% of the last minute's beats.",
+        help_text="From 0 to 1: 0.4 is 40% of the last minute's beats. A gap counts as flagged.",
     )
     confirm_within_min = _NumberField(label="Check by thermodilution within (min)")
 

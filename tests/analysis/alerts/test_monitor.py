@@ -74,6 +74,23 @@ def test_alerts_are_held_back(beats, excluded, status):
     assert np.isnan(readings.co[readings.time_s == 900])
 
 
+@pytest.mark.parametrize(
+    ("missing", "flagged", "status"),
+    [
+        ((540, 555), (570, 578), Status.GOOD),  # 8/45 + 37/45 * 15/60 = 0.383
+        ((540, 555), (570, 580), Status.POOR_SIGNAL),  # 10/45 + 35/45 * 15/60 = 0.417
+        ((577, 700), (0, 0), Status.GOOD),  # 23/60
+        ((575, 700), (0, 0), Status.POOR_SIGNAL),  # 25/60
+    ],
+)
+def test_time_with_no_beat_counts_as_flagged(missing, flagged, status):
+    readings = shown(strokes((900, 100), missing=[missing], flagged=[flagged]))
+
+    (minute_to_600_s,) = np.flatnonzero(readings.time_s == 610)
+    assert readings.status[minute_to_600_s] == status
+    assert np.isnan(readings.co[minute_to_600_s]) == (status != Status.GOOD)
+
+
 @pytest.mark.parametrize(("lost_s", "count"), [(120, 1), (900, 2)])
 def test_an_alert_outlasts_a_flush_but_not_a_long_loss_of_signal(lost_s, count):
     given = strokes((600, 100), (3000, 50), missing=[(1000, 1000 + lost_s)])
