@@ -9,6 +9,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TypeAlias, Unpack, cast
 
+import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 
@@ -203,9 +204,17 @@ def _not_taken_over(
                 )
 
 
+def _pairs_csv(result: Result) -> bytes:
+    """Return a result's pairs as a file, with the patient's age and sex if those are known."""
+    pairs, subject = result._report.pairs, result._report.subject
+    details = {"age": subject.age, "sex": subject.sex}
+    known = {name: np.full(len(pairs), it) for name, it in details.items() if it is not None}
+    return columns_csv(pair_columns(pairs) | known)
+
+
 def _pairs_of_patient(results: Sequence[Result]) -> bytes:
     """Return one patient's pairs as a file. Several records are placed by their dates."""
-    contents = [columns_csv(pair_columns(result._report.pairs)) for result in results]
+    contents = [_pairs_csv(result) for result in results]
     if len(results) == 1:
         return contents[0]
     patient = results[0].patient

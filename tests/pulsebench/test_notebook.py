@@ -144,6 +144,25 @@ def test_an_option_that_only_analyze_was_given_is_warned_of(bed):
         assert any("max_csai=0.1" in str(warning.message) for warning in caught) == expected
 
 
+def test_a_result_s_age_and_sex_can_be_filtered_on(bed):
+    people = {"a": {"age": 50, "sex": "F"}, "b": {"age": 70.5, "sex": "M"}, "c": {}}
+    results = [
+        pb.analyze(pb.read(bed, bed.with_name("co.csv"), patient=label), methods=["herd"], **given)
+        for label, given in people.items()
+    ]
+
+    def scored(**options):
+        comparison = pb.evaluate(results, **options)
+        assert not {"age", "sex"} & set(comparison.agreement["method"])
+        return set(comparison.predictions["patient"])
+
+    assert scored() == {"a", "b", "c"}
+    assert scored(where="age>=65") == {"b"}
+    assert scored(where="sex=F") == {"a"}
+    corrected = pd.DataFrame({"patient": ["a", "c"], "age": [80, 90]})
+    assert scored(where="age>=65", attributes=corrected) == {"a", "b", "c"}
+
+
 def test_a_dataframe_is_read_as_it_looks(tmp_path, monkeypatch):
     monkeypatch.setenv("HOME", str(tmp_path))
     write(tmp_path / "ages.csv", "patient,age\n1,50\n2,70\n")
