@@ -12,6 +12,7 @@ from analysis.pipeline import Settings
 from tests.synthetic import pulses, write, write_record
 from webapp.bin.restoration import restore
 from webapp.cohorts import kept
+from webapp.cohorts.reading import StudyReading
 from webapp.combinations.models import SAVED
 from webapp.jobs.execution import execute
 from webapp.jobs.models import Job
@@ -21,6 +22,7 @@ from webapp.reviews.exclusions import exclude_span
 from webapp.runs.models import PairedWindow
 from webapp.runs.scheduling import run_study
 from webapp.server.status import report_worker
+from webapp.studies.models import Study
 
 ROWS = [f"{p},{600 * n},{3 + (n * 7) % 5},{2 + (n * 3) % 4}" for p in "abc" for n in range(1, 6)]
 PAIRS = "\n".join(["patient,time_s,reference,mine", *ROWS])
@@ -210,6 +212,24 @@ def test_other_code_of_the_same_version_shares_no_result(ada, large, monkeypatch
         ada.work()
 
     assert "Update and restart both" in summary(ada).text
+
+
+def test_a_slow_older_result_does_not_replace_a_newer_one(ada, large):
+    older = StudyReading(large)
+    ada.post("delete-patient", large.patients.get(label="c").pk)
+    summary(ada)
+    ada.work()
+    newer = KeptResult.objects.get()
+
+    kept._keep(older, newer.key, b"what a slower worker computed")
+
+    assert "8 pairs from 2 patients" in " ".join(summary(ada).text.split())
+
+
+def test_a_reading_has_the_name_that_goes_with_its_revision(ada, large):
+    Study.objects.filter(pk=large.pk).update(name="Renamed while the request waited")
+
+    assert StudyReading(large).study.name == "Renamed while the request waited"
 
 
 def test_a_worker_freezes_a_large_study_while_the_list_shows_progress(ada, large, monkeypatch):
