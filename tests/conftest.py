@@ -10,7 +10,8 @@ from playwright.sync_api import expect
 from benchmarks.harness import DATA, browsing, chromium
 from pulsebench.cli import main
 
-expect.set_options(timeout=30_000)
+PATIENCE_MS = 120_000  # only there to end a hang, so a busy machine must not reach it
+expect.set_options(timeout=PATIENCE_MS)
 
 settings.register_profile(
     "quick",
@@ -95,7 +96,7 @@ def new_page(browser):
     def opened(**options):
         options = {"viewport": {"width": 1400, "height": 1000}} | options
         context = contexts.enter_context(browser.new_context(**options))
-        context.set_default_timeout(60_000)
+        context.set_default_timeout(PATIENCE_MS)
         context.on("weberror", lambda error: faults.append(str(error.error)))
         context.on("console", lambda m: "Content Security" in m.text and faults.append(m.text))
         context.on("request", lambda r: r.url.startswith(local) or faults.append(r.url))

@@ -4,7 +4,7 @@ from benchmarks.harness import PASSWORD, wait_for_chart
 from tests.released.test_archives import ARCHIVE_1
 
 
-def test_two_people_share_an_imported_study(page, browser, server):
+def test_two_people_share_an_imported_study(page, new_page, server):
     page.on("dialog", lambda dialog: dialog.accept())
     page.get_by_role("link", name="import a study's archive").click()
     page.get_by_label("Choose the archive").set_input_files(ARCHIVE_1)
@@ -14,21 +14,20 @@ def test_two_people_share_an_imported_study(page, browser, server):
     page.get_by_role("button", name="Make an invitation").click()
     link = page.get_by_label("Invitation link").input_value()
 
-    with browser.new_context(viewport={"width": 1400, "height": 1000}) as context:
-        other = context.new_page()
-        other.goto(link)
-        other.get_by_label("Username").fill("ben")
-        for label in ("Password", "Password confirmation"):
-            other.get_by_label(label, exact=True).fill(PASSWORD)
-        other.get_by_role("button", name="Make an account and join").click()
-        page.get_by_role("link", name="Patients").click()
-        for each in (page, other):
-            each.get_by_role("link", name="bed1").click()
-            wait_for_chart(each)
-            each.get_by_role("button", name="Edit point 1").click()
-        other.locator("#id_co").fill("4.2")
-        other.get_by_role("button", name="Save point").click()
-        expect(other.get_by_role("cell", name="4.20")).to_be_visible()
+    other = new_page()
+    other.goto(link)
+    other.get_by_label("Username").fill("ben")
+    for label in ("Password", "Password confirmation"):
+        other.get_by_label(label, exact=True).fill(PASSWORD)
+    other.get_by_role("button", name="Make an account and join").click()
+    page.get_by_role("link", name="Patients").click()
+    for each in (page, other):
+        each.get_by_role("link", name="bed1").click()
+        wait_for_chart(each)
+        each.get_by_role("button", name="Edit point 1").click()
+    other.locator("#id_co").fill("4.2")
+    other.get_by_role("button", name="Save point").click()
+    expect(other.get_by_role("cell", name="4.20")).to_be_visible()
 
     page.locator("#id_excluded").fill("Warm injectate")
     page.get_by_role("button", name="Save point").click()
