@@ -84,7 +84,8 @@ def means(strokes: MonitorBeats, end_s: FloatArray, max_csai: float) -> tuple[Fl
         strokes.period_s, strokes.flags, strokes.stretch, strokes.value, firsts, stops
     )
     # No beat is missing before the time line starts, unless a record lies there.
-    start_s = np.where(end_s > 0, np.maximum(end_s - WINDOW_S, 0), end_s - WINDOW_S)
+    has_earlier_beats = firsts < np.searchsorted(strokes.onset_s, 0)
+    start_s = np.where(has_earlier_beats, end_s - WINDOW_S, np.maximum(end_s - WINDOW_S, 0))
     csai = csai_of(flagged, beatless_share(strokes, firsts, stops, start_s, end_s))
     is_poor = (status == Status.GOOD) & (csai >= max_csai)
     mean[is_poor], status[is_poor] = np.nan, Status.POOR_SIGNAL

@@ -91,6 +91,15 @@ def test_time_with_no_beat_counts_as_flagged(missing, flagged, status):
     assert np.isnan(readings.co[minute_to_600_s]) == (status != Status.GOOD)
 
 
+def test_a_minute_across_time_zero_is_a_whole_minute():
+    given = strokes((900, 100), missing=[(540, 555)])
+    earlier = given._replace(onset_s=given.onset_s - 590, end_s=given.end_s - 590)
+
+    readings = shown(earlier)
+
+    assert readings.status[readings.time_s == 20] == [Status.GOOD]  # 15 s of 60 have no beat
+
+
 @pytest.mark.parametrize(("lost_s", "count"), [(120, 1), (900, 2)])
 def test_an_alert_outlasts_a_flush_but_not_a_long_loss_of_signal(lost_s, count):
     given = strokes((600, 100), (3000, 50), missing=[(1000, 1000 + lost_s)])
