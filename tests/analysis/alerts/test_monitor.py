@@ -92,7 +92,7 @@ def test_time_with_no_beat_counts_as_flagged(missing, flagged, status):
 
 
 def test_a_minute_across_time_zero_is_a_whole_minute():
-    given = strokes((900, 100), missing=[(540, 555)])
+    given = strokes((900, 100), missing=[(550, 565)])
     earlier = given._replace(onset_s=given.onset_s - 590, end_s=given.end_s - 590)
 
     readings = shown(earlier)
