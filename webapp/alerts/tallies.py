@@ -85,17 +85,14 @@ def count_alerts(attempt: Attempt) -> None:
         counts = tally_of(stay, rules)
         counted.append(StoredTally(patient=stay.patient, key=_key(stay, rules), tally=counts))
 
-    with transaction.atomic():
-        # The bin locks the study and then its jobs. The same order here avoids a deadlock.
-        Study.objects.select_for_update(no_key=True).filter(pk=study.pk).first()
-        with attempt.publishing():
-            remaining = set(study.patients.values_list("pk", flat=True))
-            StoredTally.objects.bulk_create(
-                [row for row in counted if row.patient_id in remaining],
-                update_conflicts=True,
-                unique_fields=["patient"],
-                update_fields=["key", "tally"],
-            )
+    with attempt.publishing_with_study_locked():
+        remaining = set(study.patients.values_list("pk", flat=True))
+        StoredTally.objects.bulk_create(
+            [row for row in counted if row.patient_id in remaining],
+            update_conflicts=True,
+            unique_fields=["patient"],
+            update_fields=["key", "tally"],
+        )
 
 
 def _key(stay: Stay, rules: Rules) -> str:

@@ -55,12 +55,9 @@ def freeze_analysis(attempt: Attempt) -> None:
     request = FreezeRequest.objects.get(job=attempt.job)
     with kept.reading_for(attempt) as reading:
         frozen = _store_files(reading, request, attempt.new_folder("frozen"), attempt.progress)
-    with transaction.atomic():
-        # The bin locks the study and then its jobs. The same order here avoids a deadlock.
-        Study.objects.select_for_update(no_key=True).filter(pk=frozen.study_id).first()
-        with attempt.publishing():
-            _publish(frozen)
-            request.delete()
+    with attempt.publishing_with_study_locked():
+        _publish(frozen)
+        request.delete()
 
 
 def unfinished_jobs(study: Study) -> QuerySet[Job]:

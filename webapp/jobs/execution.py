@@ -20,6 +20,7 @@ from webapp.common import faults
 from webapp.jobs import queue
 from webapp.jobs.models import Job
 from webapp.operations.models import Leftover
+from webapp.studies.models import Study
 from webapp.studies.revisions import advance_revision
 
 _HEARTBEAT_S = queue.SILENT_FOR.total_seconds() / 9
@@ -73,6 +74,17 @@ class Attempt:
             Leftover.objects.filter(claim=self.job.claim).delete()
             # A commit can succeed and yet raise. From here on, `Leftover` rows decide what goes.
             self._unpublished.clear()
+
+    @contextlib.contextmanager
+    def publishing_with_study_locked(self) -> Iterator[None]:
+        """Do as `publishing` does, for results that need the study to stand still meanwhile.
+
+        The bin locks the study and then its jobs. The same order here avoids a deadlock.
+        """
+        with transaction.atomic():
+            Study.objects.select_for_update(no_key=True).filter(pk=self.job.study_id).first()
+            with self.publishing():
+                yield
 
     def clean_up(self) -> None:
         """Delete the folders that the attempt reserved and has not published."""
