@@ -195,16 +195,19 @@ class Case:
             notes.append(f"{name_of(method)}: no results for this patient.")
         return notes
 
-    def study_notes(self) -> Iterator[str]:
-        """Yield why a calibrated line can differ from the estimates in the study's results."""
+    @cached_property
+    def study_notes(self) -> list[str]:
+        """Return why a calibrated line can differ from the estimates in the study's results."""
         series = self.calibrated_series
         if series.relative or self.comparison.calibration == "none":
-            return
+            return []
         calibrated = [m for m in series.methods if m not in series.as_measured]
+        notes = []
         if note := unshared_pairs_note(self.pairs, calibrated, self.comparison):
-            yield note
+            notes.append(note)
         if not self.comparison.calibrate_devices:
-            yield from off_scale_notes(self.pairs, calibrated, self.comparison)
+            notes += off_scale_notes(self.pairs, calibrated, self.comparison)
+        return notes
 
     def _window_notes(self) -> Iterator[str]:
         """Yield the warnings and refusals of the shown window methods.

@@ -153,7 +153,7 @@ class Viewer:
         figure = self._figure(place, beats)
         notes = [*filter(None, [nothing_found]), *case.notes()]
         if not self.limits_s:  # a link's holder learns nothing of other methods or channels
-            notes += [*case.study_notes(), *channel_notes(case.stay)]
+            notes += [*case.study_notes, *channel_notes(case.stay)]
         chart = {
             "figure": figure,
             "start": start_s,
