@@ -114,8 +114,7 @@ def _first_frozen(person: Person, study: str) -> str:
     def listed() -> list[str]:
         return re.findall(r"/frozen/[0-9]+/ranking/", person.get(f"{study}frozen/").text)
 
-    eventually(listed, every_s=0.3)
-    return listed()[0]
+    return eventually(listed, every_s=0.3)[0]
 
 
 def multiply(data: Path, patients: int, environment: Mapping[str, str]) -> None:

@@ -98,9 +98,6 @@ document.addEventListener("click", (event) => {
     showRow(target.dataset);
   }
 });
-document.getElementById("references")?.addEventListener("htmx:afterSettle", () => {
-  if (holder) markSelectedRow();
-});
 
 makeTabs();
 if (holder) {
@@ -111,6 +108,7 @@ if (holder) {
   listenForMarking();
   listenToChannelLists();
   holder.addEventListener("chart-drawn", markSelectedRow);
+  document.getElementById("references")?.addEventListener("htmx:afterSettle", markSelectedRow);
   holder.addEventListener("chart-drawn", followPendingChannels);
   holder.addEventListener("view-moved", () => clearTimeout(pendingTimer));
   document.addEventListener("show-range", ({ detail }) => showRange(detail.start, detail.end));
